@@ -1,0 +1,146 @@
+"""Checks the caller's arrays, and holds them in the one form that the kernel accepts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Triangles = NDArray[Any]  # (n, 3), of any integer type
+Order = NDArray[np.intp]  # a permutation from new to old: `items[order]` is the result
+
+MAX_TRIANGLES = 100_000_000
+MAX_INDEX = 2**32 - 1
+
+
+def whole_number(value: Any, name: str, least: int, most: int = MAX_INDEX) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if not least <= value <= most:
+        raise ValueError(f"{name} must be from {least:,} to {most:,}, not {value:,}")
+    return int(value)
+
+
+def integer_array(values: ArrayLike, name: str) -> NDArray[Any]:
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of integers: {error}") from None
+    if array.size == 0:
+        return array if array.dtype.kind in "iu" else array.astype(np.uint32)
+    if array.dtype.kind not in "iu":
+        raise TypeError(f"{name} must hold integers, not {array.dtype}")
+    return array
+
+
+def check_size(triangle_count: int) -> None:
+    if triangle_count > MAX_TRIANGLES:
+        raise ValueError(
+            f"{triangle_count:,} triangles are past the limit of {MAX_TRIANGLES:,}; split the mesh"
+        )
+
+
+def index_limit(indices: NDArray[Any], name: str) -> int:
+    """One more than the highest index."""
+    if indices.size == 0:
+        return 0
+    if indices.dtype.kind == "i" and indices.min() < 0:
+        raise ValueError(f"{name} must hold no negative index, but holds {indices.min()}")
+    return int(indices.max()) + 1
+
+
+def checked_triangles(triangles: ArrayLike) -> tuple[Triangles, int]:
+    """`triangles` as an (n, 3) array of non-negative integers, and one more than the highest."""
+    array = integer_array(triangles, "triangles")
+    if array.shape == (0,):
+        array = array.reshape(0, 3)
+    if array.ndim != 2 or array.shape[1] != 3:
+        raise ValueError(f"triangles must have shape (n, 3), not {array.shape}")
+    check_size(len(array))
+    return array, index_limit(array, "triangles")
+
+
+def as_uint32(array: NDArray[Any]) -> NDArray[np.uint32]:
+    """In native byte order, aligned and contiguous; the values are known to fit."""
+    if array.dtype == np.int32:
+        array = array.view(np.uint32)
+    return np.require(array, np.uint32, "CAE")
+
+
+def ranges(starts: NDArray[Any], counts: NDArray[Any]) -> Order:
+    """The concatenation of `arange(start, start + count)` for each pair."""
+    counts = counts.astype(np.intp, copy=False)
+    result = np.repeat(starts - (np.cumsum(counts) - counts), counts)
+    result += np.arange(len(result))
+    return result
+
+
+def inverse(order: NDArray[Any]) -> NDArray[Any]:
+    """The permutation from old to new: `inverse(order)[order] == arange(len(order))`."""
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order), dtype=order.dtype)
+    return rank
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Checked triangles, with every index below `vertex_count`, grouped into faces.
+
+    Face f owns `triangles[face_start[f]:face_start[f + 1]]`, never none. Without `face_start`
+    each triangle is a face.
+    """
+
+    triangles: NDArray[np.uint32]
+    vertex_count: int
+    face_start: NDArray[np.uint32] | None = None
+
+    @classmethod
+    def of(cls, triangles: ArrayLike, face_start: NDArray[Any] | None = None) -> "Mesh":
+        """Sparse vertex numbers are closed up, in their order, to keep memory in proportion."""
+        array, limit = checked_triangles(triangles)
+        if limit > array.size:
+            used, dense = np.unique(array, return_inverse=True)
+            array, limit = dense.reshape(-1, 3), len(used)
+        if face_start is None or len(face_start) == len(array) + 1:
+            return cls(as_uint32(array), limit)
+        return cls(as_uint32(array), limit, as_uint32(face_start))
+
+    @property
+    def face_count(self) -> int:
+        return len(self.triangles) if self.face_start is None else len(self.face_start) - 1
+
+    def face_sizes(self, faces: NDArray[Any]) -> NDArray[Any]:
+        if self.face_start is None:
+            return np.ones(len(faces), np.uint32)
+        return self.face_start[faces + 1] - self.face_start[faces]
+
+    def triangles_of(self, faces: NDArray[Any]) -> Order:
+        """The numbers of the triangles of `faces`, face by face."""
+        if self.face_start is None:
+            return faces.astype(np.intp, copy=False)
+        return ranges(self.face_start[faces], self.face_sizes(faces))
+
+    def part(self, faces: NDArray[Any]) -> "Mesh":
+        """Those faces, in that order, as a mesh of their own."""
+        face_start = np.append(np.uint32(0), np.cumsum(self.face_sizes(faces), dtype=np.uint32))
+        return Mesh.of(self.triangles.take(self.triangles_of(faces), axis=0), face_start)
+
+
+def grouped_mesh(triangles: ArrayLike, faces: ArrayLike | None) -> tuple[Mesh, Order | None]:
+    """The mesh, and the order that gathered each face's triangles if they were scattered."""
+    if faces is None:
+        return Mesh.of(triangles), None
+    array, _ = checked_triangles(triangles)
+    labels = integer_array(faces, "faces")
+    if labels.shape != (len(array),):
+        raise ValueError(
+            f"faces must have shape ({len(array)},), one number a triangle, not {labels.shape}"
+        )
+    index_limit(labels, "faces")
+    gathered = None
+    if (labels[1:] < labels[:-1]).any():
+        gathered = np.argsort(labels, kind="stable")
+        array, labels = array[gathered], labels[gathered]
+    is_start = np.ones(len(array) + 1, bool)
+    is_start[1:-1] = labels[1:] != labels[:-1]
+    return Mesh.of(array, np.flatnonzero(is_start)), gathered

@@ -1,0 +1,54 @@
+/* The faces round each vertex. SPDX-License-Identifier: MIT */
+#ifndef VCACHE_ADJACENCY_H
+#define VCACHE_ADJACENCY_H
+
+#include "kernel.h"
+
+/* Vertex v is on faces[first[v]] to faces[first[v + 1]], in rising order. A face is listed once
+ * for each of its indices that names v. */
+typedef struct {
+    uint32_t *first, *faces;
+} Adjacency;
+
+INLINE Adjacency take_adjacency(Arena *arena, const Mesh *mesh) {
+    Adjacency adjacency;
+    adjacency.first = TAKE(arena, uint32_t, mesh->vertex_count + 2);
+    adjacency.faces = TAKE(arena, uint32_t, 3 * mesh->triangle_count);
+    return adjacency;
+}
+
+/* A counting sort. Returns false when cancelled. */
+INLINE bool fill_adjacency(Adjacency adjacency, const Mesh *mesh, Watch *watch) {
+    enum { STRETCH = 1 << 16 };
+    uint32_t index_count = 3 * mesh->triangle_count, *next = adjacency.first + 1;
+    for (uint32_t start = 0; start < index_count; start += STRETCH) {
+        uint32_t end = MIN(start + STRETCH, index_count);
+        for (uint32_t i = start; i < end; i++) next[mesh->indices[i] + 1]++;
+        if (!carry_on(watch, 0)) return false;
+    }
+    for (uint32_t v = 0; v < mesh->vertex_count; v++) next[v + 1] += next[v];
+    for (uint32_t face = 0; face < mesh->face_count; face++) {
+        for (uint32_t i = first_index(mesh, face), end = first_index(mesh, face + 1); i < end; i++)
+            adjacency.faces[next[mesh->indices[i]]++] = face;
+        if (face % STRETCH == 0 && !carry_on(watch, 0)) return false;
+    }
+    return true;
+}
+
+/* Finds where to begin an untouched island: at a vertex with as few triangles as possible, which
+ * is a corner or a border. It makes one pass over the vertices for each of the lowest valences. */
+typedef struct {
+    uint32_t vertex, valence;
+} IslandFinder;
+
+/* `undrawn` counts each vertex's triangles, and at least one count is not zero. */
+INLINE uint32_t next_island(IslandFinder *finder, const uint32_t *undrawn, uint32_t vertex_count) {
+    enum { PASSES = 4 };
+    for (;; finder->vertex = 0, finder->valence++) {
+        uint32_t most = finder->valence < PASSES ? finder->valence : NONE - 1;
+        for (; finder->vertex < vertex_count; finder->vertex++)
+            if (undrawn[finder->vertex] - 1 <= most) return finder->vertex;
+    }
+}
+
+#endif

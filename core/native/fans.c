@@ -1,0 +1,124 @@
+/* The fast method: pick a cached vertex, draw every face left on it, repeat.
+ * SPDX-License-Identifier: MIT
+ *
+ * Fanning is from Sander, Nehab and Barczak, "Fast Triangle Reordering for Vertex Locality and
+ * Reduced Overdraw", 2007. Here any cached vertex may be next, by a table from core/fans.py.
+ */
+#include "adjacency.h"
+
+enum { RING = 128, VALENCES = 8, SORTED_FAN = 12 };
+
+typedef struct {
+    uint32_t size;                    /* of the modelled FIFO, at most RING */
+    uint32_t urgency[RING][VALENCES]; /* by age and triangles left; the low byte holds the age */
+} Table;
+
+typedef struct {
+    uint32_t *undrawn; /* triangles left on each vertex */
+    uint32_t *loaded;  /* the clock when each vertex last missed, or 0 */
+    uint8_t *drawn;
+    uint32_t *trail, trail_size; /* every vertex used so far, for dead ends */
+    uint32_t *ring, clock, size;
+} Fans;
+
+INLINE void draw_face(Fans *f, const Mesh *mesh, uint32_t face) {
+    f->drawn[face] = true;
+    for (uint32_t i = first_index(mesh, face), end = first_index(mesh, face + 1); i < end; i++) {
+        uint32_t vertex = mesh->indices[i], stamp = f->loaded[vertex];
+        uint32_t miss = f->clock - stamp >= f->size;
+        f->undrawn[vertex]--;
+        f->trail[f->trail_size] = vertex;
+        f->trail_size += stamp == 0;
+        f->ring[(f->clock + 1) % (2 * RING)] = vertex;
+        f->clock += miss;
+        f->loaded[vertex] = stamp ^ ((stamp ^ f->clock) & -miss);
+    }
+}
+
+/* How soon a face should be drawn within its fan: first those on the oldest cached vertices. */
+INLINE uint32_t face_urgency(const Fans *f, const Mesh *mesh, uint32_t face) {
+    uint32_t first = first_index(mesh, face), urgency = 0;
+    uint32_t end = MIN(first_index(mesh, face + 1), first + 6);
+    for (uint32_t i = first; i < end; i++) {
+        uint32_t age = f->clock - f->loaded[mesh->indices[i]];
+        urgency += (RING + age) & -(uint32_t)(age < f->size);
+    }
+    return urgency;
+}
+
+INLINE uint32_t draw_fan(Fans *f, const Mesh *mesh, const uint32_t *faces, uint32_t count,
+                         uint32_t *order) {
+    uint32_t done = 0;
+    if (count > SORTED_FAN) {
+        for (uint32_t i = 0; i < count; i++)
+            if (!f->drawn[faces[i]]) draw_face(f, mesh, order[done++] = faces[i]);
+        return done;
+    }
+    uint32_t left[SORTED_FAN], left_count = 0, previous = NONE;
+    for (uint32_t i = 0; i < count; previous = faces[i++]) {
+        left[left_count] = faces[i];
+        left_count += !f->drawn[faces[i]] & (faces[i] != previous);
+    }
+    for (; left_count > 1; left_count--) {
+        uint32_t best = 0;
+        for (uint32_t i = 0; i < left_count; i++) {
+            uint32_t key = face_urgency(f, mesh, left[i]) << 8 | i;
+            best = MAX(best, key);
+        }
+        draw_face(f, mesh, order[done++] = left[best & 0xff]);
+        left[best & 0xff] = left[left_count - 1];
+    }
+    draw_face(f, mesh, order[done++] = left[0]);
+    return done;
+}
+
+INLINE uint32_t most_urgent(const Fans *f, const Table *table) {
+    uint32_t best = 0;
+    for (uint32_t age = 0; age < f->size; age++) {
+        uint32_t undrawn = f->undrawn[f->ring[(f->clock - age) % (2 * RING)]];
+        best = MAX(best, table->urgency[age][MIN(undrawn, VALENCES - 1)]);
+    }
+    return best ? f->ring[(f->clock - (best & 0xff)) % (2 * RING)] : NONE;
+}
+
+INLINE void draw_all(Fans f, const Mesh *mesh, Adjacency adjacency, const Table *table,
+                     uint32_t *order, Watch *watch) {
+    if (!fill_adjacency(adjacency, mesh, watch)) return;
+    for (uint32_t v = 0; v < mesh->vertex_count; v++)
+        f.undrawn[v] = adjacency.first[v + 1] - adjacency.first[v];
+    /* The cache starts full of a spare vertex that has no triangles. */
+    for (uint32_t i = 0; i < 2 * RING; i++) f.ring[i] = mesh->vertex_count;
+
+    IslandFinder islands = {0, 0};
+    for (uint32_t done = 0; done < mesh->face_count && carry_on(watch, done);) {
+        uint32_t vertex = most_urgent(&f, table);
+        if (vertex == NONE) {
+            while (f.trail_size && !f.undrawn[f.trail[f.trail_size - 1]]) f.trail_size--;
+            vertex = f.trail_size ? f.trail[f.trail_size - 1]
+                                  : next_island(&islands, f.undrawn, mesh->vertex_count);
+        }
+        uint32_t first = adjacency.first[vertex], count = adjacency.first[vertex + 1] - first;
+        done += draw_fan(&f, mesh, adjacency.faces + first, count, order + done);
+    }
+}
+
+EXPORT size_t vc_fans(void *memory, const Mesh *mesh, const Table *table, uint32_t *order,
+                      Watch *watch) {
+    Arena arena = {(uintptr_t)memory, 0};
+    Adjacency adjacency = take_adjacency(&arena, mesh);
+    Fans f = {.clock = RING, .size = table->size};
+    f.undrawn = TAKE(&arena, uint32_t, mesh->vertex_count + 1);
+    f.loaded = TAKE(&arena, uint32_t, mesh->vertex_count);
+    f.trail = TAKE(&arena, uint32_t, mesh->vertex_count + 1);
+    f.drawn = TAKE(&arena, uint8_t, mesh->face_count);
+    f.ring = TAKE(&arena, uint32_t, 2 * RING);
+    if (!memory) return arena.used;
+
+    /* Two inlined copies, so that the one for loose triangles has its loops unrolled. */
+    Mesh copy = *mesh;
+    if (copy.face_start)
+        draw_all(f, &copy, adjacency, table, order, watch);
+    else
+        draw_all(f, &copy, adjacency, table, order, watch);
+    return 0;
+}

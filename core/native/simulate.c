@@ -1,0 +1,102 @@
+/* Post-transform cache simulators. SPDX-License-Identifier: MIT
+ *
+ * The twin of core/twins/simulate.py. A limit of 0 means none.
+ */
+#include "kernel.h"
+
+enum { FIFO, LRU, LOOKBACK };
+
+typedef struct {
+    uint32_t policy, size, max_shaded, max_triangles;
+} Model;
+
+/* The note on a triangle is its misses, plus this where the cache was emptied before it. */
+enum { STARTS_BATCH = 4 };
+
+INLINE bool batch_is_full(Model model, uint32_t drawn, uint32_t shaded, uint32_t needed) {
+    return (model.max_triangles && drawn == model.max_triangles) ||
+           (model.max_shaded && shaded + needed > model.max_shaded);
+}
+
+/* The clock counts misses; a vertex is cached if few enough have passed since its own. */
+static void fifo(const Mesh *mesh, Model model, uint32_t *loaded, uint8_t *notes) {
+    uint32_t clock = 0, batch_start = 0, drawn = 0;
+    bool batched = model.max_shaded || model.max_triangles;
+    for (uint32_t t = 0; t < mesh->triangle_count; t++, drawn++) {
+        const uint32_t *corners = mesh->indices + 3 * t;
+        uint32_t before = clock, note = 0;
+        if (batched) {
+            uint32_t needed = 0, held = MIN(clock - batch_start, model.size);
+            for (int c = 0; c < 3; c++) needed += clock - loaded[corners[c]] >= held;
+            if (batch_is_full(model, drawn, clock - batch_start, needed))
+                batch_start = clock, drawn = 0, note = STARTS_BATCH;
+        }
+        for (int c = 0; c < 3; c++) {
+            uint32_t stamp = loaded[corners[c]];
+            uint32_t miss = clock - stamp >= MIN(clock - batch_start, model.size);
+            clock += miss;
+            loaded[corners[c]] = stamp ^ ((stamp ^ clock) & -miss);
+        }
+        notes[t] = (uint8_t)(note + clock - before);
+    }
+}
+
+/* A vertex is cached if its last use lies after `oldest`. `stale` marks the uses that a later one
+ * has replaced, which `oldest` skips, so the time does not depend on the cache's size. */
+static void lru(const Mesh *mesh, Model model, uint32_t *used, uint8_t *stale, uint8_t *notes) {
+    uint32_t oldest = 0, held = 0, drawn = 0;
+    for (uint32_t t = 0; t < mesh->triangle_count; t++, drawn++) {
+        uint32_t note = 0;
+        if (batch_is_full(model, drawn, 0, 0))
+            oldest = 3 * t, held = drawn = 0, note = STARTS_BATCH;
+        for (uint32_t now = 3 * t + 1; now <= 3 * t + 3; now++) {
+            uint32_t *last = &used[mesh->indices[now - 1]], miss = *last <= oldest;
+            stale[*last] = true;
+            *last = now;
+            note += miss, held += miss;
+            if (held > model.size) {
+                while (stale[++oldest]) continue;
+                held--;
+            }
+        }
+        notes[t] = (uint8_t)note;
+    }
+}
+
+INLINE uint32_t far_uses(const uint32_t previous[3], uint32_t t, uint32_t start, uint32_t reach) {
+    uint32_t count = 0;
+    for (uint32_t c = 0; c < 3; c++)
+        count += (previous[c] <= 3 * start) | (3 * t + c + 1 - previous[c] > reach);
+    return count;
+}
+
+/* An index hits if the same one stands at most `size` places earlier in its batch. */
+static void lookback(const Mesh *mesh, Model model, uint32_t *used, uint8_t *notes) {
+    uint32_t start = 0, shaded = 0;
+    for (uint32_t t = 0; t < mesh->triangle_count; t++) {
+        uint32_t previous[3], note = 0;
+        for (uint32_t c = 0; c < 3; c++) {
+            previous[c] = used[mesh->indices[3 * t + c]];
+            used[mesh->indices[3 * t + c]] = 3 * t + c + 1;
+        }
+        uint32_t needed = far_uses(previous, t, start, model.size);
+        if (batch_is_full(model, t - start, shaded, needed)) {
+            start = t, shaded = 0, note = STARTS_BATCH;
+            needed = far_uses(previous, t, start, model.size);
+        }
+        shaded += needed;
+        notes[t] = (uint8_t)(note + needed);
+    }
+}
+
+EXPORT size_t vc_simulate(void *memory, const Mesh *mesh, const Model *model, uint8_t *notes) {
+    Arena arena = {(uintptr_t)memory, 0};
+    uint32_t *stamps = TAKE(&arena, uint32_t, mesh->vertex_count);
+    uint8_t *stale = TAKE(&arena, uint8_t, model->policy == LRU ? 3 * mesh->triangle_count + 1 : 0);
+    if (!memory) return arena.used;
+
+    if (model->policy == FIFO) fifo(mesh, *model, stamps, notes);
+    if (model->policy == LRU) lru(mesh, *model, stamps, stale, notes);
+    if (model->policy == LOOKBACK) lookback(mesh, *model, stamps, notes);
+    return 0;
+}

@@ -1,0 +1,85 @@
+"""Chooses the order of triangles: checks the request, and hands it to one of the methods."""
+
+import os
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import fans, native, search
+from .forsyth import ForsythConstants
+from .forsyth import order_faces as forsyth_order
+from .loops import FaceOrder
+from .mesh import Mesh, Order, grouped_mesh, whole_number
+from .models import Model, target_models
+from .progress import Progress, check
+from .simulation import count_misses, mean_misses
+from .weights import fan_weights, search_weights
+
+METHODS = ("fast", "balanced", "best", "forsyth")
+
+
+def core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _searched(
+    mesh: Mesh, method: str, models: tuple[Model, ...], progress: Progress, threads: int
+) -> FaceOrder:
+    def misses(order: FaceOrder) -> float:
+        ordered = Mesh(mesh.triangles.take(mesh.triangles_of(order), axis=0), mesh.vertex_count)
+        counts = []
+        for model in models:
+            check(progress)
+            counts.append(count_misses(ordered, model))
+        return mean_misses(counts)
+
+    rough = fans.order_faces(mesh, fan_weights(models), progress, share=0.0)
+    weights = search_weights(models, polygons=len(mesh.triangles) > 1.3 * mesh.face_count)
+    effort = search.effort_for(method, models)
+    found = search.order_faces(mesh, rough, models, weights, effort, progress, threads)
+    return min(found, rough, key=misses)
+
+
+def order_triangles(
+    triangles: ArrayLike,
+    *,
+    faces: ArrayLike | None = None,
+    method: str = "balanced",
+    target: str = "universal",
+    threads: int | None = None,
+    constants: ForsythConstants | None = None,
+    progress: Progress | None = None,
+) -> Order:
+    """Order (n, 3) `triangles` for the GPU's vertex cache. `triangles[order]` is the result.
+
+    `faces[i]` is the polygon of triangle i; a polygon's triangles stay together, in their order.
+    `method` is "fast", "balanced", "best" or "forsyth". Without the compiled kernel, all of them
+    give Forsyth's order (see `kernel_problem`). `constants` are for Forsyth's method.
+    `target` is "universal" or a cache model's name.
+    `threads` defaults to the number of cores, and never changes the result.
+    """
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(f"unknown method {method!r}: use {', '.join(METHODS)}")
+    models = target_models(target)
+    threads = core_count() if threads is None else whole_number(threads, "threads", 1)
+    if constants is not None and not isinstance(constants, ForsythConstants):
+        raise TypeError(f"constants must be a ForsythConstants, not {constants!r}")
+    if constants is not None and method != "forsyth":
+        raise ValueError(f"constants are for method 'forsyth', not {method!r}")
+    if progress is not None and not isinstance(progress, Progress):
+        raise TypeError(f"progress must be a Progress, not {progress!r}")
+    progress = progress or Progress()
+    mesh, gathered = grouped_mesh(triangles, faces)
+    if mesh.face_count == 0:
+        return np.empty(0, np.intp)
+
+    if method == "forsyth" or not native.available():
+        face_order = forsyth_order(mesh, constants or ForsythConstants(), progress)
+    elif method == "fast":
+        face_order = fans.order_faces(mesh, fan_weights(models), progress)
+    else:
+        face_order = _searched(mesh, method, models, progress, threads)
+    order = mesh.triangles_of(face_order)
+    return order if gathered is None else gathered[order]

@@ -1,0 +1,76 @@
+"""Following and cancelling an ordering from another thread."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+
+class Cancelled(Exception):
+    """Raised by an ordering whose `Progress` was cancelled."""
+
+
+class Watch:
+    """The two numbers that one running loop shares with its caller (see kernel.h)."""
+
+    def __init__(self, triangles_a_face: float) -> None:
+        self.shared = np.zeros(2, np.uint32)
+        self.triangles_a_face = triangles_a_face
+
+    def carry_on(self, faces_done: int) -> bool:
+        self.shared[0] = faces_done
+        return not self.shared[1]
+
+
+class Progress:
+    """Pass one to any number of `order_triangles` calls, and use it from any thread."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._running: list[Watch] = []
+        self._finished = 0.0
+        self._cancelled = False
+
+    @property
+    def triangles(self) -> int:
+        """How many triangles have been ordered so far, over all the calls."""
+        with self._lock:
+            running = sum(int(watch.shared[0]) * watch.triangles_a_face for watch in self._running)
+            return round(self._finished + running)
+
+    @property
+    def cancelled(self) -> bool:
+        return self._cancelled
+
+    def cancel(self) -> None:
+        """Make the running calls, and all later ones, raise `Cancelled`."""
+        with self._lock:
+            self._cancelled = True
+            for watch in self._running:
+                watch.shared[1] = True
+
+
+def check(progress: Progress) -> None:
+    if progress.cancelled:
+        raise Cancelled
+
+
+@contextmanager
+def watching(progress: Progress, face_count: int, triangle_count: float) -> Iterator[Watch]:
+    """Watch one loop over `face_count` faces, which counts as `triangle_count` of progress."""
+    watch = Watch(triangle_count / max(face_count, 1))
+    with progress._lock:
+        check(progress)
+        progress._running.append(watch)
+    try:
+        yield watch
+    finally:
+        with progress._lock:
+            progress._running.remove(watch)
+            progress._finished += (
+                int(watch.shared[0]) * watch.triangles_a_face
+                if progress.cancelled
+                else triangle_count
+            )
+    check(progress)

@@ -1,0 +1,93 @@
+"""The balanced and best methods: cuts a mesh into patches, searches each, and joins them."""
+
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
+import numpy as np
+
+from .loops import FaceOrder, run_loop
+from .mesh import Mesh
+from .models import Model, Policy
+from .progress import Progress
+from .search_rules import LARGEST_CACHE, Effort, Weights, pack_rules
+from .simulation import STARTS_BATCH, triangle_notes
+
+PATCH_TRIANGLES = 40_000  # at most
+SPLIT_ABOVE = 12_000  # a smaller mesh would lose more at a cut than a second thread is worth
+PERIOD = 128  # patches begin at multiples of this, where AMD's cache is emptied
+
+EFFORTS = {
+    "balanced": Effort(width=10, lag=48, listed=24, window=8, margin=3.0),
+    "best": Effort(width=112, lag=96, listed=40, window=10, margin=3.0),
+}
+
+
+def effort_for(method: str, models: tuple[Model, ...]) -> Effort:
+    effort = EFFORTS[method]
+    if len(models) > 1:
+        return effort
+    # One cache: list all that it can hold, and narrow the beam where that makes steps dear.
+    held = min(models[0].size, LARGEST_CACHE) if models[0].policy != Policy.LOOKBACK else 16
+    window = max(held, 12)
+    width = max(effort.width * 24 // max(window, 24), 2)
+    return effort._replace(width=width, listed=window + 2, window=window)
+
+
+def search_patch(
+    mesh: Mesh, models: tuple[Model, ...], weights: Weights, effort: Effort, progress: Progress,
+    share: float = 1.0,
+) -> FaceOrder:  # fmt: skip
+    # A single model runs in several lanes, whose credits add up to a finer curve.
+    lanes = models * (len(weights.caches) // len(models))
+    guards = tuple(len(models) == 1 or model.size <= 16 for model in lanes)
+    ahead = min(round(3 * len(mesh.triangles) / mesh.face_count), 6)
+    rules = pack_rules(lanes, weights, effort, guards, ahead)
+    return run_loop("search", mesh, rules, progress, share)
+
+
+def _cut(mesh: Mesh, rough: FaceOrder) -> list[FaceOrder]:
+    """Stretches of a rough order: an even number, fixed by the mesh alone, not by the threads."""
+    total = len(mesh.triangles)
+    if total <= SPLIT_ABOVE:
+        return [rough]
+    count = 2 * -(-total // (2 * PATCH_TRIANGLES))
+    wanted = np.arange(1, count) * total // count // PERIOD * PERIOD
+    cuts = np.searchsorted(np.cumsum(mesh.face_sizes(rough)), wanted, side="right")
+    return [rough[a:b] for a, b in pairwise([0, *cuts, len(rough)]) if a < b]
+
+
+def _whole_batches(mesh: Mesh, faces: FaceOrder, model: Model) -> int:
+    """How many of `faces` to keep so that what follows starts a batch, as its search assumed."""
+    part = mesh.part(faces)
+    face_start = np.arange(len(faces)) if part.face_start is None else part.face_start[:-1]
+    breaks = np.flatnonzero(triangle_notes(part, model)[face_start] & STARTS_BATCH)[-8:]
+    in_step = breaks[face_start[breaks] % PERIOD == 0]
+    return int([len(faces), *breaks, *in_step][-1])
+
+
+def order_faces(
+    mesh: Mesh, rough: FaceOrder, models: tuple[Model, ...], weights: Weights, effort: Effort,
+    progress: Progress, threads: int,
+) -> FaceOrder:  # fmt: skip
+    def search(faces: FaceOrder, share: float = 1.0) -> FaceOrder:
+        return faces[search_patch(mesh.part(faces), models, weights, effort, progress, share)]
+
+    patches = _cut(mesh, rough)
+    if threads == 1 or len(patches) == 1:
+        patches = [search(patch) for patch in patches]
+    else:
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                patches = list(pool.map(search, patches))
+            except KeyboardInterrupt:
+                progress.cancel()
+                raise
+
+    batched = [model for model in models if model.max_shaded or model.max_triangles]
+    if batched and len(patches) > 1:
+        kept = [_whole_batches(mesh, patch, batched[0]) for patch in patches[:-1]]
+        rest = np.concatenate([patch[count:] for patch, count in zip(patches, kept, strict=False)])
+        patches[:-1] = [patch[:count] for patch, count in zip(patches, kept, strict=False)]
+        if len(rest):
+            patches.append(search(rest, share=0.0))
+    return np.concatenate(patches)
