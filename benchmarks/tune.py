@@ -19,7 +19,7 @@ from meshes import Sample, from_folder, generated
 
 from vcache.core import fans, forsyth, search, weights
 from vcache.core.mesh import Mesh, grouped_mesh
-from vcache.core.models import Model, target_models
+from vcache.core.models import HARDWARE, Model, target_models
 from vcache.core.progress import Progress
 from vcache.core.simulation import count_misses
 
@@ -37,6 +37,7 @@ TARGETS = {
 }
 GENERATIONS_A_SET = 4
 HELD_OUT_SEED = 2**31
+INTEL = HARDWARE["intel"]
 
 
 def run_forsyth(values: Any, mesh: Mesh, _models: Models) -> Any:
@@ -83,11 +84,12 @@ def prepare(samples: list[Sample], name: str, presort: bool) -> list[tuple[Mesh,
 
 
 def score(method: Method, values: Any, cases: list[tuple[Mesh, Models]]) -> float:
-    """The geometric mean of ACMR."""
+    """The geometric mean of ACMR. Intel's counts thrice, or it is traded for the small caches."""
     ratios = []
     for mesh, models in cases:
         ordered = Mesh.of(mesh.triangles[mesh.triangles_of(method(values, mesh, models))])
-        ratios += [count_misses(ordered, model) / len(mesh.triangles) for model in models]
+        judges = [*models, *(model for model in models * 2 if model == INTEL)]
+        ratios += [count_misses(ordered, model) / len(mesh.triangles) for model in judges]
     return float(np.exp(np.mean(np.log(ratios))))
 
 

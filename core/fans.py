@@ -4,33 +4,45 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .loops import FaceOrder, run_loop
 from .mesh import Mesh
 from .progress import Progress
 
-RING, VALENCES = 128, 8
+RING, VALENCES, IDLE_FANS = 128, 8, 16
+
+Curve = tuple[float, ...]  # sampled at even steps
 
 
 class FanWeights(NamedTuple):
-    """A cached vertex's urgency, from how far through the FIFO it is and its triangles left.
-
-    `urgency[left - 1]` is sampled at evenly spaced ages, from newest to oldest.
-    """
+    """Urgencies. Curves run from a FIFO's newest entry to its oldest; rows by triangles left."""
 
     size: int
-    urgency: tuple[tuple[float, ...], ...]
+    pivot: tuple[Curve, ...]  # to fan round a vertex
+    idle: Curve  # added to that, by the fans since the vertex was last used
+    corner: tuple[Curve, ...]  # within a fan, to draw a face on a cached vertex
+    missed: Curve  # the same for an uncached vertex, by its triangles left
+
+
+def _fixed(values: ArrayLike) -> NDArray[np.uint32]:
+    return np.rint((np.clip(values, -100, 100) + 101) * 1000).astype(np.uint32)
+
+
+def _resampled(curve: Curve, count: int) -> NDArray[np.uint32]:
+    return _fixed(np.interp(np.arange(count), np.linspace(0, count - 1, len(curve)), curve))
 
 
 @functools.lru_cache(maxsize=16)
 def _table(weights: FanWeights) -> NDArray[np.uint32]:
-    urgency = np.zeros((RING, VALENCES), np.uint32)
-    ages = np.arange(weights.size)
-    for left, samples in enumerate(weights.urgency, start=1):
-        curve = np.interp(ages, np.linspace(0, weights.size - 1, len(samples)), samples)
-        urgency[: weights.size, left] = np.rint((np.clip(curve, -100, 100) + 101) * 1000) * 256 + ages
-    return np.append(np.uint32(weights.size), urgency)
+    size = weights.size
+    pivot, corner = np.zeros((RING, VALENCES), np.uint32), np.zeros((RING + 1, VALENCES), np.uint32)
+    for left in range(1, VALENCES):
+        pivot[:size, left] = _resampled(weights.pivot[left - 1], size) * 256 + np.arange(size)
+        corner[:size, left] = _resampled(weights.corner[left - 1], size)
+    corner[size, 1:] = _fixed(weights.missed)
+    idle = _resampled(weights.idle, IDLE_FANS) * 256
+    return np.concatenate([[size], pivot.ravel(), idle, corner.ravel()]).astype(np.uint32)
 
 
 def order_faces(

@@ -17,8 +17,8 @@ SPLIT_ABOVE = 12_000  # a smaller mesh would lose more at a cut than a second th
 PERIOD = 128  # patches begin at multiples of this, where AMD's cache is emptied
 
 EFFORTS = {
-    "balanced": Effort(width=10, lag=48, listed=24, window=8, margin=3.0),
-    "best": Effort(width=112, lag=96, listed=40, window=10, margin=3.0),
+    "balanced": Effort(width=16, lag=40, listed=20, window=6, margin=2.0, slack=1),
+    "best": Effort(width=160, lag=96, listed=28, window=8, margin=3.0, slack=1),
 }
 
 

@@ -47,7 +47,7 @@ class Effort(NamedTuple):
     listed: int  # unfinished vertices that a state remembers
     window: int  # of those, how many have their faces tried
     margin: float  # in misses: a state this far behind the best is dropped
-    slack: int = 0
+    slack: int  # how many more vertices than the best move a move may miss in some cache
 
 
 def _searchable(model: Model) -> Model:

@@ -28,7 +28,8 @@ def family(models: tuple[Model, ...]) -> str:
 
 def parse_fans(stored: Any, models: tuple[Model, ...]) -> FanWeights:
     size = min(models[0].size, RING) if family(models) == "fifo" else 16
-    return FanWeights(size, tuple(map(tuple, stored)))
+    pivot, corner = (tuple(map(tuple, stored[name])) for name in ("pivot", "corner"))
+    return FanWeights(size, pivot, tuple(stored["idle"]), corner, tuple(stored["missed"]))
 
 
 def parse_search(stored: Any) -> Weights:

@@ -41,13 +41,17 @@ typedef struct {
     uint32_t vertex, valence;
 } IslandFinder;
 
-/* `undrawn` counts each vertex's triangles, and at least one count is not zero. */
-INLINE uint32_t next_island(IslandFinder *finder, const uint32_t *undrawn, uint32_t vertex_count) {
+/* Some face is undrawn, and no undrawn face shares a vertex with a drawn one. */
+INLINE uint32_t next_island(IslandFinder *finder, const Mesh *mesh, Adjacency adjacency,
+                            const uint8_t *drawn) {
     enum { PASSES = 4 };
     for (;; finder->vertex = 0, finder->valence++) {
         uint32_t most = finder->valence < PASSES ? finder->valence : NONE - 1;
-        for (; finder->vertex < vertex_count; finder->vertex++)
-            if (undrawn[finder->vertex] - 1 <= most) return finder->vertex;
+        for (; finder->vertex < mesh->vertex_count; finder->vertex++) {
+            uint32_t first = adjacency.first[finder->vertex];
+            uint32_t count = adjacency.first[finder->vertex + 1] - first;
+            if (count - 1 <= most && !drawn[adjacency.faces[first]]) return finder->vertex;
+        }
     }
 }
 

@@ -6,44 +6,56 @@
  */
 #include "adjacency.h"
 
-enum { RING = 128, VALENCES = 8, SORTED_FAN = 12 };
+enum { RING = 128, VALENCES = 8, IDLE_FANS = 16, SORTED_FAN = 12 };
 
+/* Urgencies, by a vertex's age in the FIFO and its triangles left. The low bytes are spare. */
 typedef struct {
-    uint32_t size;                    /* of the modelled FIFO, at most RING */
-    uint32_t urgency[RING][VALENCES]; /* by age and triangles left; the low byte holds the age */
+    uint32_t size;                       /* of the modelled FIFO, at most RING */
+    uint32_t pivot[RING][VALENCES];      /* to fan round it; the low byte holds the age */
+    uint32_t idle[IDLE_FANS];            /* added to that, by the fans since it was last used */
+    uint32_t corner[RING + 1][VALENCES]; /* to draw a face on it; row `size` is for a miss */
 } Table;
 
 typedef struct {
-    uint32_t *undrawn; /* triangles left on each vertex */
-    uint32_t *loaded;  /* the clock when each vertex last missed, or 0 */
+    uint32_t undrawn; /* triangles left */
+    uint32_t loaded;  /* the clock when it last missed, or 0 */
+    uint32_t used;    /* the last fan that it was in */
+} Vertex;
+
+typedef struct {
+    const Table *table;
+    Vertex *vertices;
     uint8_t *drawn;
     uint32_t *trail, trail_size; /* every vertex used so far, for dead ends */
-    uint32_t *ring, clock, size;
+    uint32_t *ring, clock, size, fan;
 } Fans;
 
 INLINE void draw_face(Fans *f, const Mesh *mesh, uint32_t face) {
     f->drawn[face] = true;
     for (uint32_t i = first_index(mesh, face), end = first_index(mesh, face + 1); i < end; i++) {
-        uint32_t vertex = mesh->indices[i], stamp = f->loaded[vertex];
-        uint32_t miss = f->clock - stamp >= f->size;
-        f->undrawn[vertex]--;
-        f->trail[f->trail_size] = vertex;
+        uint32_t index = mesh->indices[i];
+        Vertex *vertex = &f->vertices[index];
+        uint32_t stamp = vertex->loaded, miss = f->clock - stamp >= f->size;
+        f->trail[f->trail_size] = index;
         f->trail_size += stamp == 0;
-        f->ring[(f->clock + 1) % (2 * RING)] = vertex;
+        f->ring[(f->clock + 1) % (2 * RING)] = index;
         f->clock += miss;
-        f->loaded[vertex] = stamp ^ ((stamp ^ f->clock) & -miss);
+        vertex->undrawn--;
+        vertex->loaded = stamp ^ ((stamp ^ f->clock) & -miss);
+        vertex->used = f->fan;
     }
 }
 
-/* How soon a face should be drawn within its fan: first those on the oldest cached vertices. */
+/* How soon a face should be drawn within its fan. A polygon counts as its mean triangle. */
 INLINE uint32_t face_urgency(const Fans *f, const Mesh *mesh, uint32_t face) {
     uint32_t first = first_index(mesh, face), urgency = 0;
     uint32_t end = MIN(first_index(mesh, face + 1), first + 6);
     for (uint32_t i = first; i < end; i++) {
-        uint32_t age = f->clock - f->loaded[mesh->indices[i]];
-        urgency += (RING + age) & -(uint32_t)(age < f->size);
+        const Vertex *vertex = &f->vertices[mesh->indices[i]];
+        uint32_t age = MIN(f->clock - vertex->loaded, f->size);
+        urgency += f->table->corner[age][MIN(vertex->undrawn, VALENCES - 1)];
     }
-    return urgency;
+    return urgency >> (end - first > 3);
 }
 
 INLINE uint32_t draw_fan(Fans *f, const Mesh *mesh, const uint32_t *faces, uint32_t count,
@@ -72,31 +84,33 @@ INLINE uint32_t draw_fan(Fans *f, const Mesh *mesh, const uint32_t *faces, uint3
     return done;
 }
 
-INLINE uint32_t most_urgent(const Fans *f, const Table *table) {
+INLINE uint32_t most_urgent(const Fans *f) {
     uint32_t best = 0;
     for (uint32_t age = 0; age < f->size; age++) {
-        uint32_t undrawn = f->undrawn[f->ring[(f->clock - age) % (2 * RING)]];
-        best = MAX(best, table->urgency[age][MIN(undrawn, VALENCES - 1)]);
+        const Vertex *vertex = &f->vertices[f->ring[(f->clock - age) % (2 * RING)]];
+        uint32_t urgency = f->table->pivot[age][MIN(vertex->undrawn, VALENCES - 1)];
+        urgency += f->table->idle[MIN(f->fan - vertex->used, IDLE_FANS - 1)];
+        best = MAX(best, urgency & -(uint32_t)(vertex->undrawn != 0));
     }
     return best ? f->ring[(f->clock - (best & 0xff)) % (2 * RING)] : NONE;
 }
 
-INLINE void draw_all(Fans f, const Mesh *mesh, Adjacency adjacency, const Table *table,
-                     uint32_t *order, Watch *watch) {
+INLINE void draw_all(Fans f, const Mesh *mesh, Adjacency adjacency, uint32_t *order, Watch *watch) {
     if (!fill_adjacency(adjacency, mesh, watch)) return;
     for (uint32_t v = 0; v < mesh->vertex_count; v++)
-        f.undrawn[v] = adjacency.first[v + 1] - adjacency.first[v];
+        f.vertices[v].undrawn = adjacency.first[v + 1] - adjacency.first[v];
     /* The cache starts full of a spare vertex that has no triangles. */
     for (uint32_t i = 0; i < 2 * RING; i++) f.ring[i] = mesh->vertex_count;
 
     IslandFinder islands = {0, 0};
     for (uint32_t done = 0; done < mesh->face_count && carry_on(watch, done);) {
-        uint32_t vertex = most_urgent(&f, table);
+        uint32_t vertex = most_urgent(&f);
         if (vertex == NONE) {
-            while (f.trail_size && !f.undrawn[f.trail[f.trail_size - 1]]) f.trail_size--;
+            while (f.trail_size && !f.vertices[f.trail[f.trail_size - 1]].undrawn) f.trail_size--;
             vertex = f.trail_size ? f.trail[f.trail_size - 1]
-                                  : next_island(&islands, f.undrawn, mesh->vertex_count);
+                                  : next_island(&islands, mesh, adjacency, f.drawn);
         }
+        f.fan++;
         uint32_t first = adjacency.first[vertex], count = adjacency.first[vertex + 1] - first;
         done += draw_fan(&f, mesh, adjacency.faces + first, count, order + done);
     }
@@ -106,9 +120,8 @@ EXPORT size_t vc_fans(void *memory, const Mesh *mesh, const Table *table, uint32
                       Watch *watch) {
     Arena arena = {(uintptr_t)memory, 0};
     Adjacency adjacency = take_adjacency(&arena, mesh);
-    Fans f = {.clock = RING, .size = table->size};
-    f.undrawn = TAKE(&arena, uint32_t, mesh->vertex_count + 1);
-    f.loaded = TAKE(&arena, uint32_t, mesh->vertex_count);
+    Fans f = {.table = table, .clock = RING, .size = table->size};
+    f.vertices = TAKE(&arena, Vertex, mesh->vertex_count + 1);
     f.trail = TAKE(&arena, uint32_t, mesh->vertex_count + 1);
     f.drawn = TAKE(&arena, uint8_t, mesh->face_count);
     f.ring = TAKE(&arena, uint32_t, 2 * RING);
@@ -117,8 +130,8 @@ EXPORT size_t vc_fans(void *memory, const Mesh *mesh, const Table *table, uint32
     /* Two inlined copies, so that the one for loose triangles has its loops unrolled. */
     Mesh copy = *mesh;
     if (copy.face_start)
-        draw_all(f, &copy, adjacency, table, order, watch);
+        draw_all(f, &copy, adjacency, order, watch);
     else
-        draw_all(f, &copy, adjacency, table, order, watch);
+        draw_all(f, &copy, adjacency, order, watch);
     return 0;
 }

@@ -115,7 +115,7 @@ EXPORT size_t vc_forsyth(void *memory, const Mesh *mesh, const Scores *scores, u
             /* The paper scans the whole mesh here. Going back along the trail is linear. */
             while (f.trail_size && !f.undrawn[f.trail[f.trail_size - 1]]) f.trail_size--;
             uint32_t vertex = f.trail_size ? f.trail[f.trail_size - 1]
-                                           : next_island(&islands, f.undrawn, mesh->vertex_count);
+                                           : next_island(&islands, mesh, f.adjacency, f.drawn);
             face = best_face(&f, &vertex, 1);
         }
         order[done] = face;
