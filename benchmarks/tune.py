@@ -16,6 +16,7 @@ import checkout  # noqa: F401
 import cma
 import numpy as np
 from meshes import Sample, from_folder, generated
+from rivals import packed_sizes
 
 from vcache.core import fans, forsyth, search, weights
 from vcache.core.mesh import Mesh, grouped_mesh
@@ -42,7 +43,11 @@ INTEL = HARDWARE["intel"]
 
 def run_forsyth(values: Any, mesh: Mesh, _models: Models) -> Any:
     constants = forsyth.ForsythConstants(**{name: abs(value) for name, value in values.items()})
-    return forsyth.order_faces(mesh, constants, Progress())
+    return forsyth.order_faces(mesh, forsyth.score_tables(constants), Progress())
+
+
+def run_size(values: Any, mesh: Mesh, _models: Models) -> Any:
+    return forsyth.order_faces(mesh, forsyth.listed_tables(**values), Progress())
 
 
 def run_fans(values: Any, mesh: Mesh, models: Models) -> Any:
@@ -88,6 +93,9 @@ def score(method: Method, values: Any, cases: list[tuple[Mesh, Models]]) -> floa
     ratios = []
     for mesh, models in cases:
         ordered = Mesh.of(mesh.triangles[mesh.triangles_of(method(values, mesh, models))])
+        if method is run_size:
+            ratios += [size / len(mesh.triangles) for size in packed_sizes(ordered.triangles)]
+            continue
         judges = [*models, *(model for model in models * 2 if model == INTEL)]
         ratios += [count_misses(ordered, model) / len(mesh.triangles) for model in judges]
     return float(np.exp(np.mean(np.log(ratios))))
@@ -121,13 +129,13 @@ def tune(method: Method, start: Any, arguments: argparse.Namespace) -> Any:
 
     tuned = values_at(strategy.mean)
     before, after = (score(method, values, held_out) for values in (start, tuned))
-    print(f"{arguments.method}, {arguments.set}: held-out ACMR {before:.4f} -> {after:.4f}")
+    print(f"{arguments.method}, {arguments.set}: held-out score {before:.4f} -> {after:.4f}")
     return tuned if after < before else start
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("method", choices=["forsyth", "fans", "search"])
+    parser.add_argument("method", choices=["forsyth", "fans", "search", "size"])
     parser.add_argument("--set", choices=TARGETS, default="universal", help="which weights")
     parser.add_argument("--meshes", type=Path, help="a folder of .npz or .obj files")
     parser.add_argument("--seed", type=int, default=1, help="1 or more")
@@ -148,7 +156,8 @@ def main() -> None:
     if arguments.set not in sets:
         parser.error(f"{arguments.method} has these sets: {', '.join(sets)}")
     searching = functools.partial(run_search, width=arguments.width)
-    tuned = tune(run_fans if arguments.method == "fans" else searching, sets[arguments.set], arguments)
+    methods: dict[str, Method] = {"fans": run_fans, "search": searching, "size": run_size}
+    tuned = tune(methods[arguments.method], sets[arguments.set], arguments)
     if not arguments.write:
         print(json.dumps(tuned))
         return

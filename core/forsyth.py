@@ -35,9 +35,11 @@ class ForsythConstants:
                 raise ValueError(f"{name} must be from 0 to {MAX_CONSTANT}, not {value}")
 
 
+Tables = tuple[list[int], list[int]]  # a vertex's score by its place in the cache; by valence
+
+
 @functools.lru_cache(maxsize=8)
-def score_tables(constants: ForsythConstants) -> tuple[list[int], list[int]]:
-    """A vertex's score by its place in the cache, and by its count of undrawn triangles."""
+def score_tables(constants: ForsythConstants) -> Tables:
     decaying = CACHE_SIZE - 3
     by_position = [constants.last_triangle_score] * 3 + [
         (1 - place / decaying) ** constants.cache_decay_power for place in range(decaying)
@@ -49,8 +51,15 @@ def score_tables(constants: ForsythConstants) -> tuple[list[int], list[int]]:
     return [round(UNIT * s) for s in by_position], [round(UNIT * s) for s in by_valence]
 
 
-def order_faces(mesh: Mesh, constants: ForsythConstants, progress: Progress) -> FaceOrder:
-    by_position, by_valence = score_tables(constants)
+def listed_tables(by_position: list[float], by_valence: list[float]) -> Tables:
+    """From the first scores of each table. Later places score 0, and higher valences as the last."""
+    positions = (by_position + [0.0] * CACHE_SIZE)[:CACHE_SIZE]
+    valences = ([0.0, *by_valence] + by_valence[-1:] * VALENCES)[:VALENCES]
+    return [round(UNIT * abs(s)) for s in positions], [round(UNIT * abs(s)) for s in valences]
+
+
+def order_faces(mesh: Mesh, tables: Tables, progress: Progress) -> FaceOrder:
+    by_position, by_valence = tables
     if native.available():
         return run_loop("forsyth", mesh, np.array(by_position + by_valence, np.int32), progress)
     with watching(progress, mesh.face_count, len(mesh.triangles)) as watch:

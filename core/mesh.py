@@ -67,6 +67,14 @@ def as_uint32(array: NDArray[Any]) -> NDArray[np.uint32]:
     return np.require(array, np.uint32, "CAE")
 
 
+def checked_indices(triangles: ArrayLike) -> NDArray[np.uint32]:
+    """`triangles` as a GPU's index buffer, for where the vertex numbers themselves matter."""
+    array, limit = checked_triangles(triangles)
+    if limit - 1 > MAX_INDEX:
+        raise ValueError(f"index {limit - 1:,} does not fit the 32 bits of an index buffer")
+    return as_uint32(array)
+
+
 def ranges(starts: NDArray[Any], counts: NDArray[Any]) -> Order:
     """The concatenation of `arange(start, start + count)` for each pair."""
     counts = counts.astype(np.intp, copy=False)

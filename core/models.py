@@ -51,9 +51,13 @@ def parse_model(name: str) -> Model:
 
 def target_models(target: str) -> tuple[Model, ...]:
     """The models that an order for `target` must be good on."""
-    if isinstance(target, str) and target == "universal":
-        return tuple(map(parse_model, UNIVERSAL))
+    return tuple(map(parse_model, UNIVERSAL if target == "universal" else [target]))
+
+
+def check_target(target: str) -> None:
+    if isinstance(target, str) and target in ("universal", "size"):
+        return
     try:
-        return (parse_model(target),)
+        parse_model(target)
     except ValueError as error:
         raise ValueError(f"target must be 'universal', 'size' or a cache model; {error}") from None

@@ -5,15 +5,15 @@ import os
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import fans, native, search
+from . import fans, forsyth, native, search
 from .forsyth import ForsythConstants
-from .forsyth import order_faces as forsyth_order
 from .loops import FaceOrder
 from .mesh import Mesh, Order, grouped_mesh, whole_number
-from .models import Model, target_models
+from .models import check_target, target_models
 from .progress import Progress, check
 from .simulation import count_misses, mean_misses
-from .weights import fan_weights, search_weights
+from .strips import stripify
+from .weights import fan_weights, search_weights, size_tables
 
 METHODS = ("fast", "balanced", "best", "forsyth")
 
@@ -24,17 +24,24 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
-def _searched(
-    mesh: Mesh, method: str, models: tuple[Model, ...], progress: Progress, threads: int
-) -> FaceOrder:
+def order_cost(mesh: Mesh, target: str, progress: Progress | None = None) -> float:
+    """What the target makes small: mean misses, or for "size" the length of the strip."""
+    if target == "size":
+        return len(stripify(mesh.triangles, restart=True))
+    counts = []
+    for model in target_models(target):
+        if progress:
+            check(progress)
+        counts.append(count_misses(mesh, model))
+    return mean_misses(counts)
+
+
+def _searched(mesh: Mesh, method: str, target: str, progress: Progress, threads: int) -> FaceOrder:
     def misses(order: FaceOrder) -> float:
         ordered = Mesh(mesh.triangles.take(mesh.triangles_of(order), axis=0), mesh.vertex_count)
-        counts = []
-        for model in models:
-            check(progress)
-            counts.append(count_misses(ordered, model))
-        return mean_misses(counts)
+        return order_cost(ordered, target, progress)
 
+    models = target_models(target)
     rough = fans.order_faces(mesh, fan_weights(models), progress, share=0.0)
     weights = search_weights(models, polygons=len(mesh.triangles) > 1.3 * mesh.face_count)
     effort = search.effort_for(method, models)
@@ -57,12 +64,13 @@ def order_triangles(
     `faces[i]` is the polygon of triangle i; a polygon's triangles stay together, in their order.
     `method` is "fast", "balanced", "best" or "forsyth". Without the compiled kernel, all of them
     give Forsyth's order (see `kernel_problem`). `constants` are for Forsyth's method.
-    `target` is "universal" or a cache model's name.
+    `target` is "universal", a cache model's name, or "size": short strips and small files, for
+    which there is one method.
     `threads` defaults to the number of cores, and never changes the result.
     """
     if not isinstance(method, str) or method not in METHODS:
         raise ValueError(f"unknown method {method!r}: use {', '.join(METHODS)}")
-    models = target_models(target)
+    check_target(target)
     threads = core_count() if threads is None else whole_number(threads, "threads", 1)
     if constants is not None and not isinstance(constants, ForsythConstants):
         raise TypeError(f"constants must be a ForsythConstants, not {constants!r}")
@@ -75,11 +83,14 @@ def order_triangles(
     if mesh.face_count == 0:
         return np.empty(0, np.intp)
 
-    if method == "forsyth" or not native.available():
-        face_order = forsyth_order(mesh, constants or ForsythConstants(), progress)
+    if target == "size":
+        face_order = forsyth.order_faces(mesh, size_tables(), progress)
+    elif method == "forsyth" or not native.available():
+        tables = forsyth.score_tables(constants or ForsythConstants())
+        face_order = forsyth.order_faces(mesh, tables, progress)
     elif method == "fast":
-        face_order = fans.order_faces(mesh, fan_weights(models), progress)
+        face_order = fans.order_faces(mesh, fan_weights(target_models(target)), progress)
     else:
-        face_order = _searched(mesh, method, models, progress, threads)
+        face_order = _searched(mesh, method, target, progress, threads)
     order = mesh.triangles_of(face_order)
     return order if gathered is None else gathered[order]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .fans import RING, FanWeights
+from .forsyth import Tables, listed_tables
 from .models import Model, Policy
 from .search_rules import CacheWeights, Weights
 
@@ -35,6 +36,12 @@ def parse_fans(stored: Any, models: tuple[Model, ...]) -> FanWeights:
 def parse_search(stored: Any) -> Weights:
     caches = tuple(CacheWeights(**cache) for cache in stored["caches"])
     return Weights(**{**stored, "caches": caches, "open_cost": tuple(stored["open_cost"])})
+
+
+@functools.cache
+def size_tables() -> Tables:
+    """Scores with which Forsyth's loop makes long strips that lie side by side."""
+    return listed_tables(**_stored()["size"]["universal"])
 
 
 @functools.lru_cache(maxsize=32)

@@ -1,0 +1,66 @@
+/* Vertex buffers: splitting, first use and memory traffic. SPDX-License-Identifier: MIT
+ *
+ * The twin of core/twins/vertices.py.
+ */
+#include "kernel.h"
+
+INLINE bool same_row(const uint32_t *rows, size_t width, size_t a, size_t b) {
+    uint32_t difference = 0;
+    for (size_t i = 0; i < width; i++) difference |= rows[a * width + i] ^ rows[b * width + i];
+    return !difference;
+}
+
+INLINE uint64_t row_hash(uint32_t label, const uint32_t *row, size_t width) {
+    uint64_t hash = label * 0x9E3779B97F4A7C15ull;
+    for (size_t i = 0; i < width; i++) hash = (hash ^ hash >> 29 ^ row[i]) * 0xBF58476D1CE4E5B9ull;
+    return hash >> 32;
+}
+
+/* A corner keeps its label if its row equals that of the label's first corner. Every other pair
+ * of label and row gets the next new label. Returns the new count of labels. */
+EXPORT size_t vc_split(void *memory, const uint32_t *labels, size_t count, size_t label_count,
+                       const uint32_t *rows, size_t width, uint32_t *result) {
+    Arena arena = {(uintptr_t)memory, 0};
+    size_t slots = count + count / 2 + 1;
+    /* Both hold one more than a corner's number. */
+    uint32_t *first = TAKE(&arena, uint32_t, label_count), *table = TAKE(&arena, uint32_t, slots);
+    if (!memory) return arena.used;
+
+    for (uint32_t corner = 0; corner < count; corner++) {
+        uint32_t label = result[corner] = labels[corner];
+        if (!first[label]) first[label] = corner + 1;
+        if (same_row(rows, width, corner, first[label] - 1)) continue;
+        size_t slot = row_hash(label, rows + corner * width, width) * slots >> 32;
+        for (; table[slot]; slot = slot + 1 == slots ? 0 : slot + 1)
+            if (labels[table[slot] - 1] == label && same_row(rows, width, corner, table[slot] - 1))
+                break;
+        result[corner] = table[slot] ? result[table[slot] - 1] : (uint32_t)label_count++;
+        table[slot] = corner + 1;
+    }
+    return label_count;
+}
+
+/* Lists the vertices in the order of their first use, and returns how many are used. */
+EXPORT size_t vc_first_use(const uint32_t *indices, size_t count, uint8_t *seen, uint32_t *order) {
+    size_t used = 0;
+    for (size_t i = 0; i < count; i++) {
+        order[used] = indices[i]; /* `order` has one spare place */
+        used += !seen[indices[i]];
+        seen[indices[i]] = true;
+    }
+    return used;
+}
+
+/* Lines read into a direct-mapped cache. `tags` has a power of two of zeroed entries. */
+EXPORT size_t vc_lines_fetched(const uint32_t *indices, size_t count, size_t stride,
+                               size_t line_bits, uint64_t *tags, size_t tag_count) {
+    size_t fetched = 0;
+    for (size_t i = 0; i < count; i++) {
+        uint64_t start = indices[i] * (uint64_t)stride, last = (start + stride - 1) >> line_bits;
+        for (uint64_t line = start >> line_bits; line <= last; line++) {
+            fetched += tags[line & (tag_count - 1)] != line + 1;
+            tags[line & (tag_count - 1)] = line + 1;
+        }
+    }
+    return fetched;
+}

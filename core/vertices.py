@@ -1,0 +1,69 @@
+"""Numbers vertices: by first use, and by the attributes that split them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import native
+from .mesh import MAX_TRIANGLES, Order, as_uint32, checked_triangles, index_limit, whole_number
+from .twins import vertices as twin
+
+
+def used_vertices(indices: NDArray[Any]) -> NDArray[np.uint32]:
+    """The distinct values of checked 32-bit `indices`, in the order of their first use."""
+    limit = index_limit(indices, "indices")
+    flat = as_uint32(indices).ravel()
+    if not native.available() or limit > 16 * len(flat):
+        return twin.first_use(flat)
+    order = np.empty(limit + 1, np.uint32)
+    return order[: native.call("first_use", flat, len(flat), np.zeros(limit, np.uint8), order)]
+
+
+def renumbered(indices: NDArray[Any], order: NDArray[Any]) -> NDArray[np.uint32]:
+    """`indices` for a buffer that holds the vertices `order`: `order[result] == indices`."""
+    limit = index_limit(order, "order")
+    if limit > 16 * indices.size:
+        ranks = np.argsort(order)
+        return as_uint32(ranks[np.searchsorted(order, indices, sorter=ranks)])
+    rank = np.empty(limit, np.uint32)
+    rank[order] = np.arange(len(order), dtype=np.uint32)
+    return rank.take(indices)
+
+
+def order_vertices(triangles: ArrayLike, vertex_count: int) -> Order:
+    """Order vertices by first use, so that the GPU reads its vertex buffer front to back.
+
+    `positions[order]` is the new buffer, and `argsort(order)[triangles]` its indices. Unused
+    vertices come last, in their old order.
+    """
+    array, limit = checked_triangles(triangles)
+    vertex_count = whole_number(vertex_count, "vertex_count", 0, 3 * MAX_TRIANGLES)
+    if limit > vertex_count:
+        raise ValueError(f"triangles use vertex {limit - 1:,}, but vertex_count is {vertex_count:,}")
+    used = used_vertices(array)
+    is_unused = np.ones(vertex_count, bool)
+    is_unused[used] = False
+    return np.concatenate([used, np.flatnonzero(is_unused)]).astype(np.intp, copy=False)
+
+
+def split_vertices(labels: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[np.uint32], int]:
+    """Give corners different labels where their rows of 32-bit `values` differ in any bit.
+
+    Returns the labels, and how many more distinct ones there are than before.
+    """
+    if values.itemsize != 4 or len(values) != len(labels):
+        raise ValueError("values must hold one row of 32-bit numbers for each label")
+    before = index_limit(labels, "labels")
+    labels = as_uint32(labels)
+    if not values.size:
+        return labels, 0
+    rows = np.require(values, requirements="CA").view(np.uint32).reshape(len(labels), -1)
+    if native.available():
+        result = np.empty_like(labels)
+        after = native.call_with_memory(
+            "split", labels, len(labels), before, rows, rows.shape[1], result
+        )
+    else:
+        result, after = twin.split(labels, before, rows)
+    return result, after - before
