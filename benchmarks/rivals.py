@@ -1,5 +1,6 @@
 """What the benchmark compares with: meshoptimizer from PyPI, and Tipsify."""
 
+import ctypes
 import zlib
 from typing import Any
 
@@ -45,3 +46,16 @@ def packed_sizes(triangles: Array) -> list[int]:
     """Strip indices; bytes from meshoptimizer's codec; and those bytes deflated."""
     encoded = meshopt_encode(in_first_use_order(triangles))
     return [len(core.stripify(triangles, restart=True)), len(encoded), len(zlib.compress(encoded))]
+
+
+class _FetchStatistics(ctypes.Structure):
+    _fields_ = (("bytes_fetched", ctypes.c_uint), ("overfetch", ctypes.c_float))
+
+
+def meshopt_overfetch(triangles: Array, stride: int) -> tuple[int, float]:
+    """Bytes fetched and overfetch. The Python package does not wrap this function."""
+    flat = np.ascontiguousarray(triangles, np.uint32).ravel()
+    analyze = meshoptimizer._loader.lib.meshopt_analyzeVertexFetch
+    analyze.restype, analyze.argtypes = _FetchStatistics, [ctypes.c_void_p, *[ctypes.c_size_t] * 3]
+    result = analyze(flat.ctypes.data, flat.size, int(flat.max()) + 1, stride)
+    return result.bytes_fetched, result.overfetch

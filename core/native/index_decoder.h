@@ -198,15 +198,15 @@ static inline void vcix_fill(VcixTable *tables, size_t count, const uint8_t *wei
 }
 
 static inline VcixMesh vcix_start(VcixModel *model) {
-    /* Starting counts, in 256ths. */
-    static const uint8_t triangle[] = {56, 30, 24, 50, 14, 16, 8, 6, 6, 14, 6, 6, 8, 4, 3, 5};
-    static const uint8_t falling[] = {56, 44, 34, 26, 20, 16, 13, 10, 8, 7, 6, 5, 4, 3, 2, 2};
-    static const uint8_t kind[] = {48, 32, 32, 16, 16, 48, 32, 32, 0, 0, 0, 0, 0, 0, 0, 0};
-    static const uint8_t even[] = {16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16};
+    /* Starting weights in 256ths: the counts on generated meshes, with the rare ones raised. */
+    static const uint8_t triangle[] = {29, 38, 6, 27, 5, 37, 18, 2, 2, 50, 2, 3, 21, 3, 5, 8};
+    static const uint8_t rank[] = {98, 46, 32, 21, 17, 11, 7, 5, 4, 3, 3, 2, 2, 2, 2, 1};
+    static const uint8_t kind[] = {39, 4, 13, 27, 6, 102, 12, 53, 0, 0, 0, 0, 0, 0, 0, 0};
+    static const uint8_t length[] = {5, 15, 25, 70, 52, 30, 14, 10, 8, 7, 6, 4, 3, 3, 2, 2};
     vcix_fill(model->triangle, VCIX_SYMBOLS * VCIX_SYMBOLS, triangle);
-    vcix_fill(model->rank, 3, falling);
+    vcix_fill(model->rank, 3, rank);
     vcix_fill(model->kind, 4, kind);
-    vcix_fill(model->length, 2, even);
+    vcix_fill(model->length, 2, length);
     VcixLink none = {0, 0};
     for (int i = 0; i < VCIX_LINKS; i++) model->leaving[i] = model->entering[i] = none;
     for (int i = 0; i < VCIX_FIFO; i++) model->from[i] = model->to[i] = 0;

@@ -10,9 +10,10 @@ EDGE_AND_VERTEX, THREE_NEW, VERTEX_AND_TWO_NEW, THREE_VERTICES = range(12, 16)
 NEW, LEFT, RIGHT, LEFT2, RIGHT2, OPEN, FAR, NEAR = range(8)
 LINKS, RANKS = 4096, 16
 
-TRIANGLE_WEIGHTS = [56, 30, 24, 50, 14, 16, 8, 6, 6, 14, 6, 6, 8, 4, 3, 5]
-RANK_WEIGHTS = [56, 44, 34, 26, 20, 16, 13, 10, 8, 7, 6, 5, 4, 3, 2, 2]
-KIND_WEIGHTS = [48, 32, 32, 16, 16, 48, 32, 32] + [0] * 8
+TRIANGLE_WEIGHTS = [29, 38, 6, 27, 5, 37, 18, 2, 2, 50, 2, 3, 21, 3, 5, 8]
+RANK_WEIGHTS = [98, 46, 32, 21, 17, 11, 7, 5, 4, 3, 3, 2, 2, 2, 2, 1]
+KIND_WEIGHTS = [39, 4, 13, 27, 6, 102, 12, 53] + [0] * 8
+LENGTH_WEIGHTS = [5, 15, 25, 70, 52, 30, 14, 10, 8, 7, 6, 4, 3, 3, 2, 2]
 
 
 class _Model(Counter):
@@ -21,7 +22,7 @@ class _Model(Counter):
         self.triangle: dict[int, Table] = defaultdict(lambda: Table(TRIANGLE_WEIGHTS))
         self.rank = [Table(RANK_WEIGHTS) for _ in range(3)]
         self.kind = [Table(KIND_WEIGHTS) for _ in range(4)]
-        self.length = [Table([16] * SYMBOLS) for _ in range(2)]
+        self.length = [Table(LENGTH_WEIGHTS) for _ in range(2)]
         self.leaving, self.entering = [(0, 0)] * LINKS, [(0, 0)] * LINKS  # (vertex, serial)
         self.open: dict[int, tuple[int, int]] = {}  # by serial, oldest first
         self.edge_count, self.last_far, self.history = FIFO, 0, 0

@@ -1,0 +1,24 @@
+from contextlib import contextmanager
+
+import checkout  # noqa: F401
+import pytest
+
+from vcache.core import native
+
+
+@pytest.fixture(scope="session", autouse=True)
+def kernel_is_built():
+    assert native.kernel_problem() is None, "run scripts/build_kernel.py"
+
+
+@pytest.fixture(scope="session")
+def without_kernel():
+    """A context in which core behaves as on a platform that has no kernel."""
+
+    @contextmanager
+    def context():
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(native, "_load", lambda: (None, "switched off by the test"))
+            yield
+
+    return context
