@@ -130,6 +130,8 @@ class Mesh:
 
     def part(self, faces: NDArray[Any]) -> "Mesh":
         """Those faces, in that order, as a mesh of their own."""
+        if self.face_start is None:
+            return Mesh.of(self.triangles.take(faces, axis=0))
         face_start = np.append(np.uint32(0), np.cumsum(self.face_sizes(faces), dtype=np.uint32))
         return Mesh.of(self.triangles.take(self.triangles_of(faces), axis=0), face_start)
 

@@ -16,12 +16,30 @@ from .strips import stripify
 from .weights import fan_weights, search_weights, size_tables
 
 METHODS = ("fast", "balanced", "best", "forsyth")
+FITS_PROCESSOR_CACHE = 8_000  # triangles
 
 
 def core_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def _is_scattered(mesh: Mesh) -> bool:
+    """Whether a large mesh's neighbouring triangles mostly have distant vertex numbers."""
+    if len(mesh.triangles) < FITS_PROCESSOR_CACHE:
+        return False
+    sample = np.linspace(0, len(mesh.triangles) - 3, 101).astype(np.intp)
+    here, next_but_one = (mesh.triangles[sample + step].max(axis=1).astype(int) for step in (0, 2))
+    return bool(np.median(abs(here - next_but_one)) > mesh.vertex_count / 16)
+
+
+def _by_highest_vertex(mesh: Mesh) -> Order:
+    """Every method walks from face to face, and waits on memory unless neighbours lie close."""
+    a, b, c = (mesh.triangles if mesh.face_start is None else mesh.triangles[mesh.face_start[:-1]]).T
+    highest = np.maximum(np.maximum(a, b), c)
+    highest >>= max(mesh.vertex_count.bit_length() - 8, 0)
+    return np.argsort(highest.astype(np.uint8), kind="stable")
 
 
 def order_cost(mesh: Mesh, target: str, progress: Progress | None = None) -> float:
@@ -45,8 +63,11 @@ def _searched(mesh: Mesh, method: str, target: str, progress: Progress, threads:
     rough = fans.order_faces(mesh, fan_weights(models), progress, share=0.0)
     weights = search_weights(models, polygons=len(mesh.triangles) > 1.3 * mesh.face_count)
     effort = search.effort_for(method, models)
-    found = search.order_faces(mesh, rough, models, weights, effort, progress, threads)
-    return min(found, rough, key=misses)
+    if method != "best" or len(mesh.triangles) > search.SMALL_MESH:
+        found = [search.order_faces(mesh, rough, models, weights, effort, progress, threads)]
+    else:
+        found = search.order_small_mesh(mesh, rough, models, weights, effort, progress)
+    return min(*found, rough, key=misses)
 
 
 def order_triangles(
@@ -82,6 +103,10 @@ def order_triangles(
     mesh, gathered = grouped_mesh(triangles, faces)
     if mesh.face_count == 0:
         return np.empty(0, np.intp)
+    if _is_scattered(mesh):
+        nearby = _by_highest_vertex(mesh)
+        gathered = mesh.triangles_of(nearby) if gathered is None else gathered[mesh.triangles_of(nearby)]
+        mesh = mesh.part(nearby)
 
     if target == "size":
         face_order = forsyth.order_faces(mesh, size_tables(), progress)

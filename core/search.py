@@ -14,6 +14,7 @@ from .simulation import STARTS_BATCH, triangle_notes
 
 PATCH_TRIANGLES = 40_000  # at most
 SPLIT_ABOVE = 12_000  # a smaller mesh would lose more at a cut than a second thread is worth
+SMALL_MESH = 1200  # up to here, the best method searches twice, with a wider beam
 PERIOD = 128  # patches begin at multiples of this, where AMD's cache is emptied
 
 EFFORTS = {
@@ -43,6 +44,18 @@ def search_patch(
     ahead = min(round(3 * len(mesh.triangles) / mesh.face_count), 6)
     rules = pack_rules(lanes, weights, effort, guards, ahead)
     return run_loop("search", mesh, rules, progress, share)
+
+
+def order_small_mesh(
+    mesh: Mesh, rough: FaceOrder, models: tuple[Model, ...], weights: Weights, effort: Effort,
+    progress: Progress,
+) -> list[FaceOrder]:  # fmt: skip
+    """Two candidates. Tuned weights play safe with old vertices; even ones credit nearly all of
+    the cache alike, and so find the orders of regular patches that fill it to the last entry."""
+    caches = tuple(cache._replace(plateau=0.9, knee=0.15, slope=0.1) for cache in weights.caches)
+    even = Weights(caches, 0, 0, 0, (1,), 1, 0, weights.triangle_credit)
+    wide, part = effort._replace(width=2 * effort.width, lag=200), mesh.part(rough)
+    return [rough[search_patch(part, models, each, wide, progress, 0.5)] for each in (weights, even)]
 
 
 def _cut(mesh: Mesh, rough: FaceOrder) -> list[FaceOrder]:

@@ -20,6 +20,7 @@ typedef struct {
     uint32_t undrawn; /* triangles left */
     uint32_t loaded;  /* the clock when it last missed, or 0 */
     uint32_t used;    /* the last fan that it was in */
+    uint32_t first;   /* where its faces are listed */
 } Vertex;
 
 typedef struct {
@@ -95,10 +96,33 @@ INLINE uint32_t most_urgent(const Fans *f) {
     return best ? f->ring[(f->clock - (best & 0xff)) % (2 * RING)] : NONE;
 }
 
+/* A large mesh does not fit the processor's cache, and the walk would wait on memory three times
+ * for each fan. So while a vertex ages, ask for its faces' numbers, their indices, their vertices. */
+INLINE void look_ahead(const Fans *f, const Mesh *mesh, Adjacency adjacency) {
+    enum { AGES_A_STAGE = 3, USUAL_VALENCE = 6 };
+#pragma GCC unroll 9
+    for (uint32_t age = 0; age < 3 * AGES_A_STAGE; age++) {
+        uint32_t first = f->vertices[f->ring[(f->clock - age) % (2 * RING)]].first;
+        if (age < AGES_A_STAGE) {
+            __builtin_prefetch(adjacency.faces + first);
+            continue;
+        }
+        for (uint32_t i = first; i != first + USUAL_VALENCE; i++) {
+            uint32_t face = adjacency.faces[MIN(i, 3 * mesh->triangle_count - 1)];
+            const uint32_t *corners = mesh->indices + first_index(mesh, face);
+            __builtin_prefetch(corners);
+            for (int c = 0; c < 3 && age >= 2 * AGES_A_STAGE; c++)
+                __builtin_prefetch(&f->vertices[corners[c]]);
+        }
+    }
+}
+
 INLINE void draw_all(Fans f, const Mesh *mesh, Adjacency adjacency, uint32_t *order, Watch *watch) {
     if (!fill_adjacency(adjacency, mesh, watch)) return;
-    for (uint32_t v = 0; v < mesh->vertex_count; v++)
+    for (uint32_t v = 0; v < mesh->vertex_count; v++) {
+        f.vertices[v].first = adjacency.first[v];
         f.vertices[v].undrawn = adjacency.first[v + 1] - adjacency.first[v];
+    }
     /* The cache starts full of a spare vertex that has no triangles. */
     for (uint32_t i = 0; i < 2 * RING; i++) f.ring[i] = mesh->vertex_count;
 
@@ -113,6 +137,7 @@ INLINE void draw_all(Fans f, const Mesh *mesh, Adjacency adjacency, uint32_t *or
         f.fan++;
         uint32_t first = adjacency.first[vertex], count = adjacency.first[vertex + 1] - first;
         done += draw_fan(&f, mesh, adjacency.faces + first, count, order + done);
+        look_ahead(&f, mesh, adjacency);
     }
 }
 
