@@ -1,0 +1,23 @@
+"""vcache: orders meshes for the GPU's vertex cache. Importing it needs no Blender."""
+
+from typing import Any
+
+
+def register() -> None:
+    from .vcache_addon import registration
+
+    registration.register()
+
+
+def unregister() -> None:
+    from .vcache_addon import registration
+
+    registration.unregister()
+
+
+def __getattr__(name: str) -> Any:
+    if name == "glTF2ExportUserExtension":  # the glTF exporter looks for this on every add-on
+        from .vcache_addon.gltf_hook import ExportHook
+
+        return ExportHook
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

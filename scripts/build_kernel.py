@@ -37,7 +37,7 @@ def build(target: str, folder: Path) -> Path:
         command += ["-ffreestanding", "-nostdlib"]
     if target.startswith("windows"):
         command += ["-mno-stack-arg-probe"]  # no frame comes near the size of a page
-        command += ["-Wframe-larger-than=4000"]
+        command += ["-Wframe-larger-than=4000", "-Wl,--entry=DllMainCRTStartup"]
     output: Path = folder / _targets["library_name"](target)
     _compile(command, output)
     return output

@@ -17,7 +17,7 @@ void *memcpy(void *restrict target, const void *restrict source, size_t size) {
 }
 
 #ifdef _WIN32
-int _DllMainCRTStartup(void *library, unsigned long reason, void *reserved) {
+int DllMainCRTStartup(void *library, unsigned long reason, void *reserved) {
     (void)library, (void)reason, (void)reserved;
     return 1;
 }

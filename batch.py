@@ -1,0 +1,43 @@
+"""The command line: `blender -b [FILE] --python batch.py -- --help`, or `vcache --help`."""
+
+import importlib
+import importlib.util
+import os
+import sys
+import traceback
+from pathlib import Path
+from typing import Any
+
+
+def _command() -> Any:
+    """Run as a script, this file is in no package, so it loads its own folder as one."""
+    package = __package__
+    if not package:
+        package, root = "vcache_batch", Path(__file__).resolve().with_name("__init__.py")
+        spec = importlib.util.spec_from_file_location(package, root)
+        assert spec and spec.loader
+        sys.modules[package] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[package])
+    return importlib.import_module(".vcache_addon.batch.command", package)
+
+
+def main() -> None:
+    in_blender = bool(getattr(getattr(sys.modules.get("bpy"), "app", None), "binary_path", ""))
+    arguments = sys.argv[1:]
+    if in_blender or arguments[:1] == ["--"]:
+        arguments = sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else []
+    try:
+        status = _command().main(arguments)
+    except Exception:  # Blender would print it and exit with 0
+        traceback.print_exc()
+        status = 1
+    sys.stdout.flush()
+    sys.stderr.flush()
+    if not in_blender:
+        os._exit(status)  # bpy 4.2 crashes in its own shutdown after a glTF export
+    if status:
+        sys.exit(status)
+
+
+if __name__ == "__main__":
+    main()

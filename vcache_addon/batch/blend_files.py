@@ -1,0 +1,68 @@
+"""Opens and saves .blend files."""
+
+import gzip
+import importlib
+import re
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from ..staging import staged
+
+GZIP, ZSTD = b"\x1f\x8b", b"\x28\xb5\x2f\xfd"
+HEADER = re.compile(rb"BLENDER(?:[-_]|\d\d-\d\d)[vV](\d{3,4})")
+
+
+def is_compressed(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4).startswith((GZIP, ZSTD))
+
+
+def saved_version(path: Path) -> tuple[int, int] | None:
+    """The Blender that wrote the file, if its header can be read."""
+    with path.open("rb") as file:
+        header = file.read(17)
+        file.seek(0)
+        try:
+            if header.startswith(GZIP):
+                header = gzip.GzipFile(fileobj=file).read(17)
+            elif header.startswith(ZSTD):  # Blender brings this module
+                reader = importlib.import_module("zstandard").ZstdDecompressor().stream_reader(file)
+                header = reader.read(17)
+        except Exception:
+            return None
+    found = HEADER.match(header)
+    return divmod(int(found[1]), 100) if found else None
+
+
+def newer_than_us(version: Any) -> str | None:
+    """Both versions in words, if `version` is newer than the running Blender."""
+    if not version or tuple(version[:2]) <= tuple(bpy.app.version[:2]):
+        return None
+    return "it was saved by Blender {}.{}, and this is {}.{}".format(*version[:2], *bpy.app.version[:2])
+
+
+def open_blend(path: Path) -> None:
+    try:
+        bpy.ops.wm.open_mainfile(filepath=str(path.resolve()), load_ui=True, use_scripts=False)
+    except RuntimeError:
+        if versions := newer_than_us(saved_version(path)):
+            raise ValueError(f"it cannot be opened: {versions}") from None
+        raise
+
+
+def check_overwrite(path: Path) -> None:
+    if not path.is_file():
+        return
+    is_open = bool(bpy.data.filepath) and Path(bpy.data.filepath).resolve() == path.resolve()
+    if versions := newer_than_us(bpy.data.version if is_open else saved_version(path)):
+        raise ValueError(f"{path} is not overwritten, as that could lose data: {versions}")
+
+
+def save_blend(path: Path, compress: bool) -> None:
+    """The temporary file is in the same folder, so the relative paths in it stay right."""
+    with staged(path) as temporary:
+        bpy.ops.wm.save_as_mainfile(
+            filepath=str(temporary), copy=True, compress=compress, relative_remap=True
+        )

@@ -1,0 +1,91 @@
+"""Keeps normals as they were across a reordering.
+
+A custom normal is stored relative to the first corner of its smooth fan, so a new order of faces
+bends it even though the stored numbers move bit for bit.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.vertices import split_vertices
+from ..draws import Array
+from ..planning import Layout, corner_order
+from . import arrays
+from .reading import rounded
+from .snapshot import Snapshot, forget_caches, load_bmesh
+
+STILL_RIGHT, MOST_DRIFT = 0.01, 0.09  # degrees
+STORED = "custom_normal"
+
+
+def drifted(normals: Array, wanted: Array, degrees: float) -> Array:
+    difference = normals - wanted
+    return np.asarray(np.einsum("ij,ij->i", difference, difference) > np.radians(degrees) ** 2)
+
+
+def is_relative(mesh: Any) -> bool:
+    """Whether it has custom normals of the kind that depends on order."""
+    stored = mesh.attributes.get(STORED)
+    return bool(mesh.has_custom_normals) and (stored is None or stored.data_type == "INT16_2D")
+
+
+def _encode_again(snapshot: Snapshot, layout: Layout, wanted: Array, wrong: Array) -> None:
+    """Blender can only encode all corners, and marks sharp edges as it goes. Keep just `wrong`."""
+    mesh = snapshot.mesh
+    mesh.normals_split_custom_set(wanted)
+    if any(layer.name == STORED for layer in snapshot.layers.saved):
+        values = snapshot.layers.values(STORED)[corner_order(snapshot.starts, layout.faces)]
+        values[wrong] = arrays.read_attribute(mesh.attributes[STORED])[wrong]
+        snapshot.write_values(layout.faces, layout.vertices, {STORED: values})
+        forget_caches(mesh)
+        return
+    # Before Blender 4.4 they are no attribute, and only whole BMesh corners can be copied.
+    encoded, mixed = load_bmesh(mesh), snapshot.bmesh.copy()
+    try:
+        loops = ([loop for face in each.faces for loop in face.loops] for each in (encoded, mixed))
+        for new, old, is_wrong in zip(*loops, wrong.tolist(), strict=True):
+            if is_wrong:
+                old.copy_from(new)
+        mixed.to_mesh(mesh)
+    finally:
+        encoded.free()
+        mixed.free()
+    snapshot.write_values(layout.faces, layout.vertices, {})
+
+
+class NormalKeeper:
+    def __init__(self, snapshot: Snapshot) -> None:
+        mesh = snapshot.mesh
+        self.snapshot, self.relative = snapshot, is_relative(mesh)
+        self.domain = "CORNER" if mesh.has_custom_normals else mesh.normals_domain
+        self.before = self._read()
+        self.may_split_differently = False
+
+    def _read(self) -> Array:
+        mesh = self.snapshot.mesh
+        if self.domain == "POINT":
+            return arrays.read(mesh.vertex_normals, "vector", "f4", 3)
+        return arrays.corner_normals(mesh) if self.domain == "CORNER" else np.empty((0, 3))
+
+    def mend(self, layout: Layout) -> tuple[Array, Array]:
+        """Call after `layout` is written. Returns, by their old numbers, the vertices with a
+        normal that is still off, and those that now make more GPU vertices."""
+        nothing = np.empty(0, np.intp)
+        if self.domain == "FACE":
+            return nothing, nothing
+        if self.domain == "POINT":
+            wanted = self.before.take(layout.vertices, axis=0)
+            return layout.vertices[drifted(self._read(), wanted, MOST_DRIFT)], nothing
+
+        corners = corner_order(self.snapshot.starts, layout.faces)
+        wanted, normals = self.before.take(corners, axis=0), self._read()
+        if self.relative and (wrong := drifted(normals, wanted, STILL_RIGHT)).any():
+            _encode_again(self.snapshot, layout, wanted, wrong)
+            normals = self._read()
+        vertices, split = layout.gpu.corner_vertices[corners], nothing
+        self.may_split_differently = not np.array_equal(rounded(normals), rounded(wanted))
+        if self.relative:
+            labels, _ = split_vertices(layout.gpu.corner_vertices[corners], rounded(wanted))
+            split = vertices[split_vertices(labels, rounded(normals))[0] != labels]
+        return vertices[drifted(normals, wanted, MOST_DRIFT)], split

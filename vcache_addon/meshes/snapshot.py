@@ -1,0 +1,136 @@
+"""Holds a mesh as it was, and writes it in any order. Writing its own order restores it."""
+
+from types import TracebackType
+from typing import Any
+
+import bmesh
+import bpy
+import numpy as np
+
+from ...core.mesh import inverse
+from ..draws import Array
+from ..planning import corner_order
+from . import arrays
+from .layers import Layers
+
+# BMesh carries what arrays cannot reach, but it takes longer than all else in a Fast click.
+# From this many faces on, it is worth finding out whether a mesh can do without.
+LARGE_MESH = 50_000
+
+
+def _has_multires_data(mesh: Any) -> bool:
+    """The data can outlive its modifier, and only a new modifier tells of it."""
+    copy = mesh.copy()
+    probe: Any = bpy.data.objects.new("vcache probe", copy)
+    try:
+        return bool(probe.modifiers.new("", "MULTIRES").total_levels)
+    finally:
+        bpy.data.batch_remove([probe, copy])
+
+
+def _is_only_attributes(mesh: Any, user: Any) -> bool:
+    sample = range(0, len(mesh.vertices), len(mesh.vertices) // 256 + 1)
+    return not (
+        user.vertex_groups
+        or any(mesh.vertices[number].groups for number in sample)
+        or mesh.shape_keys
+        or mesh.skin_vertices
+        or mesh.has_custom_normals
+        or (bpy.app.version < (5, 0, 0) and arrays.read(mesh.polygons, "use_freestyle_mark", "?").any())
+        or _has_multires_data(mesh)
+    )
+
+
+def load_bmesh(mesh: Any) -> Any:
+    result = bmesh.new()
+    result.from_mesh(mesh, face_normals=False, vertex_normals=False)
+    return result
+
+
+def _sort(elements: Any, current: Array, wanted: Array) -> None:
+    if not np.array_equal(current, wanted):
+        for element, place in zip(elements, inverse(wanted)[current].tolist(), strict=True):
+            element.index = place
+        elements.sort()
+
+
+class Snapshot:
+    """Edges and each face's first corner never move: modifiers and diagonals depend on them."""
+
+    def __init__(self, mesh: Any, user: Any, for_any_change: bool = False) -> None:
+        """`for_any_change` lets it restore the mesh after more than a reordering."""
+        self.mesh, self.layers = mesh, Layers(mesh)
+        self.starts, self.active_face = arrays.corner_starts(mesh), mesh.polygons.active
+        blocks = mesh.shape_keys.key_blocks if mesh.shape_keys else []
+        self.keys = [arrays.read(key.points, "co", "f4", 3) for key in blocks]
+        self.own_order = np.arange(len(mesh.polygons)), np.arange(len(mesh.vertices))
+        self.bmesh_faces, self.bmesh_vertices = self.own_order
+        self.bmesh: Any = None
+
+        large = len(mesh.polygons) >= LARGE_MESH and not for_any_change
+        plain = large and _is_only_attributes(mesh, user)
+        selected = any(each.values.any() for each in self.layers.saved if each.name == ".select_vert")
+        if plain and not selected:
+            return
+        self.bmesh = load_bmesh(mesh)
+        if plain and not len(self.bmesh.select_history):
+            self.free()
+        elif len(self.bmesh.faces) != len(mesh.polygons):
+            self.free()
+            raise ValueError("its faces are invalid; Mesh.validate() repairs them")
+
+    def free(self) -> None:
+        if self.bmesh is not None:
+            self.bmesh.free()
+            self.bmesh = None
+
+    def __enter__(self) -> "Snapshot":
+        return self
+
+    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
+        self.free()
+
+    def _write_bmesh(self, faces: Array, vertices: Array) -> None:
+        _sort(self.bmesh.faces, self.bmesh_faces, faces)
+        self.bmesh_faces = faces
+        _sort(self.bmesh.verts, self.bmesh_vertices, vertices)
+        self.bmesh_vertices = vertices
+        self.bmesh.to_mesh(self.mesh)
+
+    def write_values(self, faces: Array, vertices: Array, replaced: dict[str, Array]) -> None:
+        """Attributes and shape keys, over whatever BMesh made of them."""
+        corners, ranks = corner_order(self.starts, faces), inverse(vertices).astype(np.int32)
+        topology = {
+            ".corner_vert": ranks.take(self.layers.values(".corner_vert").take(corners)),
+            ".edge_verts": ranks.take(self.layers.values(".edge_verts")),
+        }
+        orders = {"POINT": vertices, "FACE": faces, "CORNER": corners}
+        self.layers.write(self.mesh, orders, topology | replaced)
+        blocks = self.mesh.shape_keys.key_blocks if self.keys else []
+        for key, points in zip(blocks, self.keys, strict=True):
+            key.points.foreach_set("co", points.take(vertices, axis=0).ravel())
+        if 0 <= self.active_face < len(faces):
+            self.mesh.polygons.active = int(np.argmax(faces == self.active_face))
+
+    def write(self, faces: Array, vertices: Array) -> None:
+        if self.bmesh is not None:
+            self._write_bmesh(faces, vertices)
+        else:
+            sizes = np.diff(self.starts)[faces]
+            self.mesh.polygons.foreach_set("loop_start", (np.cumsum(sizes) - sizes).astype(np.int32))
+        self.write_values(faces, vertices, {})
+        if self.bmesh is None:
+            forget_caches(self.mesh)
+        self.mesh.update()
+
+    def restore(self) -> None:
+        self.write(*self.own_order)
+
+
+def forget_caches(mesh: Any) -> None:
+    """Blender 4 keeps stale normals and adjacency after writes to arrays, and can crash on them.
+
+    `update`, `validate` and `copy` do not drop them. Flipping twice does, and changes nothing.
+    """
+    mesh.flip_normals()
+    mesh.flip_normals()

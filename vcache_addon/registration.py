@@ -1,0 +1,89 @@
+"""Adds everything to Blender, and takes it away again."""
+
+import importlib
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import bpy
+from bpy.props import PointerProperty
+
+from .ui import file_operators, grid_operator, mesh_list, overlay, panels, results, run_operators, settings
+
+classes: tuple[Any, ...] = (
+    settings.VCACHE_Settings,
+    results.VCACHE_Row,
+    results.VCACHE_Results,
+    run_operators.OBJECT_OT_vcache_optimize,
+    run_operators.OBJECT_OT_vcache_analyze,
+    file_operators.WM_OT_vcache_save_report,
+    file_operators.EXPORT_SCENE_OT_vcache_buffers,
+    grid_operator.MESH_OT_vcache_grid_add,
+    mesh_list.VCACHE_UL_meshes,
+    panels.VIEW3D_PT_vcache,
+    panels.VIEW3D_PT_vcache_options,
+    panels.VIEW3D_PT_vcache_results,
+    panels.VIEW3D_PT_vcache_table,
+    panels.VIEW3D_PT_vcache_buffers,
+    panels.VIEW3D_PT_vcache_advice,
+)
+_undo_steps: list[Callable[[], object]] = []
+
+
+def _object_menu(menu: Any, _context: Any) -> None:
+    menu.layout.separator()
+    menu.layout.operator_context = "INVOKE_DEFAULT"
+    menu.layout.operator("object.vcache_optimize")
+    menu.layout.operator("object.vcache_analyze")
+
+
+def _add_menu(menu: Any, _context: Any) -> None:
+    menu.layout.operator("mesh.vcache_grid_add", icon="MESH_GRID")
+
+
+def _export_menu(menu: Any, _context: Any) -> None:
+    menu.layout.operator("export_scene.vcache_buffers", text="GPU Buffers (.json)")
+
+
+def _command(words: list[str]) -> int:
+    from .batch.command import main
+
+    return main(words)
+
+
+def _append(container: Any, item: Any) -> None:
+    container.append(item)
+    _undo_steps.append(lambda: container.remove(item))
+
+
+def register() -> None:
+    types: Any = bpy.types
+    for each in classes:
+        bpy.utils.register_class(each)
+    types.Scene.vcache = PointerProperty(type=settings.VCACHE_Settings)
+    types.WindowManager.vcache = PointerProperty(type=results.VCACHE_Results)
+    settings.register_mark()
+    _append(types.VIEW3D_MT_object, _object_menu)
+    _append(types.VIEW3D_MT_mesh_add, _add_menu)
+    _append(types.TOPBAR_MT_file_export, _export_menu)
+    for event, handler in (*results.HANDLERS, *overlay.HANDLERS):
+        _append(getattr(bpy.app.handlers, event), handler)
+    command = bpy.utils.register_cli_command("vcache", _command)
+    _undo_steps.append(lambda: bpy.utils.unregister_cli_command(command))
+    with suppress(ImportError):
+        dialog = importlib.import_module("io_scene_gltf2").exporter_extension_layout_draw
+        dialog["vcache"] = panels.draw_gltf_option
+        _undo_steps.append(lambda: dialog.pop("vcache", None))
+
+
+def unregister() -> None:
+    types: Any = bpy.types
+    for stepper in run_operators.steppers:
+        stepper.stop()
+    overlay.stop()
+    results.stored().running, results.stored().overlay = False, "OFF"
+    while _undo_steps:
+        _undo_steps.pop()()
+    del types.Scene.vcache, types.WindowManager.vcache, types.Mesh.vcache_limit
+    for each in reversed(classes):
+        bpy.utils.unregister_class(each)

@@ -1,0 +1,1 @@
+"""Reports as plain data, and their forms: text, JSON, CSV and HTML. None needs Blender."""

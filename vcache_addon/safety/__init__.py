@@ -1,0 +1,1 @@
+"""Decides how much of a mesh may be reordered, and checks the result."""

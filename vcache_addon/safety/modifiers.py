@@ -1,0 +1,140 @@
+"""How each modifier and node tree depends on the order of the meshes that it reads."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ..meshes.materials import nodes_in
+from .rules import Rule
+
+# Each vertex's result depends on no numbering, and the elements stay as they are.
+DEFORMING = {
+    "ARMATURE", "CAST", "CLOTH", "COLLISION", "CORRECTIVE_SMOOTH", "CURVE", "DISPLACE", "HOOK",
+    "LAPLACIANDEFORM", "LATTICE", "MESH_CACHE", "MESH_DEFORM", "PARTICLE_SYSTEM", "SIMPLE_DEFORM",
+    "SMOOTH", "SOFT_BODY", "SURFACE", "SURFACE_DEFORM", "UV_PROJECT", "UV_WARP",
+    "VERTEX_WEIGHT_EDIT", "VERTEX_WEIGHT_MIX", "WARP", "WAVE",
+}  # fmt: skip
+# They add elements, with the same result for any order.
+BUILDING = {"MIRROR", "MULTIRES", "SOLIDIFY", "SUBSURF", "TRIANGULATE"}
+# Their results are compared, but they keep faces and vertices in order.
+ADJUSTING = {
+    "DATA_TRANSFER", "DYNAMIC_PAINT", "LAPLACIANSMOOTH", "NORMAL_EDIT", "SHRINKWRAP",
+    "VERTEX_WEIGHT_PROXIMITY", "WEIGHTED_NORMAL",
+}  # fmt: skip
+# They add elements after the mesh's own, which stay in order.
+APPENDING = {"ARRAY", "MIRROR", "SOLIDIFY"}
+
+# A tree of these alone, such as Smooth by Angle, is as good as a deforming modifier.
+PLAIN_NODES = {
+    "FunctionNodeBooleanMath", "FunctionNodeCompare", "GeometryNodeGroup",
+    "GeometryNodeInputEdgeSmooth", "GeometryNodeInputMeshEdgeAngle", "GeometryNodeInputShadeSmooth",
+    "GeometryNodeSetShadeSmooth", "GeometryNodeSwitch", "NodeFrame", "NodeGroupInput",
+    "NodeGroupOutput", "NodeReroute", "ShaderNodeMath", "ShaderNodeValue",
+}  # fmt: skip
+STATEFUL_NODES = {"GeometryNodeBake", "GeometryNodeSimulationOutput"}
+TIMED_NODES = {"GeometryNodeInputSceneTime", "GeometryNodeIsViewport"}
+INDEX_NODES = {
+    "FunctionNodeRandomValue", "GeometryNodeAccumulateField", "GeometryNodeDistributePointsOnFaces",
+    "GeometryNodeFieldAtIndex", "GeometryNodeInputID", "GeometryNodeInputIndex",
+    "GeometryNodeInputMeshIsland", "GeometryNodeSampleIndex",
+}  # fmt: skip
+
+
+def is_active(modifier: Any) -> bool:
+    return bool(modifier.show_viewport or modifier.show_render)
+
+
+def is_plain(modifier: Any) -> bool:
+    """Whether it leaves the elements as they are, and no order changes its result."""
+    if modifier.type == "NODES":
+        return all(node.bl_idname in PLAIN_NODES for node in nodes_in(modifier.node_group))
+    return modifier.type in DEFORMING
+
+
+def is_order_blind(modifier: Any) -> bool:
+    if modifier.type == "MIRROR":
+        return not any(modifier.use_bisect_axis)
+    if modifier.type == "SOLIDIFY":
+        return bool(modifier.solidify_mode == "EXTRUDE")
+    return modifier.type in BUILDING or is_plain(modifier)
+
+
+def keeps_face_order(modifier: Any) -> bool:
+    return is_plain(modifier) or modifier.type in ADJUSTING | APPENDING
+
+
+def keeps_vertex_numbers(modifier: Any) -> bool:
+    """Whether its vertices are numbered the same for any order of faces."""
+    return keeps_face_order(modifier) or modifier.type in ("TRIANGULATE", "WELD", "MASK")
+
+
+def _is_animated(modifier: Any) -> bool:
+    data = modifier.id_data.animation_data
+    driven = data and any(curve.data_path.startswith("modifiers[") for curve in data.drivers)
+    return bool(driven or (data and (data.action or data.nla_tracks)))
+
+
+def hides_its_dependence(modifier: Any) -> bool:
+    """Whether a node tree could look the same now, and differ in another frame or in a render."""
+    nodes = list(nodes_in(modifier.node_group))
+    kinds = {node.bl_idname for node in nodes}
+    if kinds & STATEFUL_NODES:
+        return True
+    timed = kinds & TIMED_NODES or any(node.id_data.animation_data for node in nodes)
+    return bool(kinds & INDEX_NODES and (timed or _is_animated(modifier)))
+
+
+def _is_baked(point_cache: Any) -> bool:
+    return any(cache.is_baked or cache.use_external for cache in point_cache.point_caches)
+
+
+def _by_topology(transfer: Any) -> bool:
+    return any(
+        getattr(transfer, f"use_{kind}_data") and getattr(transfer, f"{kind}_mapping") == "TOPOLOGY"
+        for kind in ("vert", "edge", "loop", "poly")
+    )
+
+
+def modifier_ties(modifier: Any) -> Iterator[tuple[Any, Rule]]:
+    """The objects whose order it depends on. A disabled modifier counts: it may come back on."""
+    owner, kind = modifier.id_data, modifier.type
+    if kind in ("SURFACE_DEFORM", "MESH_DEFORM") and modifier.is_bound:
+        yield owner, Rule.BOUND
+        yield modifier.target if kind == "SURFACE_DEFORM" else modifier.object, Rule.BOUND
+    elif kind == "LAPLACIANDEFORM" and modifier.is_bind:
+        yield owner, Rule.BOUND
+    elif kind == "CORRECTIVE_SMOOTH" and modifier.rest_source == "BIND" and modifier.is_bind:
+        yield owner, Rule.BOUND
+    elif kind in ("CLOTH", "SOFT_BODY") and _is_baked(modifier.point_cache):
+        yield owner, Rule.VERTEX_CACHE
+    elif kind == "MESH_CACHE" or (kind == "DYNAMIC_PAINT" and modifier.canvas_settings):
+        yield owner, Rule.VERTEX_CACHE
+    elif kind == "PARTICLE_SYSTEM":
+        settings = modifier.particle_system.settings
+        on_vertices = settings.emit_from == "VERT" and settings.type != "HAIR"
+        yield owner, Rule.BY_VERTEX if on_vertices else Rule.BY_ELEMENT
+    elif kind == "DATA_TRANSFER" and _by_topology(modifier):
+        yield owner, Rule.BY_ELEMENT
+        yield modifier.object, Rule.BY_ELEMENT
+    elif kind == "NODES" and hides_its_dependence(modifier):
+        yield owner, Rule.TIMED_NODES
+    elif rule := _ALWAYS.get(kind):
+        yield owner, rule
+
+
+_ALWAYS = {
+    "WELD": Rule.BY_VERTEX,
+    "MESH_SEQUENCE_CACHE": Rule.BY_ELEMENT,
+    "EXPLODE": Rule.BY_ELEMENT,
+    "BUILD": Rule.BY_FACE,
+    "DECIMATE": Rule.BY_FACE,
+}
+
+
+def dynamic_cause(obj: Any) -> str:
+    """What moves the object's vertices while a game runs, if anything does."""
+    if obj.data.shape_keys and len(obj.data.shape_keys.key_blocks) > 1:
+        return "its shape keys"
+    moving = {"ARMATURE", "CLOTH", "HOOK", "MESH_CACHE", "MESH_SEQUENCE_CACHE", "OCEAN"}
+    moving |= {"MESH_DEFORM", "SOFT_BODY", "SURFACE_DEFORM", "WAVE"}
+    names = [each.name for each in obj.modifiers if each.type in moving and is_active(each)]
+    return f"its modifier {names[0]}" if names else ""

@@ -1,0 +1,131 @@
+"""The known things that depend on a mesh's order. docs/safety.md lists the same table."""
+
+from enum import Enum, IntEnum
+from typing import Any, NamedTuple
+
+
+class Limit(IntEnum):
+    """How much may be reordered. Blender saves these numbers as a mesh's mark."""
+
+    FULL = 0
+    FACES = 1
+    NEVER = 2
+
+
+class _Rule(NamedTuple):
+    limit: Limit
+    thing: str
+    cause: str  # `{}` stands for the thing that was found
+    way_out: str
+
+
+_BEFORE_BINDING = "Optimize before binding"
+_USE_EXPORT = "Use the glTF export option, or apply it first"
+_UNMARK = "Change Reorder in the Vertex Cache tab"
+
+
+class Rule(Enum):
+    MARKED_FACES = _Rule(Limit.FACES, "The mark Faces Only", "{} is marked Faces Only", _UNMARK)
+    BOUND = _Rule(
+        Limit.FACES,
+        "Bound Surface Deform, Mesh Deform, Corrective Smooth or Laplacian Deform",
+        "{} is bound to them",
+        _BEFORE_BINDING,
+    )
+    VERTEX_CACHE = _Rule(
+        Limit.FACES,
+        "Mesh Cache, baked cloth or soft body, Dynamic Paint canvas",
+        "{} stores data by vertex number",
+        "Optimize before baking",
+    )
+    BY_VERTEX = _Rule(
+        Limit.FACES, "Weld, particles from vertices", "{} depends on their order", _USE_EXPORT
+    )
+    VERTEX_PATH = _Rule(
+        Limit.FACES,
+        "F-curves and drivers on vertices or shape-key points",
+        "{} names a vertex by number",
+        "Animate with shape keys or hooks instead",
+    )
+    ISLAND_RANDOM = _Rule(
+        Limit.FACES,
+        "Random Per Island in a material",
+        "Random Per Island in {} depends on their order",
+        "Bake it to a texture first",
+    )
+    FIXED_LINK = _Rule(
+        Limit.FACES,
+        "A hook or vertex parent on an overridden object",
+        "{} names vertices and cannot be changed here",
+        "Make that object local",
+    )
+    MARKED_NEVER = _Rule(Limit.NEVER, "The mark Never", "{} is marked Never", _UNMARK)
+    LINKED = _Rule(
+        Limit.NEVER,
+        "Linked or overridden mesh",
+        "it comes from the library {}",
+        "Optimize that file, or make the mesh local",
+    )
+    IN_EDIT_MODE = _Rule(
+        Limit.NEVER,
+        "Edit Mode entered during the run, or in another scene",
+        "{} is being edited",
+        "Leave Edit Mode and run again",
+    )
+    BY_ELEMENT = _Rule(
+        Limit.NEVER,
+        "Mesh Sequence Cache, Data Transfer by topology, hair, particles from faces, Explode",
+        "{} matches faces and vertices by number",
+        _USE_EXPORT,
+    )
+    BY_FACE = _Rule(Limit.NEVER, "Build, Decimate", "{} depends on the order of faces", _USE_EXPORT)
+    FACE_PATH = _Rule(
+        Limit.NEVER,
+        "F-curves and drivers on faces or corners",
+        "{} names a face or corner by number",
+        "Use the glTF export option",
+    )
+    REBUILT = _Rule(
+        Limit.NEVER,
+        "Any thing that allows faces only, after a modifier that renumbers vertices",
+        "{} depends on vertex numbers that an earlier modifier makes from the faces",
+        "Use the glTF export option",
+    )
+    TIMED_NODES = _Rule(
+        Limit.NEVER,
+        "Geometry Nodes that simulate or bake, or that use indices and change over time",
+        "{} may depend on the order in other frames or in renders",
+        _USE_EXPORT,
+    )
+    INSTANCE_RANDOM = _Rule(
+        Limit.NEVER,
+        "Instancing on faces or vertices, with Object Info's Random in a material",
+        "{} gives each instance a random value by its number",
+        "Make the instances real first",
+    )
+    NORMALS = _Rule(
+        Limit.NEVER,
+        "Normals that cannot be kept within 0.1°",
+        "normals of {} would bend",
+        "Use the glTF export option",
+    )
+
+
+class Tie(NamedTuple):
+    """A rule that applies to a mesh."""
+
+    rule: Rule
+    thing: str
+
+    def note(self, name: str) -> str:
+        limit, _, cause, way_out = self.rule.value
+        return limit_note(name, limit, cause.format(self.thing), way_out)
+
+
+def limit_note(name: str, limit: Limit, cause: str, way_out: str) -> str:
+    outcome = "vertices kept in place" if limit == Limit.FACES else "left alone"
+    return f"{name}: {outcome}, because {cause}. {way_out}."
+
+
+def mark_of(data: Any) -> Limit:
+    return Limit[getattr(data, "vcache_limit", "FULL")]

@@ -1,0 +1,153 @@
+"""Looks through the whole file once for what depends on each mesh's order."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import bpy
+
+from ..meshes.materials import nodes_in, slot_materials
+from . import modifiers
+from .animation import animation_ties
+from .rules import Limit, Rule, Tie, mark_of
+
+
+class Verdict(NamedTuple):
+    limit: Limit
+    ties: list[Tie]  # those that set the limit
+    to_compare: list[Any]  # objects whose evaluated result no rule can vouch for
+
+
+def _label(modifier: Any) -> str:
+    return f"{modifier.name} on {modifier.id_data.name}"
+
+
+def _renumbers(obj: Any, until: Any = None) -> bool:
+    """Whether face order decides vertex numbers by the time the stack reaches `until`."""
+    for modifier in obj.modifiers:
+        if modifier == until:
+            break
+        if not modifiers.keeps_vertex_numbers(modifier):
+            return True
+    return False
+
+
+def _vertex_tie(rule: Rule, thing: str, obj: Any, until: Any = None) -> Tie:
+    escalates = rule.value.limit == Limit.FACES and _renumbers(obj, until)
+    return Tie(Rule.REBUILT if escalates else rule, thing)
+
+
+def is_fixed(block: Any) -> bool:
+    """Changes to these succeed, and are gone when the file is opened again."""
+    return bool(block.library or block.override_library)
+
+
+class Survey:
+    """It holds Blender data, so it must not outlive the step that made it."""
+
+    def __init__(self) -> None:
+        self.users: dict[Any, list[Any]] = defaultdict(list)
+        self.children: dict[Any, list[Any]] = defaultdict(list)
+        self._ties: dict[Any, list[Tie]] = defaultdict(list)
+        self._uncertain: set[Any] = set()
+        self._outputs: dict[Any, set[tuple[str, str]]] = {}
+        obj: Any
+        for obj in bpy.data.objects:
+            if obj.type == "MESH":
+                self.users[obj.data].append(obj)
+            if obj.parent:
+                self.children[obj.parent].append(obj)
+            for modifier in obj.modifiers:
+                self._note_modifier(modifier)
+        for mesh, tie in animation_ties():
+            self._ties[mesh].append(tie)
+
+    def _note_modifier(self, modifier: Any) -> None:
+        if not modifiers.is_order_blind(modifier):
+            self._uncertain.add(modifier.id_data)
+        for obj, rule in modifiers.modifier_ties(modifier):
+            if obj and obj.type == "MESH":
+                self._ties[obj.data].append(_vertex_tie(rule, _label(modifier), obj, modifier))
+
+    def _materials_using(self, obj: Any, node: str, output: str) -> Iterator[Any]:
+        for material in filter(None, slot_materials(obj)):
+            if material not in self._outputs:
+                links = {link for each in nodes_in(material.node_tree) for link in each.id_data.links}
+                self._outputs[material] = {(k.from_node.type, k.from_socket.name) for k in links}
+            if (node, output) in self._outputs[material]:
+                yield material
+
+    def vertex_children(self, mesh: Any) -> list[Any]:
+        children = (child for user in self.users[mesh] for child in self.children[user])
+        return [child for child in children if child.parent_type in ("VERTEX", "VERTEX_3")]
+
+    def hooks(self, mesh: Any) -> list[Any]:
+        stack = (modifier for user in self.users[mesh] for modifier in user.modifiers)
+        return [each for each in stack if each.type == "HOOK" and len(each.vertex_indices)]
+
+    def _own_ties(self, mesh: Any) -> Iterator[Tie]:
+        if is_fixed(mesh):
+            source = mesh.library or mesh.override_library.reference.library
+            yield Tie(Rule.LINKED, source.filepath if source else "")
+        if mesh.is_editmode:
+            yield Tie(Rule.IN_EDIT_MODE, mesh.name)
+        if (mark := mark_of(mesh)) != Limit.FULL:
+            rule = Rule.MARKED_FACES if mark == Limit.FACES else Rule.MARKED_NEVER
+            yield Tie(rule, "the mesh")
+        for holder in self.vertex_children(mesh) + [hook.id_data for hook in self.hooks(mesh)]:
+            if is_fixed(holder):
+                yield Tie(Rule.FIXED_LINK, holder.name)
+        for user in self.users[mesh]:
+            for material in self._materials_using(user, "NEW_GEOMETRY", "Random Per Island"):
+                yield _vertex_tie(Rule.ISLAND_RANDOM, material.name, user)
+            for child in self.children[user] if user.instance_type in ("VERTS", "FACES") else []:
+                for material in self._materials_using(child, "OBJECT_INFO", "Random"):
+                    yield Tie(Rule.INSTANCE_RANDOM, material.name)
+
+    @cached_property
+    def _used_by(self) -> Any:
+        kinds: Any = {"OBJECT", "COLLECTION", "NODETREE"}
+        return bpy.data.user_map(key_types=kinds, value_types=kinds)
+
+    def _readers(self, mesh: Any) -> list[Any]:
+        """The objects with an uncertain modifier that the mesh reaches, by any path."""
+        if not self._uncertain:
+            return []
+        reached, waiting = set(self.users[mesh]), list(self.users[mesh])
+        while waiting:
+            found = self._used_by.get(waiting.pop(), set()) - reached
+            reached |= found
+            waiting += found
+        return sorted(reached & self._uncertain, key=lambda obj: obj.name_full)
+
+    def verdict(self, mesh: Any) -> Verdict:
+        ties, to_compare = [*self._own_ties(mesh), *self._ties[mesh]], self._readers(mesh)
+        for reader in to_compare:
+            for modifier in reader.modifiers:
+                if modifier.type == "NODES" and modifiers.hides_its_dependence(modifier):
+                    ties.append(Tie(Rule.TIMED_NODES, _label(modifier)))
+        if mesh.has_custom_normals:  # a modifier that changes smooth fans decodes them differently
+            to_compare += [
+                user
+                for user in self.users[mesh]
+                if any(each.type not in modifiers.DEFORMING for each in user.modifiers)
+            ]
+        to_compare += [child for child in self.vertex_children(mesh) if child.parent in to_compare]
+        limit = max((tie.rule.value.limit for tie in ties), default=Limit.FULL)
+        deciding = [tie for tie in dict.fromkeys(ties) if tie.rule.value.limit == limit]
+        return Verdict(limit, deciding, list(dict.fromkeys(to_compare)))
+
+    def triangulation_obstacle(self, mesh: Any, verdict: Verdict) -> str | None:
+        """What would look different if the mesh's faces were triangles."""
+        for user in self.users[mesh]:
+            if user.instance_type == "FACES":
+                return f"instancing on {user.name}"
+            for modifier in user.modifiers:
+                if not modifiers.is_plain(modifier) and modifier.type not in ("MIRROR", "TRIANGULATE"):
+                    return _label(modifier)
+                if modifier.type in ("CLOTH", "SOFT_BODY", "SMOOTH", "CORRECTIVE_SMOOTH"):
+                    return _label(modifier)  # these work along edges, and diagonals are new edges
+        others = [obj.name for obj in verdict.to_compare if obj.data != mesh]
+        things = [tie.thing for tie in verdict.ties if tie.rule != Rule.MARKED_FACES]
+        return next(iter(things + others), None)

@@ -1,0 +1,82 @@
+"""Which objects a run takes, and the mode that it needs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import bpy
+
+SCOPES = {
+    "SELECTION": ("Selection", "The selected objects"),
+    "COLLECTION": ("Collection", "The objects in the active collection and its children"),
+    "SCENE": ("Scene", "All objects in the scene"),
+}
+
+
+def _with_instanced(objects: Any) -> list[Any]:
+    found, waiting = dict.fromkeys(objects), list(objects)
+    while waiting:
+        obj = waiting.pop()
+        if obj.instance_type == "COLLECTION" and obj.instance_collection:
+            inner = [each for each in obj.instance_collection.all_objects if each not in found]
+            found.update(dict.fromkeys(inner))
+            waiting += inner
+    return list(found)
+
+
+def objects_in(scope: str, context: Any) -> list[Any]:
+    if scope == "SCENE":
+        return _with_instanced(context.scene.objects)
+    if scope == "COLLECTION":
+        return list(context.collection.all_objects)
+    in_mode = [obj for obj in context.view_layer.objects if obj.mode != "OBJECT" and obj.type == "MESH"]
+    return list(dict.fromkeys([*context.selected_objects, *in_mode]))
+
+
+class Mode:
+    """The user's mode, left for Object Mode. It holds names only, so it survives an undo."""
+
+    def __init__(self) -> None:
+        layer: Any = bpy.context.view_layer
+        active = layer.objects.active
+        self.active = active and active.session_uid
+        # Pose Mode holds no mesh data, and can stay.
+        self.mode = active.mode if active and active.mode != "POSE" else "OBJECT"
+        self.members = {obj.session_uid for obj in layer.objects if obj.mode == self.mode == "EDIT"}
+        self._switch("OBJECT")
+
+    def _switch(self, mode: Any) -> None:
+        active = bpy.context.active_object
+        if self.mode == "OBJECT" or active is None or active.mode == mode:
+            return
+        # The operator refuses an object that is disabled in viewports, and files are saved so.
+        hidden, active.hide_viewport = active.hide_viewport, False
+        try:
+            bpy.ops.object.mode_set(mode=mode)
+        finally:
+            active.hide_viewport = hidden
+
+    def resume(self) -> None:
+        layer: Any = bpy.context.view_layer
+        active = layer.objects.active
+        if self.mode == "OBJECT" or not active or active.session_uid != self.active:
+            return
+        # Edit Mode takes in whatever is selected, which need not be what it held before.
+        selected = {obj: obj.select_get() for obj in layer.objects} if self.members else {}
+        for obj in selected:
+            obj.select_set(obj.session_uid in self.members)
+        self._switch(self.mode)
+        for obj, state in selected.items():
+            obj.select_set(state)
+        # An Edit Mode undo step holds only the edited meshes. After a data-block comes or goes,
+        # Blender adds a step for the whole file, so that hooks and other meshes are undone too.
+        bpy.data.texts.remove(bpy.data.texts.new("vcache"))
+
+
+@contextmanager
+def object_mode() -> Iterator[None]:
+    mode = Mode()
+    try:
+        yield
+    finally:
+        mode.resume()

@@ -1,0 +1,50 @@
+"""Add > Mesh > Cache-Optimal Grid."""
+
+from typing import Any
+
+import bpy
+from bpy.props import FloatProperty, IntProperty
+from bpy_extras.object_utils import object_data_add
+
+from ..meshes.grid import grid_mesh
+from ..options import MOST_GRID_QUADS, Options, gather
+from .settings import draw_ordering, option_properties
+
+
+def _quads(axis: str) -> Any:
+    return IntProperty(
+        name=f"Quads {axis}", description=f"Quads along {axis}", default=32, min=1,
+        max=MOST_GRID_QUADS, soft_max=256,
+    )  # fmt: skip
+
+
+class MESH_OT_vcache_grid_add(bpy.types.Operator):
+    """Add a grid with UVs, for terrain or water, whose faces are in order for the vertex cache"""
+
+    bl_idname = "mesh.vcache_grid_add"
+    bl_label = "Cache-Optimal Grid"
+    bl_options = {"REGISTER", "UNDO"}
+    __annotations__ = {
+        "width": _quads("X"),
+        "height": _quads("Y"),
+        "size": FloatProperty(
+            name="Size", description="The length of the longer side", default=2, min=0, unit="LENGTH"
+        ),
+        **option_properties(Options, "method", "target", "fifo_size"),
+    }
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return bool(context.mode == "OBJECT")
+
+    def draw(self, _context: Any) -> None:
+        layout: Any = self.layout
+        layout.use_property_split = True
+        for name in "width", "height", "size":
+            layout.prop(self, name)
+        draw_ordering(layout, self)
+
+    def execute(self, context: Any) -> Any:
+        chosen: Any = self.properties
+        object_data_add(context, grid_mesh(chosen.width, chosen.height, chosen.size, gather(Options, self)))
+        return {"FINISHED"}

@@ -1,0 +1,52 @@
+"""The list of measured meshes."""
+
+from typing import Any
+
+import bpy
+from bpy.props import EnumProperty
+
+ICONS = {
+    "optimized": "CHECKMARK",
+    "faces_only": "FACESEL",
+    "unchanged": "CHECKMARK",
+    "improvable": "MESH_DATA",
+    "left_alone": "LOCKED",
+    "failed": "ERROR",
+}
+
+
+class VCACHE_UL_meshes(bpy.types.UIList):
+    sort_by: EnumProperty(
+        name="Sort By",
+        description="The order of the list",
+        items=[
+            ("excess", "Worst", "Those whose ACMR is furthest above their floor come first"),
+            ("saving", "Saving", "The largest saving comes first"),
+            ("triangles", "Size", "The most triangles come first"),
+            ("name", "Name", "By the alphabet"),
+        ],
+    )
+
+    def draw_item(self, _context: Any, layout: Any, _data: Any, item: Any, *_: Any) -> None:  # type: ignore[override]
+        row = layout.row(align=True)
+        row.active = not item.stale
+        icon = "TIME" if item.stale else ICONS[item.status]
+        row.label(text=item.name, icon="INFO" if item.has_notes and icon == "CHECKMARK" else icon, translate=False)
+        numbers = row.row(align=True)
+        numbers.alignment = "RIGHT"
+        if item.triangles:
+            numbers.label(text=f"{item.acmr:.2f}   {item.saving:.0%}")
+
+    def draw_filter(self, _context: Any, layout: Any) -> None:
+        layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
+        row = layout.row(align=True)
+        row.prop(self, "sort_by", text="")
+        row.prop(self, "use_filter_sort_reverse", text="", icon="SORT_DESC")
+
+    def filter_items(self, _context: Any, data: Any, name: Any) -> Any:
+        rows, helper = getattr(data, name), bpy.types.UI_UL_list
+        flags = helper.filter_items_by_name(self.filter_name, self.bitflag_filter_item, rows, "name")
+        if self.sort_by == "name":
+            return flags, helper.sort_items_by_name(rows, "name")
+        keyed = [(number, -getattr(row, self.sort_by)) for number, row in enumerate(rows)]
+        return flags, helper.sort_items_helper(keyed, key=lambda pair: pair[1])

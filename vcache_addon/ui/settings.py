@@ -1,0 +1,83 @@
+"""The properties that are saved with a file: `scene.vcache` and a mesh's mark."""
+
+from dataclasses import fields
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, IntProperty
+
+from ..options import Options
+from ..safety.rules import Limit
+from ..scene import SCOPES
+
+MARKS = {
+    Limit.FULL: ("All", "Reorder whatever is safe"),
+    Limit.FACES: ("Faces Only", "Keep vertex numbers, as vertex-animation textures need"),
+    Limit.NEVER: ("Never", "Leave this mesh alone, also in batch runs and exports"),
+}
+
+
+def enum_items(choices: dict[str, tuple[str, str]]) -> list[Any]:
+    return [(key, label, tooltip, place) for place, (key, (label, tooltip)) in enumerate(choices.items())]
+
+
+def scope_property(**settings: Any) -> Any:
+    return EnumProperty(
+        name="Scope", description="Which objects to take", items=enum_items(SCOPES), **settings
+    )
+
+
+def option_properties(kind: type, *names: str, **settings: Any) -> dict[str, Any]:
+    """Blender properties for the fields of an options class: those named, or else all."""
+    result = {}
+    for field in fields(kind):
+        about = field.metadata
+        common = {"name": about["label"], "description": about["tooltip"], "default": field.default}
+        if names and field.name not in names:
+            continue
+        if "choices" in about:
+            made = EnumProperty(items=enum_items(about["choices"]), **common, **settings)
+        elif "least" in about:
+            made = IntProperty(min=about["least"], max=about["most"], **common, **settings)
+        else:
+            made = BoolProperty(**common, **settings)
+        result[field.name] = made
+    return result
+
+
+class VCACHE_Settings(bpy.types.PropertyGroup):
+    __annotations__ = {
+        **option_properties(Options, options=set()),
+        "scope": scope_property(options=set()),
+        "optimize_gltf_export": BoolProperty(
+            name="Optimize Vertex Cache",
+            description="Order triangles and vertices in glTF exports, leaving the scene untouched",
+            options=set(),
+        ),
+        "version": IntProperty(
+            description="The format of these settings and of the meshes' marks",
+            default=1,
+            options={"HIDDEN"},
+        ),
+    }
+
+
+def register_mark() -> None:
+    """Batch needs this too, without the add-on."""
+    if "vcache_limit" not in bpy.types.Mesh.bl_rna.properties:
+        bpy.types.Mesh.vcache_limit = EnumProperty(  # type: ignore[attr-defined]
+            name="Reorder",
+            description="How much of this mesh may be reordered, for data outside the file",
+            items=[(limit.name, *texts, limit.value) for limit, texts in MARKS.items()],
+            options=set(),
+        )
+
+
+def draw_ordering(layout: Any, settings: Any) -> None:
+    """The method and target of `settings`, which is the scene's or an operator's."""
+    column = layout.column()
+    column.active = settings.target != "SIZE"
+    column.prop(settings, "method")
+    layout.prop(settings, "target")
+    if settings.target == "FIFO":
+        layout.prop(settings, "fifo_size")

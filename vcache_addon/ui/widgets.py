@@ -1,0 +1,34 @@
+"""Pieces of layout that Blender lacks."""
+
+from typing import Any
+
+import blf
+
+MARGINS = 62  # of a box in a panel, with the tabs, in unscaled pixels
+
+
+def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE") -> None:
+    """Text, wrapped to the region's width."""
+    scale = context.preferences.system.ui_scale or 1
+    room = context.region.width - MARGINS * scale
+    blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
+    lines = [""]
+    for word in text.split():
+        longer = f"{lines[-1]} {word}".strip()
+        indent = 24 * scale if icon != "NONE" and len(lines) == 1 else 0
+        if lines[-1] and blf.dimensions(0, longer)[0] > room - indent:
+            lines.append(word)
+        else:
+            lines[-1] = longer
+    column = layout.column(align=True)
+    column.scale_y = 0.8
+    for number, line in enumerate(lines):
+        column.label(text=line, icon=icon if number == 0 else "NONE", translate=False)
+
+
+def figure(layout: Any, label: str, value: str) -> None:
+    row = layout.row()
+    row.label(text=label)
+    right = row.row()
+    right.alignment = "RIGHT"
+    right.label(text=value)
