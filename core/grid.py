@@ -4,6 +4,8 @@ A grid is drawn in sections, each row by row. Degenerate triangles can first loa
 row, after which a FIFO only ever drops vertices that are finished.
 """
 
+from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -86,14 +88,14 @@ def primed(triangles: Indices, coordinates: NDArray[Any], target: str) -> Indice
     width, height = int(x.max(initial=0)), int(y.max(initial=0))
     if not 0 < 2 * width * height == len(triangles) or len(x) != (width + 1) * (height + 1):
         return triangles
-    cells = y[triangles].min(axis=1) * width + x[triangles].min(axis=1)
-    order = np.lexsort((x[triangles].sum(axis=1), cells))
-    if not np.array_equal(cells[order], np.arange(len(triangles)) // 2):
-        return triangles
-    quads, top_row = triangles[order].reshape(height, width, 6), np.lexsort((x, y))[: width + 1]
 
-    def cost(candidate: Indices) -> float:
-        return order_cost(Mesh(candidate, len(x)), target)
+    def candidates(rows: NDArray[Any]) -> Iterator[Indices]:
+        cells = rows[triangles].min(axis=1) * width + x[triangles].min(axis=1)
+        order = np.lexsort((x[triangles].sum(axis=1), cells))
+        if np.array_equal(cells[order], np.arange(len(triangles)) // 2):
+            quads, top_row = triangles[order].reshape(height, width, 6), np.lexsort((x, rows))[: width + 1]
+            yield from (_in_sections(quads, top_row, each, 1) for each in _section_widths(width, target))
 
-    sections = (_in_sections(quads, top_row, section, 1) for section in _section_widths(width, target))
-    return min(triangles, min(sections, key=cost), key=cost)
+    # Which end to start from depends on the diagonals.
+    orders = chain([triangles], candidates(y), candidates(height - y))
+    return min(orders, key=lambda order: order_cost(Mesh(order, len(x)), target))

@@ -168,13 +168,15 @@ class Layout:
         return self
 
     def with_vertices(self) -> "Layout":
-        """Numbers vertices by first use. Where no face moved, only if overfetch falls."""
-        labels = np.concatenate([draw.labels for draw in self.draws.values()])
-        order = core.order_vertices(self.label_vertices.take(labels), len(self.vertices))
+        """Numbers vertices by first use. Where no face moved, only if memory is read better."""
+        vertices = self.label_vertices.take(np.concatenate([d.labels for d in self.draws.values()]))
+        order = core.order_vertices(vertices, len(self.vertices))
         variant = self._variant(vertices=order)
-        if self.moved or variant.figures().overfetch < self.figures().overfetch * (1 - LEAST_GAIN):
+        if self.moved:
             return variant
-        return self
+        change = variant.figures().overfetch / self.figures().overfetch - 1
+        old, new = (abs(np.diff(v.ravel().astype(int))).sum() for v in (vertices, inverse(order)[vertices]))
+        return variant if change < -LEAST_GAIN or (change <= 0 and new < old / 2) else self
 
 
 def corner_order(corner_starts: Array, faces: Array) -> Array:

@@ -5,17 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .draws import Array
 from .meshes import triangulation
 from .meshes.normals import NormalKeeper
 from .meshes.reading import read_gpu_mesh
 from .meshes.snapshot import Snapshot
 from .planning import Layout, Proposal
-from .safety import appearance
+from .safety.appearance import Comparison, Difference, evaluating
 from .safety.links import VertexLinks
 from .safety.rules import Limit, Rule, Tie, limit_note
 from .safety.survey import Survey, Verdict
 
-MOST_PASSES = 8
+MOST_PASSES = 12
 
 
 class Outcome(NamedTuple):
@@ -29,6 +30,12 @@ def planned(start: Layout, proposal: Proposal, limit: Limit, pinned: Any = None)
     return layout.with_vertices() if limit == Limit.FULL else layout
 
 
+def _vertices_at(positions: Array, wanted: Array) -> Array:
+    """Vertices that lie at one of those positions, or at its mirror image."""
+    known = set(map(tuple, abs(wanted).tolist()))
+    return np.flatnonzero([tuple(row) in known for row in abs(positions).tolist()] if known else [])
+
+
 class Rewrite:
     """A context that restores the mesh on leaving, unless `keep` was called."""
 
@@ -38,6 +45,7 @@ class Rewrite:
         self._stack = ExitStack()
         self._original: Snapshot | None = None
         self._changed = False
+        self._unpinned: dict[Limit, Layout] = {}
 
     def __enter__(self) -> "Rewrite":
         return self
@@ -68,47 +76,57 @@ class Rewrite:
         return Layout(read_gpu_mesh(self.mesh, start.gpu.blended), start.options), notes
 
     def _write(
-        self, keeper: NormalKeeper, start: Layout, layout: Layout, proposal: Proposal, limit: Limit
-    ) -> Layout | None:
-        """Writes `layout`, pinning vertices until their normals hold. None if they never do."""
-        pinned = np.zeros(len(start.vertices), bool)
+        self, keeper: NormalKeeper, comparison: Comparison, start: Layout, proposal: Proposal,
+        limit: Limit,
+    ) -> Layout | Difference | None:  # fmt: skip
+        """Writes the order, pinning vertices until their normals hold. None if they never do."""
+        pinned, difference = np.zeros(len(start.vertices), bool), None
         for _ in range(MOST_PASSES):
+            layout = self._planned(start, proposal, limit, pinned)
+            if not layout.moved:
+                break
             self._changed = True
             keeper.snapshot.write(layout.faces, layout.vertices)
             self.links.write(layout.vertices)
             bent, split = keeper.mend(layout)
-            if pinned[bent].all() and pinned[split].all():
-                return None if len(bent) else layout
-            pinned[bent] = pinned[split] = True
-            layout = planned(start, proposal, limit, pinned)
-        return None
+            to_pin = np.concatenate([bent, split])
+            if pinned[to_pin].all() and not len(bent):
+                if (difference := comparison.difference()) is None:
+                    return layout
+                to_pin = _vertices_at(start.gpu.positions, difference.positions)
+            if pinned[to_pin].all():
+                break
+            pinned[to_pin] = True
+        return difference
+
+    def _planned(self, start: Layout, proposal: Proposal, limit: Limit, pinned: Array) -> Layout:
+        if pinned.any():
+            return planned(start, proposal, limit, pinned)
+        if limit not in self._unpinned:
+            self._unpinned[limit] = planned(start, proposal, limit)
+        return self._unpinned[limit]
 
     def reorder(self, start: Layout, proposal: Proposal, limit: Limit) -> Outcome:
         """Does the most, within `limit`, that leaves everything looking the same."""
-        name, notes, compared = self.user.name, [], self.verdict.to_compare
-        layout = planned(start, proposal, limit)
-        if not layout.moved:
+        name, notes, no_pins = self.user.name, [], np.zeros(0, bool)
+        if not self._planned(start, proposal, limit, no_pins).moved:
             return Outcome(start, limit, [])
         keeper = NormalKeeper(self._snapshot())
-        with appearance.evaluating(compared):
-            before = appearance.appearances(compared) if compared else []
+        with evaluating(self.verdict.to_compare):
+            comparison = Comparison(self.verdict.to_compare, keeper.relative)
             while limit != Limit.NEVER:
-                written = self._write(keeper, start, layout, proposal, limit)
-                if written is None:
+                result = self._write(keeper, comparison, start, proposal, limit)
+                if isinstance(result, Layout):
+                    if keeper.may_split_differently:
+                        result = Layout(read_gpu_mesh(self.mesh, start.gpu.blended), start.options)
+                        result.moved = True
+                    return Outcome(result, limit, notes)
+                if result is None:
                     notes = [Tie(Rule.NORMALS, self.mesh.name).note(name)]
                     break
-                after = appearance.appearances(compared) if compared else []
-                same = list(map(appearance.looks_the_same, before, after))
-                if all(same):
-                    if written.moved and keeper.may_split_differently:
-                        written = Layout(read_gpu_mesh(self.mesh, start.gpu.blended), start.options)
-                        written.moved = True
-                    return Outcome(written, limit, notes)
-                layout = planned(start, proposal, Limit.FACES)
-                limit = Limit(limit + 1) if layout.moved else Limit.NEVER
-                cause = f"{compared[same.index(False)].name} would look different after its modifiers"
+                faces_gain = self._planned(start, proposal, Limit.FACES, no_pins).moved
+                limit = Limit(limit + 1) if faces_gain else Limit.NEVER
+                cause = f"{result.name} would look different after its modifiers"
                 way_out = "Use the glTF export option, or apply them first"
                 notes = [limit_note(name, limit, cause, way_out)]
-        keeper.snapshot.restore()
-        self.links.write(start.vertices)
         return Outcome(start, Limit.NEVER, notes)

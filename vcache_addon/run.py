@@ -132,24 +132,18 @@ class Run:
                 break
         return notes
 
-    def _attempt(
-        self, obj: Any, survey: Survey, verdict: Verdict, task: Task, start: Layout, proposal: Proposal
-    ) -> Outcome:
+    def _attempt(self, rewrite: Rewrite, task: Task, start: Layout, proposal: Proposal) -> Outcome:
         limit = task.limit if self.options.reorder_vertices else max(task.limit, Limit.FACES)
         if limit == Limit.NEVER:
             return Outcome(start, limit, [])
         if self.with_modifiers or (self.action == "analyze" and not self.rehearse):
             loose_start = Layout(task.gpu, self.options, loose=True) if task.loose else start
             return Outcome(planned(loose_start, proposal, limit), limit, [])
-        with Rewrite(obj.data, obj, survey, verdict) as rewrite:
-            current, notes = rewrite.triangulate(start) if task.loose else (start, [])
-            outcome = rewrite.reorder(current, proposal, limit)
-            if outcome.limit == Limit.NEVER:
-                return outcome._replace(layout=start)
-            outcome.layout.moved |= task.loose
-            outcome.layout.figures()  # the last step that could fail
-            if self.action == "optimize":
-                rewrite.keep()
+        current, notes = rewrite.triangulate(start) if task.loose else (start, [])
+        outcome = rewrite.reorder(current, proposal, limit)
+        if outcome.limit == Limit.NEVER:
+            return outcome._replace(layout=start)
+        outcome.layout.moved |= task.loose
         return outcome._replace(notes=notes + outcome.notes)
 
     def _status(self, outcome: Outcome) -> str:
@@ -165,6 +159,19 @@ class Run:
         others = [] if self.with_modifiers else [u.name for u in survey.users[obj.data] if u != obj]
         return MeshReport(obj.data.name, [obj.name, *others], status)
 
+    def _describe(self, report: MeshReport, outcome: Outcome) -> None:
+        layout, report.status = outcome.layout, self._status(outcome)
+        report.after, report.stride = layout.figures(), layout.gpu.stride
+        report.triangles, report.draws = len(layout.gpu.triangle_corners), len(layout.draws)
+        report.splits = dict(layout.gpu.splits)
+        report.splits["materials"] = report.after.gpu_vertices - sum(report.splits.values())
+        report.notes += [*outcome.notes, *filter(None, [floor_note(report)])]
+        if report.triangles <= self.most_triangles_sized:
+            sizes: Counter[str] = Counter()
+            for draw in layout.draws.values():
+                sizes.update(index_bytes(draw.labels))
+            report.index_bytes = dict(sizes)
+
     def finish(self, obj: Any, survey: Survey, task: Task | None, proposal: Proposal) -> None:
         verdict, report = survey.verdict(obj.data), self._new_report(obj, survey, "left_alone")
         if task is None:
@@ -174,20 +181,14 @@ class Run:
             return
         start = Layout(task.gpu, self.options)
         report.notes, report.before = self._notes(obj, survey, verdict, task), start.figures()
-        outcome = self._attempt(obj, survey, verdict, task, start, proposal)
-        layout, report.status = outcome.layout, self._status(outcome)
-        report.after, report.stride = layout.figures(), task.gpu.stride
-        report.triangles, report.draws = len(task.gpu.triangle_corners), len(layout.draws)
-        report.splits = dict(layout.gpu.splits)
-        report.splits["materials"] = report.after.gpu_vertices - sum(report.splits.values())
-        report.notes += [*outcome.notes, *filter(None, [floor_note(report)])]
-        if report.triangles <= self.most_triangles_sized:
-            sizes: Counter[str] = Counter()
-            for draw in layout.draws.values():
-                sizes.update(index_bytes(draw.labels))
-            report.index_bytes = dict(sizes)
+        with Rewrite(obj.data, obj, survey, verdict) as rewrite:
+            outcome = self._attempt(rewrite, task, start, proposal)
+            self._describe(report, outcome)
+            facts = task.facts._replace(draws=outcome.layout.draw_sizes())
+            if self.action == "optimize" and outcome.limit != Limit.NEVER:
+                rewrite.keep()
         self.reports.append(report)
-        self._facts.append((report, task.facts._replace(draws=layout.draw_sizes())))
+        self._facts.append((report, facts))
 
     def fail(self, obj: Any, survey: Survey, error: Exception) -> None:
         traceback.print_exception(error)

@@ -1,6 +1,7 @@
 """Holds a mesh as it was, and writes it in any order. Writing its own order restores it."""
 
-from types import TracebackType
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import bmesh
@@ -47,11 +48,10 @@ def load_bmesh(mesh: Any) -> Any:
     return result
 
 
-def _sort(elements: Any, current: Array, wanted: Array) -> None:
-    if not np.array_equal(current, wanted):
-        for element, place in zip(elements, inverse(wanted)[current].tolist(), strict=True):
-            element.index = place
-        elements.sort()
+def _sort(elements: Any, order: Array) -> None:
+    for element, place in zip(elements, inverse(order).tolist(), strict=True):
+        element.index = place
+    elements.sort()
 
 
 class Snapshot:
@@ -64,7 +64,6 @@ class Snapshot:
         blocks = mesh.shape_keys.key_blocks if mesh.shape_keys else []
         self.keys = [arrays.read(key.points, "co", "f4", 3) for key in blocks]
         self.own_order = np.arange(len(mesh.polygons)), np.arange(len(mesh.vertices))
-        self.bmesh_faces, self.bmesh_vertices = self.own_order
         self.bmesh: Any = None
 
         large = len(mesh.polygons) >= LARGE_MESH and not for_any_change
@@ -87,15 +86,20 @@ class Snapshot:
     def __enter__(self) -> "Snapshot":
         return self
 
-    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         self.free()
 
-    def _write_bmesh(self, faces: Array, vertices: Array) -> None:
-        _sort(self.bmesh.faces, self.bmesh_faces, faces)
-        self.bmesh_faces = faces
-        _sort(self.bmesh.verts, self.bmesh_vertices, vertices)
-        self.bmesh_vertices = vertices
-        self.bmesh.to_mesh(self.mesh)
+    @contextmanager
+    def sorted_bmesh(self, faces: Array, vertices: Array) -> Iterator[Any]:
+        """A copy, so that nothing that goes wrong with it can spoil a restore."""
+        copy = self.bmesh.copy()
+        try:
+            for elements, order in (copy.faces, faces), (copy.verts, vertices):
+                if (np.diff(order) < 0).any():
+                    _sort(elements, order)
+            yield copy
+        finally:
+            copy.free()
 
     def write_values(self, faces: Array, vertices: Array, replaced: dict[str, Array]) -> None:
         """Attributes and shape keys, over whatever BMesh made of them."""
@@ -114,7 +118,8 @@ class Snapshot:
 
     def write(self, faces: Array, vertices: Array) -> None:
         if self.bmesh is not None:
-            self._write_bmesh(faces, vertices)
+            with self.sorted_bmesh(faces, vertices) as copy:
+                copy.to_mesh(self.mesh)
         else:
             sizes = np.diff(self.starts)[faces]
             self.mesh.polygons.foreach_set("loop_start", (np.cumsum(sizes) - sizes).astype(np.int32))

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
@@ -11,13 +11,10 @@ import numpy as np
 from ..draws import Array
 from ..meshes import arrays
 from ..meshes.normals import STORED
+from .matching import Table, unmatched_rows
+from .modifiers import DEFORMING
 
-Table = dict[str, Array]  # named columns, with a row for each element
 Appearance = list[Table]
-
-NOISE = 2e-5  # of a column's largest value: sums of floats depend on their order
-NORMAL_NOISE = 3e-3
-ROUNDS, WIDENING = 12, 1.25
 
 
 @contextmanager
@@ -109,43 +106,51 @@ def appearances(objects: list[Any]) -> list[Appearance]:
     return list(result.values())
 
 
-def _in_noise_units(before: Table, after: Table) -> tuple[Array, Array]:
-    columns: tuple[list[Array], list[Array]] = [], []
-    for name, old in before.items():
-        pair = [np.nan_to_num(each.reshape(len(each), -1).astype(float)) for each in (old, after[name])]
-        noise = NOISE * max(np.abs(pair[0]).max(), 1e-6) if old.dtype.kind == "f" else 0.01
-        for side, values in zip(columns, pair, strict=True):
-            side.append(values / (NORMAL_NOISE if name == ".normal" else noise))
-    return np.hstack(columns[0]), np.hstack(columns[1])
+@contextmanager
+def _at_rest(objects: list[Any]) -> Iterator[None]:
+    with ExitStack() as stack:
+        for obj in objects:
+            for modifier in obj.modifiers:
+                if modifier.type in DEFORMING and modifier.show_viewport:
+                    stack.enter_context(_set(modifier, "show_viewport", False))
+            if getattr(obj.data, "shape_keys", None):
+                stack.enter_context(_set(obj, "show_only_shape_key", True))
+                stack.enter_context(_set(obj, "active_shape_key_index", 0))
+        yield
 
 
-def _cells(rows: Array, size: float, offset: Array) -> Array:
-    """A hash of each row's grid cell, made distinct among the rows that share the cell."""
-    hashes = np.zeros(len(rows), np.uint64)
-    for column in np.floor(np.clip(rows / size + offset, -1e18, 1e18)).astype(np.int64).T:
-        hashes = (hashes ^ hashes >> np.uint64(31) ^ column.view(np.uint64)) * np.uint64(2**63 - 25)
-    order = np.argsort(hashes)
-    ranked = hashes[order]
-    hashes[order] += (np.arange(len(rows)) - np.searchsorted(ranked, ranked)).astype(np.uint64)
-    return hashes
+class Difference(NamedTuple):
+    name: str
+    positions: Array  # of the corners that differ, where only corners do
 
 
-def _same_rows(before: Table, after: Table) -> bool:
-    """Pairs off rows that share a grid cell, on ever new grids, until none is left."""
-    if {n: v.shape for n, v in before.items()} != {n: v.shape for n, v in after.items()}:
-        return False
-    if not any(map(len, before.values())):
-        return True
-    old, new = _in_noise_units(before, after)
-    random = np.random.default_rng(0)
-    for number in range(ROUNDS):
-        offset = random.random(old.shape[1])
-        cells = [_cells(rows, WIDENING**number, offset) for rows in (old, new)]
-        old, new = old[~np.isin(cells[0], cells[1])], new[~np.isin(cells[1], cells[0])]
-        if not len(old):
-            return True
-    return False
+class Comparison:
+    """Remembers how objects look. Make and use it inside `evaluating`."""
 
+    def __init__(self, objects: list[Any], relative_normals: bool) -> None:
+        """Relative custom normals follow a deformation a little differently once they are encoded
+        again (docs/safety.md), so those are compared at rest."""
+        self.objects, self.relative_normals = objects, relative_normals
+        self.before = self._look()
 
-def looks_the_same(before: Appearance, after: Appearance) -> bool:
-    return len(before) == len(after) and all(map(_same_rows, before, after))
+    def _look(self) -> list[Appearance]:
+        if not self.objects:
+            return []
+        posed = appearances(self.objects)
+        if not self.relative_normals:
+            return posed
+        for table in (table for appearance in posed for table in appearance):
+            table.pop(".normal", None)
+        with _at_rest(self.objects):
+            return [a + b for a, b in zip(posed, appearances(self.objects), strict=True)]
+
+    def difference(self) -> Difference | None:
+        for obj, before, after in zip(self.objects, self.before, self._look(), strict=True):
+            if len(before) != len(after):
+                return Difference(obj.name, np.empty((0, 3)))
+            for old, new in zip(before, after, strict=True):
+                rows = unmatched_rows(old, new)
+                if rows is None or len(rows):
+                    in_normals = rows is not None and self.relative_normals and ".normal" in old
+                    return Difference(obj.name, old[".position"][rows] if in_normals else np.empty((0, 3)))
+        return None

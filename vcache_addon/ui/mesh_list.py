@@ -27,7 +27,9 @@ class VCACHE_UL_meshes(bpy.types.UIList):
         ],
     )
 
-    def draw_item(self, _context: Any, layout: Any, _data: Any, item: Any, *_: Any) -> None:  # type: ignore[override]
+    def draw_item(  # type: ignore[override]
+        self, _context: Any, layout: Any, _data: Any, item: Any, _icon: int, _owner: Any, _name: str
+    ) -> None:
         row = layout.row(align=True)
         row.active = not item.stale
         icon = "TIME" if item.stale else ICONS[item.status]

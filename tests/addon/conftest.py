@@ -1,0 +1,34 @@
+"""These tests run in real Blender, on the built zip as a user installs it."""
+
+import os
+import sys
+import tempfile
+
+import pytest
+
+RESOURCES = tempfile.TemporaryDirectory()
+os.environ["BLENDER_USER_RESOURCES"] = RESOURCES.name
+
+import bpy  # noqa: E402  (reads the variable above)
+from installed import archive  # noqa: E402
+
+bpy.ops.extensions.package_install_files(
+    filepath=str(archive()), repo="user_default", enable_on_install=True
+)
+
+
+@pytest.fixture(autouse=True)
+def empty_scene():
+    bpy.ops.wm.read_homefile(use_empty=True)
+
+
+def pytest_sessionfinish(session, exitstatus):
+    session.config.vcache_status = int(exitstatus)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_unconfigure(config):
+    """bpy 4.2 crashes in its own shutdown after a glTF export."""
+    RESOURCES.cleanup()
+    sys.stdout.flush()
+    os._exit(getattr(config, "vcache_status", 1))

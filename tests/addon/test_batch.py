@@ -1,0 +1,238 @@
+import csv
+import json
+import os
+import resource
+import signal
+import subprocess
+import sys
+import zipfile
+from dataclasses import fields
+
+import bpy
+import pytest
+from gltf_files import read
+from installed import ROOT, archive, module
+from scenes import add_keys, asset, hills, link
+
+
+@pytest.fixture(autouse=True)
+def in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("un-packed")
+    zipfile.ZipFile(archive()).extractall(folder)
+    return folder
+
+
+def vcache(*words):
+    return module("vcache_addon.batch.command").main(list(map(str, words)))
+
+
+def script(folder, *words, **settings):
+    """In a process that does not have the add-on."""
+    environment = {**os.environ, "BLENDER_USER_RESOURCES": str(folder / "no resources")}
+    command = [sys.executable, folder / "batch.py", *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, env=environment, **settings)
+
+
+def save(path, **options):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    bpy.ops.wm.save_as_mainfile(filepath=str(path), **{"compress": False, **options})
+    return path
+
+
+def meshes_in(report):
+    return [mesh for file in json.loads(report.read_text())["files"] for mesh in file["meshes"]]
+
+
+def test_the_script_works_without_the_add_on_and_obeys_marks(tmp_path, unpacked):
+    asset(), hills("Marked")
+    bpy.data.meshes["Marked"].vcache_limit = "NEVER"
+    source = save(tmp_path / "a.blend")
+    before = source.read_bytes()
+    result = script(unpacked, "optimize", source, "--output-dir", "out", "--report", "r.json")
+    assert result.returncode == 0 and "% less vertex work" in result.stdout, result.stderr
+    assert [mesh["status"] for mesh in meshes_in(tmp_path / "r.json")] == ["optimized", "left_alone"]
+    assert json.loads((tmp_path / "r.json").read_text())["version"] == 1
+    assert source.read_bytes() == before and os.listdir("out") == ["a.blend"]
+    assert script(unpacked, "analyze", "missing.blend").returncode == 1
+    assert script(unpacked, "optimize", source).returncode == 2
+
+
+def test_the_bare_source_works_and_says_that_it_is_slow(tmp_path):
+    subprocess.run([sys.executable, ROOT / "scripts/build_zip.py", tmp_path], check=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.zip"))).extractall("source")
+    asset()
+    result = script(tmp_path / "source", "optimize", save(tmp_path / "a.blend"), "--in-place")
+    assert result.returncode == 0 and "Optimized" in result.stdout, result.stderr
+    assert "runs as Forsyth" in result.stdout
+
+
+def test_every_option_has_a_flag(capsys):
+    assert vcache("optimize", "--help") == vcache("analyze", "--help") == 0
+    options, text = module("vcache_addon.options"), capsys.readouterr().out
+    for field in *fields(options.Options), *fields(options.BufferOptions):
+        assert "--" + field.name.replace("_", "-") in text
+
+
+def test_check_fails_before_and_passes_after(tmp_path):
+    asset()
+    source = save(tmp_path / "a.blend")
+    assert vcache("analyze", "--check", source) == 1
+    assert vcache("analyze", source, "--check", "90") == vcache("analyze", source) == 0
+    assert vcache("optimize", source, "--in-place") == vcache("analyze", source, "--check", "0") == 0
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_compression_and_relative_paths_are_kept(tmp_path, compress):
+    (tmp_path / "in").mkdir()
+    bpy.data.libraries.write(str(tmp_path / "in/library.blend"), {bpy.data.meshes.new("Far")})
+    image = bpy.data.images.new("Skin", 2, 2)
+    image.filepath_raw = str(tmp_path / "in/skin.png")
+    image.save()
+    image.use_fake_user = True
+    source = save(tmp_path / "in/a.blend")
+    with bpy.data.libraries.load(str(tmp_path / "in/library.blend"), link=True) as (_, wanted):
+        wanted.meshes = ["Far"]
+    hills(), link("Far", wanted.meshes[0])
+    bpy.ops.file.make_paths_relative()
+    save(source, compress=compress)
+    assert vcache("optimize", source, "--output-dir", "deep/er") == 0
+    assert (tmp_path / "deep/er/a.blend").read_bytes().startswith(b"BLENDER") != compress
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "deep/er/a.blend"))
+    for path in bpy.data.images["Skin"].filepath, bpy.data.libraries[0].filepath:
+        assert path.startswith("//") and os.path.isfile(bpy.path.abspath(path))
+
+
+def test_no_embedded_script_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr(bpy.context.preferences.filepaths, "use_scripts_auto_execute", True)
+    hills()
+    text = bpy.data.texts.new("start.py")
+    text.write(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    text.use_module = True
+    assert vcache("optimize", save(tmp_path / "a.blend"), "--in-place") == 0
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_full_disk_leaves_the_old_file_whole(tmp_path, unpacked):
+    def small_disk():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    hills()
+    source = save(tmp_path / "a.blend")
+    before = source.read_bytes()
+    result = script(unpacked, "optimize", source, "--in-place", preexec_fn=small_disk)
+    assert result.returncode == 1 and "a.blend" in result.stderr
+    assert source.read_bytes() == before and os.listdir() == ["a.blend"]
+
+
+def test_a_file_from_a_newer_blender_is_not_overwritten(tmp_path, capsys):
+    hills()
+    source = save(tmp_path / "a.blend")
+    ours = b"%d%02d" % bpy.app.version[:2]
+    newer = source.read_bytes().replace(ours, b"909", 1)
+    source.write_bytes(newer)
+    assert vcache("optimize", source, "--in-place") == 1 and source.read_bytes() == newer
+    assert "Blender 9.9, and this is {}.{}".format(*bpy.app.version) in capsys.readouterr().err
+
+
+def test_names_never_collide_and_inputs_are_never_outputs(tmp_path):
+    hills("First")
+    first = save(tmp_path / "one/a.blend")
+    hills("Second")
+    second = save(tmp_path / "two/A.blend")
+    assert vcache("optimize", first, second, first, "--output-dir", "out") == 0
+    assert sorted(os.listdir("out")) == ["A-2.blend", "a.blend"]
+    before = first.read_bytes()
+    assert vcache("optimize", first, "--output-dir", "one") == 1 and first.read_bytes() == before
+
+
+@pytest.mark.parametrize("suffix", ["blend", "glb", "gltf", "fbx", "obj", "ply"])
+def test_one_bad_file_gets_one_line_and_the_rest_go_on(tmp_path, capsys, suffix):
+    hills()
+    save(tmp_path / "in/good.blend")
+    (tmp_path / f"in/bad.{suffix}").write_bytes(b"nothing of the kind\n")
+    capsys.readouterr()
+    assert vcache("optimize", "in", "--output-dir", "out") == 1
+    errors = [line for line in capsys.readouterr().err.splitlines() if "error" in line]
+    assert len(errors) == 1 and f"bad.{suffix}" in errors[0] and os.listdir("out") == ["good.blend"]
+
+
+@pytest.mark.parametrize("form", ["glb", "gltf", "fbx", "obj", "ply"])
+def test_the_order_ships_in_every_format(tmp_path, form):
+    obj = hills(size=8)
+    obj.data.uv_layers.remove(obj.data.uv_layers[0])  # subdivided UVs differ in their last bits
+    obj.modifiers.new("Subdivision", "SUBSURF")
+    save(tmp_path / "in/sub folder/Héllo wörld.blend")
+    assert vcache("optimize", "in", "--output-dir", "out", "--format", form) == 0
+    written = tmp_path / f"out/sub folder/Héllo wörld.{form}"
+    written = written.rename(written.with_suffix(f".{form.upper()}"))
+    assert vcache("analyze", "out", "--report", "r.json") == 0
+    (mesh,) = meshes_in(tmp_path / "r.json")
+    assert mesh["triangles"] == 512 and mesh["before"]["misses"]["fifo:16"] / 512 < 0.68
+    assert vcache("optimize", written, "--in-place") == 1
+    assert vcache("optimize", written, "--output-dir", "again") == 0
+    assert written.name in os.listdir("again")
+
+
+def test_shape_keys_survive_the_applying_of_modifiers(tmp_path):
+    obj = hills()
+    add_keys(obj).keyframe_insert("value", frame=1)
+    obj.modifiers.new("Subdivision", "SUBSURF")
+    assert vcache("optimize", save(tmp_path / "a.blend"), "--output-dir", "out", "--format", "glb") == 0
+    gltf, (primitive,) = read(tmp_path / "out/a.glb")
+    assert len(primitive.indices) == 8 * 144 and primitive.columns["POSITION1"].max() > 0.3
+    assert gltf["meshes"][0]["extras"]["targetNames"] == ["Bump"] and gltf["animations"]
+
+
+def test_a_scan_without_normals_shares_its_vertices_and_gains_none(tmp_path):
+    hills()
+    bpy.ops.wm.obj_export(filepath=str(tmp_path / "scan.obj"), export_normals=False)
+    (tmp_path / "scan.obj").write_text((tmp_path / "scan.obj").read_text().replace("s 1\n", ""))
+    assert vcache("optimize", "scan.obj", "--output-dir", "out", "--report", "r.json") == 0
+    assert meshes_in(tmp_path / "r.json")[0]["after"]["gpu_vertices"] == 169
+    assert "vn " not in (tmp_path / "out/scan.obj").read_text()
+
+
+def test_buffers_and_grids_come_from_batch_too(tmp_path):
+    assert vcache("grid", 14, 20, "grid.blend") == 0 and vcache("grid", 2, 2, "grid.blend") == 1
+    flags = ["--format", "buffers", "--index-form", "entropy", "--prime-grids", "--target", "fifo"]
+    assert vcache("optimize", "grid.blend", "--output-dir", "out", *flags) == 0
+    (draw,) = module("core").read_buffers("out/grid.json")
+    assert module("core").simulate(draw.triangles, "fifo:16").atvr == 1
+
+
+def test_with_jobs_a_crash_costs_one_file(tmp_path, monkeypatch, capsys):
+    hills()
+    for name in "abc":
+        save(tmp_path / f"in/{name}.blend")
+    workers = module("vcache_addon.batch.workers")
+    crash_on_b = ["sh", "-c", 'for last; do :; done; grep -q b.blend "$last" && kill -SEGV $$; "$@"', "sh"]
+    launcher = crash_on_b + workers._launcher()
+    monkeypatch.setattr(workers, "_launcher", lambda: launcher)
+    assert vcache("optimize", "in", "--output-dir", "out", "--jobs", 2) == 1
+    assert sorted(os.listdir("out")) == ["a.blend", "c.blend"]
+    assert "[2/3] error: in/b.blend: Blender crashed" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("origin", ["batch", "panel"])
+def test_names_stay_text_in_reports(tmp_path, origin):
+    name = "=1+<script>alert(1)</script>"
+    hills(name).data.vcache_limit = "FACES"
+    if origin == "batch":
+        flags = [f"--report=r.{form}" for form in ("csv", "html", "json")]
+        assert vcache("analyze", save(tmp_path / "<b>.blend"), *flags) == 0
+    else:
+        bpy.ops.object.vcache_analyze()
+        for form in "csv", "html", "json":
+            bpy.ops.wm.vcache_save_report(filepath=str(tmp_path / f"r.{form}"))
+    page = (tmp_path / "r.html").read_text()
+    assert "<script" not in page and "&lt;script&gt;" in page and "<svg" in page and "http" not in page
+    (row,) = csv.DictReader((tmp_path / "r.csv").read_text("utf-8-sig").splitlines())
+    assert row["object"] == f"'{name}" and row["notes"].startswith("'=")
+    assert float(row["acmr_fifo:16_after"]) < float(row["acmr_fifo:16_before"])
+    assert meshes_in(tmp_path / "r.json")[0]["objects"] == [name]

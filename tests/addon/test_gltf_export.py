@@ -1,0 +1,119 @@
+"""The option in the glTF exporter."""
+
+import json
+import subprocess
+from pathlib import Path
+from types import SimpleNamespace
+
+import bpy
+import numpy as np
+import pytest
+from gltf_files import export, read
+from installed import ROOT, module
+from scenes import add_keys, asset, contents, hills, link, material, orders
+from test_mesh_data import loose_parts
+from test_ties import armature
+
+VALIDATOR = ROOT / "build/node_modules/gltf-validator"
+OPTIONS = {
+    "default": {},
+    "modifiers": {"export_apply": True},
+    "shared accessors": {"export_shared_accessors": True},
+    "dense targets": {"export_try_sparse_sk": False, "export_tangents": True},
+    "empty targets": {"export_try_omit_sparse_sk": True},
+    "points and lines": {"use_mesh_edges": True, "use_mesh_vertices": True},
+    "instancing": {"export_gpu_instances": True},
+    "placeholders": {"export_materials": "PLACEHOLDER"},
+}
+
+
+def busy_scene(name):
+    character = asset("Character", alpha=0.5, size=18)
+    loose_parts(character, None)
+    if name != "instancing":  # with bones, that option fails in Blender 4 itself
+        armature(character, None)
+    add_keys(character)
+    character.shape_key_add(name="Nothing", from_mix=False)
+    hills("Subdivided", 5).modifiers.new("Subdivision", "SUBSURF")
+    rock, field = hills("Rock"), link("Field")
+    for number in range(3):
+        copy = link("Pebble", rock.data)
+        copy.parent, copy.location.x = field, number
+    hills("Same Indices").data.materials.append(material("Glass", 0.3))
+
+
+def both_exports(folder, **options):
+    before = export(folder / "before.glb", **options)
+    bpy.context.scene.vcache.optimize_gltf_export = True
+    return before, export(folder / "after.glb", **options)
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_the_file_draws_the_same_in_a_better_order(tmp_path, name):
+    busy_scene(name)
+    scene = [(orders(mesh), contents(mesh)) for mesh in bpy.data.meshes]
+    before, after = both_exports(tmp_path, **OPTIONS[name])
+    improved = 0
+    for old, new in zip(before, after, strict=True):
+        assert sorted(old.elements()) == sorted(new.elements())
+        if old.mode != 4 or old.alpha_mode == "BLEND":
+            assert old.elements() == new.elements()
+        else:
+            improved += new.misses() < 0.95 * old.misses()
+    assert improved == (2 if name == "placeholders" else 3)
+    assert [(orders(mesh), contents(mesh)) for mesh in bpy.data.meshes] == scene
+    if name == "default":
+        assert any("sparse" in each for each in read(tmp_path / "after.glb")[0]["accessors"])
+
+
+@pytest.mark.skipif(not VALIDATOR.is_dir(), reason="npm's gltf-validator is not in build/")
+@pytest.mark.parametrize("name", OPTIONS)
+def test_the_khronos_validator_finds_nothing_new(tmp_path, name):
+    busy_scene(name)
+    both_exports(tmp_path, **OPTIONS[name])
+    script = Path(__file__).with_name("validate_gltf.js")
+    before, after = (
+        json.loads(subprocess.check_output(["node", script, VALIDATOR, tmp_path / f"{side}.glb"]))
+        for side in ("before", "after")
+    )
+    assert set(after) <= set(before)
+
+
+def test_vertices_come_in_first_use_order(tmp_path):
+    hills()
+    (primitive,) = both_exports(tmp_path)[1]
+    assert list(dict.fromkeys(primitive.indices.ravel())) == list(range(169))
+
+
+@pytest.mark.parametrize("applied", [False, True])
+@pytest.mark.parametrize("mark", ["FACES", "NEVER"])
+def test_marks_are_obeyed(tmp_path, mark, applied):
+    obj = hills()
+    obj.data.vcache_limit = mark
+    obj.modifiers.new("Mirror", "MIRROR")
+    (old,), (new,) = both_exports(tmp_path, export_apply=applied)
+    assert np.array_equal(old.columns["POSITION"], new.columns["POSITION"])
+    assert np.array_equal(old.indices, new.indices) == (mark == "NEVER")
+
+
+def test_collection_exports_are_optimized(tmp_path):
+    collection = bpy.data.collections.new("Level")
+    bpy.context.scene.collection.children.link(collection)
+    collection.objects.link(hills())
+    layer = bpy.context.view_layer
+    layer.active_layer_collection = layer.layer_collection.children[0]
+    bpy.ops.collection.exporter_add(name="IO_FH_gltf2")
+    collection.exporters[0].export_properties.filepath = str(tmp_path / "level.glb")
+    bpy.context.scene.vcache.optimize_gltf_export = True
+    bpy.ops.collection.export_all()
+    assert read(tmp_path / "level.glb")[1][0].misses() / 288 < 0.7
+
+
+@pytest.mark.parametrize("compressor", ["draco_mesh", "meshopt"])
+def test_with_compression_it_says_that_it_did_not_run(compressor):
+    """The bpy module cannot run these encoders, so the hook is called as the exporter would."""
+    bpy.context.scene.vcache.optimize_gltf_export, said = True, []
+    log = SimpleNamespace(warning=lambda text, popup: said.append((text, popup)))
+    settings = {f"gltf_{compressor}_compression": True, "log": log}
+    module("vcache_addon.gltf_hook").ExportHook().gather_gltf_hook(0, [], [], settings)
+    assert "did not run" in said[0][0] and said[0][1]

@@ -1,0 +1,213 @@
+"""Modes, undo, failures and what the panel holds."""
+
+import addon_utils
+import bpy
+import pytest
+from installed import PACKAGE, module
+from scenes import (
+    add_keys,
+    asset,
+    bend_normals,
+    click,
+    contents,
+    get,
+    hills,
+    link,
+    look,
+    orders,
+    reports,
+    same_look,
+    select,
+    weigh,
+)
+
+
+def results():
+    return bpy.context.window_manager.vcache
+
+
+def rigged():
+    obj = asset()
+    weigh(obj)
+    add_keys(obj)
+    bend_normals(obj.data)
+    hook = obj.modifiers.new("Hook", "HOOK")
+    hook.object = link("Handle")
+    hook.vertex_indices_set([3, 50])
+    obj.modifiers.new("Normals", "VERTEX_WEIGHT_PROXIMITY")
+    select(obj)
+    return obj
+
+
+def exact_state(obj):
+    normals = get(obj.data.corner_normals, "vector", 3).tobytes()
+    return orders(obj.data), contents(obj.data), normals, obj.modifiers[0].vertex_indices[:]
+
+
+STAGES = [
+    ("run", "read_gpu_mesh"),
+    ("run", "propose"),
+    ("meshes.snapshot", "_sort"),
+    ("meshes.layers", "Layers.write"),
+    ("meshes.arrays", "write_attribute"),
+    ("safety.links", "VertexLinks.write"),
+    ("meshes.normals", "_encode_again"),
+    ("meshes.normals", "NormalKeeper.mend"),
+    ("safety.appearance", "Comparison.difference"),
+    ("rewriting", "read_gpu_mesh"),
+    ("run", "index_bytes"),
+    ("meshes.triangulation", "_split_faces"),
+    ("meshes.triangulation", "_set_normals"),
+]
+
+
+@pytest.mark.parametrize(("where", "name"), STAGES)
+def test_a_failure_at_any_stage_restores_the_mesh_and_spares_the_others(monkeypatch, where, name):
+    obj, other = rigged(), hills("Other")
+    if triangulate := where == "meshes.triangulation":
+        obj.modifiers.remove(obj.modifiers[1])
+    before, owner = exact_state(obj), module(f"vcache_addon.{where}")
+    *path, name = name.split(".")
+    owner = getattr(owner, path[0]) if path else owner
+    real = getattr(owner, name)
+
+    def fail_once(*arguments, **keywords):
+        real(*arguments, **keywords)
+        monkeypatch.undo()
+        raise MemoryError("injected")
+
+    monkeypatch.setattr(owner, name, fail_once)
+    report = click(obj, other, triangulate=triangulate)
+    assert report["status"] == "failed" and "injected" in report["notes"][0]
+    assert exact_state(obj) == before and reports()["Other"]["status"] == "optimized"
+
+
+@pytest.mark.parametrize("mode", ["OBJECT", "EDIT"])
+def test_one_undo_restores_everything_and_marks_the_results_stale(mode):
+    rigged(), hills("Other")
+    select(*bpy.data.objects)
+    for each in "EDIT", "OBJECT":  # Blender itself tidies a mesh on its first way through
+        bpy.ops.object.mode_set(mode=each)
+    before = exact_state(bpy.data.objects["Asset"]), orders(bpy.data.meshes["Other"])
+    bpy.ops.ed.undo_push()
+    bpy.ops.object.mode_set(mode=mode)
+    bpy.ops.ed.undo_push()
+    bpy.ops.object.vcache_optimize("EXEC_DEFAULT", True)
+    assert {each["status"] for each in reports().values()} == {"optimized"} and not results().stale
+    bpy.ops.ed.undo()
+    bpy.ops.object.mode_set(mode="OBJECT")
+    assert (exact_state(bpy.data.objects["Asset"]), orders(bpy.data.meshes["Other"])) == before
+    assert results().stale
+
+
+@pytest.mark.parametrize("mode", ["EDIT", "SCULPT", "WEIGHT_PAINT", "POSE"])
+def test_the_mode_and_the_selection_come_back(mode):
+    obj, later, rig = hills(), hills("Later"), link("Rig", bpy.data.armatures.new("Rig"))
+    select(*([rig, obj] if mode == "POSE" else [obj]))
+    bpy.ops.object.mode_set(mode=mode)
+    later.select_set(True)
+    before = [(each.mode, each.select_get()) for each in (obj, later, rig)], bpy.context.object
+    bpy.ops.object.vcache_optimize()
+    assert {each["status"] for each in reports().values()} == {"optimized"} and len(reports()) == 2
+    assert ([(each.mode, each.select_get()) for each in (obj, later, rig)], bpy.context.object) == before
+
+
+def test_faces_made_in_edit_mode_are_taken():
+    link("New", bpy.data.meshes.new("New"))
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.mesh.primitive_grid_add(x_subdivisions=40, y_subdivisions=40)
+    bpy.ops.object.vcache_optimize()
+    assert reports()["New"]["triangles"] == 3200
+
+
+def test_objects_without_faces_are_no_error():
+    link("Empty"), link("Bare", bpy.data.meshes.new("Bare"))
+    assert bpy.ops.object.vcache_optimize() == {"CANCELLED"}
+    assert click(hills(), *bpy.data.objects)["status"] == "optimized" and len(reports()) == 1
+
+
+def test_a_shared_mesh_is_done_once():
+    obj = hills()
+    twin = link("Twin", obj.data)
+    before = look()
+    assert click(obj, twin)["objects"] == ["Hills", "Twin"] and len(reports()) == 1
+    assert same_look(before, look()) and obj.data == twin.data
+
+
+@pytest.mark.parametrize(("scope", "names"), [("SELECTION", "A"), ("COLLECTION", "B"), ("SCENE", "ABC")])
+def test_scopes(scope, names):
+    a, b, _ = (hills(name, 4) for name in "ABC")
+    props = bpy.data.collections.new("Props")
+    bpy.context.scene.collection.children.link(props)
+    props.objects.link(b)
+    layer = bpy.context.view_layer
+    layer.active_layer_collection = layer.layer_collection.children[0]
+    select(a)
+    bpy.ops.object.vcache_analyze(scope=scope)
+    assert "".join(sorted(reports())) == names
+
+
+def test_unset_options_come_from_the_scene():
+    bpy.context.scene.vcache.reorder_vertices = False
+    assert click(hills())["status"] == "faces_only"
+    assert click(hills("Second"), reorder_vertices=True)["status"] == "optimized"
+
+
+def test_an_edit_marks_its_row_stale_and_a_click_on_a_row_selects():
+    first, second = hills("First"), hills("Second")
+    click(first, second)
+    assert len(bpy.context.selected_objects) == 2 and results().headline.endswith("% less vertex work")
+    first.location.x = second.data.vertices[0].co.x = 3
+    bpy.context.view_layer.update()
+    assert [row.stale for row in results().rows] == [False, True]
+    results().active = 1
+    assert bpy.context.selected_objects == [second]
+
+
+def test_settings_and_marks_are_saved_and_results_are_not(tmp_path):
+    click(hills())
+    bpy.context.scene.vcache.target, bpy.data.meshes[0].vcache_limit = "AMD", "FACES"
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "saved.blend"), compress=False)
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "saved.blend"))
+    assert (bpy.context.scene.vcache.target, bpy.data.meshes[0].vcache_limit) == ("AMD", "FACES")
+    assert all(row.stale for row in results().rows)
+    assert b"less vertex work" not in (tmp_path / "saved.blend").read_bytes()
+
+
+def test_saved_choices_keep_their_numbers():
+    def numbers(owner, name):
+        items = owner.bl_rna.properties[name].enum_items
+        return [item.identifier for item in sorted(items, key=lambda item: item.value)]
+
+    settings = bpy.context.scene.vcache
+    assert numbers(settings, "method")[:4] == ["FAST", "BALANCED", "BEST", "FORSYTH"]
+    assert numbers(settings, "target")[:6] == ["UNIVERSAL", "NVIDIA", "AMD", "INTEL", "FIFO", "SIZE"]
+    assert numbers(bpy.types.Mesh, "vcache_limit")[:3] == ["FULL", "FACES", "NEVER"]
+
+
+@pytest.mark.parametrize("meanwhile", ["edit", "delete"])
+def test_a_run_in_steps_survives_what_happens_between_them(meanwhile):
+    first, second = hills("First", 40), hills("Second", 6)
+    run = module("vcache_addon.run").Run("optimize", module("vcache_addon.options").Options("BEST"))
+    stepper = module("vcache_addon.ui.stepper").Stepper(run, [first, second])
+    while not stepper.search:
+        stepper.step()
+    if meanwhile == "delete":
+        bpy.data.objects.remove(first)
+    else:
+        first.data = hills("Swapped", 9, seed=3).data
+    before = look()
+    while not stepper.step():
+        assert 0 <= stepper.share_done <= 1
+    assert [each.triangles for each in run.reports] == [162, 72][meanwhile == "delete" :]
+    assert {each.status for each in run.reports} == {"optimized"} and same_look(before, look())
+
+
+def test_it_enables_with_no_policy_warning_and_disables_cleanly():
+    assert module("core").kernel_problem() is None
+    assert not addon_utils._extensions_warnings_get()
+    addon_utils.disable(PACKAGE)
+    handlers = [each.__module__ for each in bpy.app.handlers.depsgraph_update_post]
+    left = hasattr(bpy.context.scene, "vcache") or any(PACKAGE in each for each in handlers)
+    addon_utils.enable(PACKAGE)
+    assert not left and click(hills())["status"] == "optimized"
