@@ -175,7 +175,8 @@ def contents(mesh):
 
     skipped = (".corner_vert", ".edge_verts", "custom_normal")
     result = {a.name: keyed(a.domain, _values(a)) for a in mesh.attributes if a.name not in skipped}
-    result["list"] = [(a.name, a.domain, a.data_type) for a in mesh.attributes]
+    topology = (".corner_vert", ".corner_edge", ".edge_verts")  # unseen, and Blender places them
+    result["list"] = [(a.name, a.domain, a.data_type) for a in mesh.attributes if a.name not in topology]
     result["uv"] = [(u.name, u.active, u.active_render, u.active_clone) for u in mesh.uv_layers]
     colors = mesh.color_attributes
     result["colors"] = colors.keys(), colors.active_color_name, colors.default_color_name

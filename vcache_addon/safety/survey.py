@@ -124,7 +124,8 @@ class Survey:
     def verdict(self, mesh: Any) -> Verdict:
         ties, to_compare = [*self._own_ties(mesh), *self._ties[mesh]], self._readers(mesh)
         for reader in to_compare:
-            for modifier in reader.modifiers:
+            is_hair = reader.type == "CURVES" and reader.data.surface in self.users[mesh]
+            for modifier in [] if is_hair else reader.modifiers:  # hair holds on by UVs
                 if modifier.type == "NODES" and modifiers.hides_its_dependence(modifier):
                     ties.append(Tie(Rule.TIMED_NODES, _label(modifier)))
         if mesh.has_custom_normals:  # a modifier that changes smooth fans decodes them differently
