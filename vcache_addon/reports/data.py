@@ -18,7 +18,7 @@ TABLE_MODELS = {
 STATUSES = {
     "optimized": "Optimized",
     "faces_only": "Faces only",
-    "unchanged": "Already good",
+    "unchanged": "No gain",
     "improvable": "Can improve",
     "left_alone": "Left alone",
     "failed": "Failed",

@@ -69,7 +69,9 @@ class VIEW3D_PT_vcache(_Panel, bpy.types.Panel):
         else:
             row.operator("object.vcache_analyze", text="Analyze").scope = settings.scope
             row.operator("object.vcache_optimize", text="Optimize").scope = settings.scope
-        layout.prop(stored, "overlay")
+        column = layout.column(align=True)
+        column.use_property_split = False
+        column.row().prop(stored, "overlay", expand=True)
 
 
 class VIEW3D_PT_vcache_options(_Panel, bpy.types.Panel):
@@ -100,6 +102,9 @@ class VIEW3D_PT_vcache_results(_Panel, bpy.types.Panel):
     def poll(cls, _context: Any) -> bool:
         return len(results.stored().rows) > 0
 
+    def draw_header_preset(self, _context: Any) -> None:
+        self.layout.operator("wm.vcache_save_report", text="Save")
+
     def draw(self, context: Any) -> None:
         layout, stored = self.layout, results.stored()
         everything, box = results.unpacked(stored.total), layout.box()
@@ -126,7 +131,6 @@ class VIEW3D_PT_vcache_results(_Panel, bpy.types.Panel):
                 figure(column, "GPU Vertices", f"{mesh.after.gpu_vertices:,}")
             for note in mesh.notes:
                 paragraph(layout.box(), context, note, "INFO")
-        layout.operator("wm.vcache_save_report", icon="FILE_TEXT")
 
 
 class VIEW3D_PT_vcache_table(_MeshPanel, bpy.types.Panel):

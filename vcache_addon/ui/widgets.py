@@ -10,7 +10,8 @@ MARGINS = 62  # of a box in a panel, with the tabs, in unscaled pixels
 def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE") -> None:
     """Text, wrapped to the region's width."""
     scale = context.preferences.system.ui_scale or 1
-    room = context.region.width - MARGINS * scale
+    left, right = (context.region.view2d.region_to_view(x, 0)[0] for x in (0, context.region.width))
+    room = (right - left or context.region.width) - MARGINS * scale  # a sidebar can be zoomed
     blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
     lines = [""]
     for word in text.split():

@@ -1,0 +1,78 @@
+"""The real Blender executable. docs/development.md says how to name it."""
+
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import zipfile
+from pathlib import Path
+
+import pytest
+from installed import ROOT, archive
+
+COMMAND = shlex.split(os.environ.get("VCACHE_BLENDER", ""))
+pytestmark = pytest.mark.skipif(not COMMAND, reason="VCACHE_BLENDER names no Blender executable")
+
+
+@pytest.fixture(scope="module")
+def folder():
+    """It is kept, for its screenshots."""
+    path = ROOT / "build/window"
+    shutil.rmtree(path, ignore_errors=True)
+    path.mkdir(parents=True)
+    for file in archive(), ROOT / "scripts/demo_scene.py", Path(__file__).with_name("session.py"):
+        shutil.copy(file, path)
+    zipfile.ZipFile(archive()).extractall(path / "unpacked")
+    return path
+
+
+def blender(folder, *words):
+    command = [word.replace("{folder}", str(folder)) for word in COMMAND]
+    environment = {**os.environ, "BLENDER_USER_RESOURCES": str(folder / "resources")}
+    return subprocess.run(
+        [*command, *words], cwd=folder, env=environment, capture_output=True, text=True, timeout=600
+    )
+
+
+@pytest.fixture(scope="module")
+def seen(folder):
+    size = ["-p", "0", "0", "1280", "900"]
+    result = blender(folder, "--enable-event-simulate", *size, "--python", "session.py")
+    assert "Traceback" not in result.stdout + result.stderr, result.stdout + result.stderr
+    return json.loads((folder / "seen.json").read_text())
+
+
+def test_the_button_optimizes_and_fills_the_panel(seen):
+    assert seen["click"]["Statue"] == seen["click"]["Ring"] == "optimized"
+    assert seen["click changed the mesh"] and not seen["stale after the click"]
+
+
+def test_undo_restores_the_mesh_and_marks_the_results(seen):
+    assert seen["undo restored the mesh"] and seen["stale after undo"]
+
+
+def test_the_panel_draws_narrow_and_wide(seen):
+    assert seen["narrow width"] < 210 and seen["wide width"] > 400
+
+
+def test_the_overlay_goes_on_and_off_and_writes_nothing(seen):
+    assert (seen["overlay on"], seen["overlay off"]) == ([2, 3], [0, 0])
+    assert seen["overlay wrote nothing"]
+
+
+def test_esc_or_a_file_load_stops_a_long_run_with_the_mesh_whole(seen):
+    assert seen["running"] and seen["stopped whole"] and seen["file load ended the run"]
+
+
+def test_disabling_with_the_overlay_on_and_a_run_going_is_clean(seen):
+    assert seen["disabled"] == [0, False]
+
+
+def test_batch_runs_on_the_open_file_and_in_jobs_and_sets_the_exit_status(folder):
+    blender(folder, "-b", "--python", "demo_scene.py", "--", "demo.blend")
+    batch = ["--python", "unpacked/batch.py", "--"]
+    assert blender(folder, "-b", "demo.blend", *batch, "analyze", "--check").returncode == 1
+    result = blender(folder, "-b", *batch, "optimize", "demo.blend", "--output-dir", "out", "--jobs", "2")
+    assert result.returncode == 0 and "less vertex work" in result.stdout, result.stderr
+    assert blender(folder, "-b", "out/demo.blend", *batch, "analyze", "--check").returncode == 0
