@@ -1,6 +1,7 @@
 """Checks the caller's arrays, and holds them in the one form that the kernel accepts."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -117,16 +118,20 @@ class Mesh:
     def face_count(self) -> int:
         return len(self.triangles) if self.face_start is None else len(self.face_start) - 1
 
+    @cached_property
+    def _sizes(self) -> NDArray[Any]:
+        return np.diff(self.face_start)  # type: ignore[arg-type]
+
     def face_sizes(self, faces: NDArray[Any]) -> NDArray[Any]:
         if self.face_start is None:
             return np.ones(len(faces), np.uint32)
-        return self.face_start[faces + 1] - self.face_start[faces]
+        return self._sizes.take(faces)
 
     def triangles_of(self, faces: NDArray[Any]) -> Order:
         """The numbers of the triangles of `faces`, face by face."""
         if self.face_start is None:
             return faces.astype(np.intp, copy=False)
-        return ranges(self.face_start[faces], self.face_sizes(faces))
+        return ranges(self.face_start.take(faces), self.face_sizes(faces))
 
     def part(self, faces: NDArray[Any]) -> "Mesh":
         """Those faces, in that order, as a mesh of their own."""

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import native
 from .mesh import Mesh
-from .models import Model, parse_model
+from .models import Model, Policy, parse_model
 from .twins import simulate as twin
 
 MISSES, STARTS_BATCH = 3, 4  # the bits of a triangle's note
+FIFOS_AT_ONCE = 12
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,16 @@ def triangle_notes(mesh: Mesh, model: Model) -> NDArray[np.uint8]:
 
 def count_misses(mesh: Mesh, model: Model) -> int:
     return int((triangle_notes(mesh, model) & MISSES).sum(dtype=np.uint32))
+
+
+def count_fifo_misses(mesh: Mesh, sizes: list[int]) -> list[int]:
+    """The same as `count_misses` for each of up to twelve FIFO sizes, and several times quicker."""
+    if not native.available():
+        return [count_misses(mesh, Model(Policy.FIFO, size)) for size in sizes]
+    lanes, misses = np.ones(FIFOS_AT_ONCE, np.uint32), np.empty(FIFOS_AT_ONCE, np.uint32)
+    lanes[: len(sizes)] = sizes
+    native.call_with_memory("fifos", mesh, lanes, misses)
+    return list(map(int, misses[: len(sizes)]))
 
 
 def mean_misses(counts: Iterable[int]) -> float:

@@ -1,16 +1,18 @@
 """Measures index buffers."""
 
+import functools
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .. import core
 from ..core.mesh import Mesh
-from ..core.models import UNIVERSAL, parse_model
+from ..core.models import UNIVERSAL, Model, Policy, parse_model
 from ..core.ordering import core_count, order_cost
-from ..core.simulation import count_misses, mean_misses
+from ..core.simulation import count_fifo_misses, count_misses, mean_misses
 from ..core.strips import index_type
 from ..core.vertices import renumbered, used_vertices
 from .draws import Array
@@ -37,11 +39,26 @@ class DrawFigures(NamedTuple):
     cost: float  # what the target makes small
 
 
-def measure(draw: Mesh, target: str) -> DrawFigures:
-    names = list(dict.fromkeys([*TABLE_MODELS, *work_models(target)]))
-    large = len(draw.triangles) > WORTH_THREADS
-    counts = mapped(lambda name: count_misses(draw, parse_model(name)), names, large)
-    misses = dict(zip(names, counts, strict=True))
+@functools.lru_cache(maxsize=8)
+def _model_groups(target: str) -> list[dict[str, Model]]:
+    """The plain FIFOs, which are simulated together, and then each other model alone."""
+    models = {name: parse_model(name) for name in (*TABLE_MODELS, *work_models(target))}
+    fifos = {name: model for name, model in models.items() if model == Model(Policy.FIFO, model.size)}
+    return [fifos, *({name: model} for name, model in models.items() if name not in fifos)]
+
+
+def measure(labels: Array, target: str) -> DrawFigures:
+    used = used_vertices(labels)
+    draw = Mesh(renumbered(labels, used), len(used))  # so that the simulators read memory in order
+
+    def simulate(group: dict[str, Model]) -> list[int]:
+        if len(group) > 1:
+            return count_fifo_misses(draw, [model.size for model in group.values()])
+        return [count_misses(draw, model) for model in group.values()]
+
+    groups = _model_groups(target)
+    counts = mapped(simulate, groups, len(labels) > WORTH_THREADS)
+    misses = dict(zip(chain(*groups), chain(*counts), strict=True))
     if target == "size":
         return DrawFigures(misses, order_cost(draw, target))
     return DrawFigures(misses, mean_misses(misses[name] for name in work_models(target)))

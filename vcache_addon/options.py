@@ -25,7 +25,7 @@ LINE_SIZES = {
 INDEX_FORMS = {
     "LIST": ("List", "Three indices a triangle"),
     "STRIP": ("Strip", "One strip, joined by degenerate triangles"),
-    "STRIP_RESTART": ("Strip with Restart", "Strips, joined by the largest index value"),
+    "STRIP_RESTART": ("Restart Strip", "Strips, joined by the largest index value"),
     "COMPRESSED": ("Compressed", "A list in the plain coding, which decodes fastest"),
     "ENTROPY": ("Entropy Coded", "A list in the smallest coding"),
 }

@@ -99,7 +99,7 @@ class Layout:
 
     def _draw(self, faces: Array) -> Draw:
         labels = self.whole.triangles.take(self.whole.triangles_of(faces), axis=0)
-        return Draw(faces, labels, measure(Mesh.of(labels), self.options.core_target))
+        return Draw(faces, labels, measure(labels, self.options.core_target))
 
     def _variant(self, **changes: object) -> "Layout":
         variant = object.__new__(Layout)

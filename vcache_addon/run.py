@@ -2,7 +2,7 @@
 
 import traceback
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from .. import core
 from ..core.advice import BufferFacts, advise_all
 from .draws import GpuMesh
-from .figures import index_bytes
+from .figures import WORTH_THREADS, index_bytes, mapped
 from .meshes import arrays
 from .meshes.materials import blended_slots, slot_materials, unread_layers
 from .meshes.reading import evaluated_mesh, read_gpu_mesh, vertex_format
@@ -22,8 +22,13 @@ from .reports.text import floor_note
 from .rewriting import Outcome, Rewrite, planned
 from .safety import modifiers
 from .safety.appearance import evaluating
-from .safety.rules import Limit, Rule, limit_note, mark_of
+from .safety.rules import Limit, Rule, Tie, limit_note, mark_of
 from .safety.survey import Survey, Verdict
+
+
+class Findings(NamedTuple):
+    start: Layout
+    proposal: Proposal
 
 
 class Task(NamedTuple):
@@ -37,8 +42,20 @@ class Task(NamedTuple):
     def same_as(self, other: "Task") -> bool:
         return self[1:] == other[1:] and self.gpu.same_as(other.gpu)
 
-    def search(self, options: Options, progress: core.Progress) -> Proposal:
-        return {} if self.limit == Limit.NEVER else propose(self.gpu, options, self.loose, progress)
+    def search(self, options: Options, progress: core.Progress) -> Findings:
+        """The work that needs no Blender, so it can run on any thread."""
+
+        def measured() -> Layout:
+            start = Layout(self.gpu, options)
+            start.figures()
+            return start
+
+        def proposed() -> Proposal:
+            return {} if self.limit == Limit.NEVER else propose(self.gpu, options, self.loose, progress)
+
+        steps: list[Callable[[], Any]] = [measured, proposed]
+        large = len(self.gpu.triangle_corners) > WORTH_THREADS
+        return Findings(*mapped(lambda step: step(), steps, large))
 
 
 def kernel_notes() -> list[str]:
@@ -172,14 +189,16 @@ class Run:
                 sizes.update(index_bytes(draw.labels))
             report.index_bytes = dict(sizes)
 
-    def finish(self, obj: Any, survey: Survey, task: Task | None, proposal: Proposal) -> None:
+    def skip(self, obj: Any, survey: Survey) -> None:
+        """For a mesh that `read` has no task for."""
+        if obj.data.is_editmode:
+            report = self._new_report(obj, survey, "left_alone")
+            report.notes = [Tie(Rule.IN_EDIT_MODE, obj.data.name).note(obj.name)]
+            self.reports.append(report)
+
+    def finish(self, obj: Any, survey: Survey, task: Task, findings: Findings) -> None:
         verdict, report = survey.verdict(obj.data), self._new_report(obj, survey, "left_alone")
-        if task is None:
-            if obj.data.is_editmode:
-                report.notes = [tie.note(obj.name) for tie in verdict.ties]
-                self.reports.append(report)
-            return
-        start = Layout(task.gpu, self.options)
+        start, proposal = findings
         report.notes, report.before = self._notes(obj, survey, verdict, task), start.figures()
         with Rewrite(obj.data, obj, survey, verdict) as rewrite:
             outcome = self._attempt(rewrite, task, start, proposal)
@@ -200,8 +219,10 @@ class Run:
     def process(self, obj: Any, survey: Survey) -> None:
         """All steps for one mesh. An error fails that mesh alone."""
         try:
-            task = self.read(obj, survey)
-            self.finish(obj, survey, task, task.search(self.options, core.Progress()) if task else {})
+            if task := self.read(obj, survey):
+                self.finish(obj, survey, task, task.search(self.options, core.Progress()))
+            else:
+                self.skip(obj, survey)
         except Exception as error:
             self.fail(obj, survey, error)
 

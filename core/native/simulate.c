@@ -89,6 +89,30 @@ static void lookback(const Mesh *mesh, Model model, uint32_t *used, uint8_t *not
     }
 }
 
+enum { FIFOS = 12 };
+
+/* The misses of several FIFOs without batches, side by side: one pass over memory serves all. */
+EXPORT size_t vc_fifos(void *memory, const Mesh *mesh, const uint32_t *sizes, uint32_t *misses) {
+    typedef int32_t Four __attribute__((vector_size(16)));
+    Arena arena = {(uintptr_t)memory, 0};
+    Four *stamps = TAKE(&arena, Four, (size_t)mesh->vertex_count * (FIFOS / 4));
+    if (!memory) return arena.used;
+
+    /* Each clock starts at its cache's size, so that a stamp of 0 has dropped out. */
+    Four size[FIFOS / 4], clock[FIFOS / 4];
+    for (int i = 0; i < FIFOS; i++) clock[i / 4][i % 4] = size[i / 4][i % 4] = (int32_t)sizes[i];
+    for (uint32_t i = 0; i < 3 * mesh->triangle_count; i++) {
+        Four *loaded = stamps + (size_t)mesh->indices[i] * (FIFOS / 4);
+        for (int k = 0; k < FIFOS / 4; k++) {
+            Four hit = clock[k] - loaded[k] < size[k];
+            clock[k] -= ~hit;
+            loaded[k] = (loaded[k] & hit) | (clock[k] & ~hit);
+        }
+    }
+    for (int i = 0; i < FIFOS; i++) misses[i] = (uint32_t)clock[i / 4][i % 4] - sizes[i];
+    return 0;
+}
+
 EXPORT size_t vc_simulate(void *memory, const Mesh *mesh, const Model *model, uint8_t *notes) {
     Arena arena = {(uintptr_t)memory, 0};
     uint32_t *stamps = TAKE(&arena, uint32_t, mesh->vertex_count);

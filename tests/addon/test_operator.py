@@ -47,7 +47,7 @@ def exact_state(obj):
 STAGES = [
     ("run", "read_gpu_mesh"),
     ("run", "propose"),
-    ("meshes.snapshot", "_sort"),
+    ("meshes.snapshot", "Snapshot._sort"),
     ("meshes.layers", "Layers.write"),
     ("meshes.arrays", "write_attribute"),
     ("safety.links", "VertexLinks.write"),

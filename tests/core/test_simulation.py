@@ -5,6 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vcache import core
+from vcache.core.mesh import Mesh
+from vcache.core.simulation import count_fifo_misses
 
 MODELS = ["fifo:1", "fifo:4", "fifo:16", "lru:1", "lru:5", "lru:32", "nvidia", "amd", "intel"]
 MODELS += ["batch:32,32,32", "batch:14,64,128", "batch:4,2,0", "batch:4,0,3"]
@@ -45,6 +47,13 @@ def test_the_kernel_equals_its_twin(without_kernel, triangles, model):
     with without_kernel():
         assert core.simulate(triangles, model) == compiled[0]
         assert core.simulate_fetch(triangles, 44, cache_bytes=512) == compiled[1]
+
+
+@given(triangle_lists())
+def test_fifos_side_by_side_equal_each_alone(triangles):
+    sizes = [1, 2, 3, 4, 8, 10, 16, 31, 32, 128, 1024, 10**6]
+    alone = [core.simulate(triangles, f"fifo:{size}").misses for size in sizes]
+    assert count_fifo_misses(Mesh.of(triangles), sizes) == alone
 
 
 @pytest.mark.parametrize("model", ["fifo", "fifo:-1", "fifo:1,2", "batch:1", "universal", "FIFO:4"])

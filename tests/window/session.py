@@ -14,7 +14,6 @@ import bpy
 
 bpy.context.preferences.view.show_splash = False
 PACKAGE = "bl_ext.user_default.vcache"
-SIDEBAR_GRIP = 7  # pixels from its left edge
 OPTIMIZE_BUTTON = 122  # pixels below the sidebar's top
 seen = {}
 
@@ -68,12 +67,15 @@ def until_finished():
 
 
 def resize_sidebar(width):
-    x, y = sidebar().x + SIDEBAR_GRIP, sidebar().y + sidebar().height - 60
+    """Without overlap, the grip is the region's very edge."""
+    bpy.context.preferences.system.use_region_overlap = False
+    yield 1
+    x, y = sidebar().x, sidebar().y + sidebar().height - 60
     end = x + sidebar().width - width
     for place in x - 1, x:
         yield from mouse("MOUSEMOVE", "NOTHING", place, y)
     yield from mouse("LEFTMOUSE", "PRESS", x, y)
-    for place in x - 1, x - 10, end:
+    for place in x - 10, (x + end) // 2, end:
         yield from mouse("MOUSEMOVE", "NOTHING", place, y)
     yield from mouse("LEFTMOUSE", "RELEASE", end, y)
 
@@ -105,14 +107,19 @@ def click_and_undo():
     seen["click"] = {row.name: row.status for row in results().rows}
     seen["click changed the mesh"] = first_faces("Statue") != before
     seen["stale after the click"] = results().stale
+    in_view(bpy.ops.screen.screen_full_area)
     yield from screenshot("panel")
-    yield from key("Z", ctrl=True)
-    seen["undo restored the mesh"] = first_faces("Statue") == before
-    seen["stale after undo"] = results().stale
-    for name, width in ("narrow", 190), ("wide", 420), ("usual", 280):
+    in_view(bpy.ops.screen.back_to_previous)
+    yield 1
+    # Before any key: a simulated key stays down for Blender's grips, and they stop working.
+    for name, width in ("narrow", 190), ("wide", 420):
         yield from resize_sidebar(width)
         seen[f"{name} width"] = sidebar().width
         yield from screenshot(name)
+    yield from closed_panels()
+    yield from key("Z", ctrl=True)
+    seen["undo restored the mesh"] = first_faces("Statue") == before
+    seen["stale after undo"] = results().stale
 
 
 def closed_panels():
@@ -187,11 +194,9 @@ def steps():
     in_view(bpy.ops.extensions.package_install_files, filepath=archive, repo="user_default", enable_on_install=True)
     in_view(runpy.run_path("demo_scene.py")["build"])
     view().spaces.active.region_3d.view_distance = 12
-    in_view(bpy.ops.screen.screen_full_area)
     yield from open_the_tab()
     yield from click_and_undo()
     state = yield from overlays()
-    yield from closed_panels()
     yield from long_runs()
     yield from open_the_tab()
     results().overlay = "MISSES"

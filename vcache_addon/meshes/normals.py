@@ -41,14 +41,12 @@ def _encode_again(snapshot: Snapshot, layout: Layout, wanted: Array, wrong: Arra
         forget_caches(mesh)
         return
     # Before Blender 4.4 they are no attribute, and only whole BMesh corners can be copied.
-    encoded = load_bmesh(mesh)
-    with snapshot.sorted_bmesh(layout.faces, layout.vertices) as mixed:
-        loops = ([loop for face in each.faces for loop in face.loops] for each in (encoded, mixed))
-        for new, old, is_wrong in zip(*loops, wrong.tolist(), strict=True):
-            if is_wrong:
-                old.copy_from(new)
-        mixed.to_mesh(mesh)
-    encoded.free()
+    encoded, mixed = load_bmesh(mesh), snapshot.bmesh.copy()
+    loops = ([loop for face in each.faces for loop in face.loops] for each in (encoded, mixed))
+    for new, old, is_wrong in zip(*loops, wrong.tolist(), strict=True):
+        if is_wrong:
+            old.copy_from(new)
+    mixed.to_mesh(mesh)
     snapshot.write_values(layout.faces, layout.vertices, {})
 
 

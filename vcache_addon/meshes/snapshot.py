@@ -1,7 +1,5 @@
 """Holds a mesh as it was, and writes it in any order. Writing its own order restores it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import bmesh
@@ -48,12 +46,6 @@ def load_bmesh(mesh: Any) -> Any:
     return result
 
 
-def _sort(elements: Any, order: Array) -> None:
-    for element, place in zip(elements, inverse(order).tolist(), strict=True):
-        element.index = place
-    elements.sort()
-
-
 class Snapshot:
     """Edges and each face's first corner never move: modifiers and diagonals depend on them."""
 
@@ -65,6 +57,7 @@ class Snapshot:
         self.keys = [arrays.read(key.points, "co", "f4", 3) for key in blocks]
         self.own_order = np.arange(len(mesh.polygons)), np.arange(len(mesh.vertices))
         self.bmesh: Any = None
+        self._bmesh_orders = dict(zip(("faces", "verts"), self.own_order, strict=True))
 
         large = len(mesh.polygons) >= LARGE_MESH and not for_any_change
         plain = large and _is_only_attributes(mesh, user)
@@ -89,17 +82,13 @@ class Snapshot:
     def __exit__(self, *_: object) -> None:
         self.free()
 
-    @contextmanager
-    def sorted_bmesh(self, faces: Array, vertices: Array) -> Iterator[Any]:
-        """A copy, so that nothing that goes wrong with it can spoil a restore."""
-        copy = self.bmesh.copy()
-        try:
-            for elements, order in (copy.faces, faces), (copy.verts, vertices):
-                if (np.diff(order) < 0).any():
-                    _sort(elements, order)
-            yield copy
-        finally:
-            copy.free()
+    def _sort(self, kind: str, order: Array) -> None:
+        elements, current = getattr(self.bmesh, kind), self._bmesh_orders[kind]
+        if not np.array_equal(current, order):
+            for element, place in zip(elements, inverse(order)[current].tolist(), strict=True):
+                element.index = place
+            elements.sort()
+            self._bmesh_orders[kind] = order
 
     def write_values(self, faces: Array, vertices: Array, replaced: dict[str, Array]) -> None:
         """Attributes and shape keys, over whatever BMesh made of them."""
@@ -118,8 +107,9 @@ class Snapshot:
 
     def write(self, faces: Array, vertices: Array) -> None:
         if self.bmesh is not None:
-            with self.sorted_bmesh(faces, vertices) as copy:
-                copy.to_mesh(self.mesh)
+            self._sort("faces", faces)
+            self._sort("verts", vertices)
+            self.bmesh.to_mesh(self.mesh)
         else:
             sizes = np.diff(self.starts)[faces]
             self.mesh.polygons.foreach_set("loop_start", (np.cumsum(sizes) - sizes).astype(np.int32))

@@ -5,6 +5,8 @@ from typing import Any
 import bpy
 from bpy.props import EnumProperty
 
+from .widgets import is_narrow
+
 ICONS = {
     "optimized": "CHECKMARK",
     "faces_only": "FACESEL",
@@ -28,7 +30,7 @@ class VCACHE_UL_meshes(bpy.types.UIList):
     )
 
     def draw_item(  # type: ignore[override]
-        self, _context: Any, layout: Any, _data: Any, item: Any, _icon: int, _owner: Any, _name: str
+        self, context: Any, layout: Any, _data: Any, item: Any, _icon: int, _owner: Any, _name: str
     ) -> None:
         row = layout.row(align=True)
         row.active = not item.stale
@@ -37,7 +39,8 @@ class VCACHE_UL_meshes(bpy.types.UIList):
         numbers = row.row(align=True)
         numbers.alignment = "RIGHT"
         if item.triangles:
-            numbers.label(text=f"{item.acmr:.2f}   {item.saving:.0%}")
+            acmr = "" if is_narrow(context) else f"{item.acmr:.2f}   "
+            numbers.label(text=f"{acmr}{item.saving:.0%}")
 
     def draw_filter(self, _context: Any, layout: Any) -> None:
         layout.prop(self, "filter_name", text="", icon="VIEWZOOM")

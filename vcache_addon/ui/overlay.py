@@ -14,7 +14,7 @@ from ..reports.data import TABLE_MODELS
 from .heat import GRADIENT, HEAT, colored_triangles, model_for
 
 MODES = [
-    ("OFF", "No Overlay", "Show the objects as they are"),
+    ("OFF", "Off", "Show the objects as they are"),
     ("MISSES", "Misses", "How many vertices the GPU shades for each triangle"),
     ("ORDER", "Order", "When each triangle is drawn within its material"),
 ]

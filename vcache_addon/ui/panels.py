@@ -10,7 +10,7 @@ from ..options import INDEX_FORMS
 from ..reports.data import SPLITS, STATUSES, TABLE_MODELS, MeshReport
 from . import results
 from .settings import draw_ordering
-from .widgets import figure, paragraph
+from .widgets import figure, is_narrow, paragraph
 
 
 def _active_mesh() -> MeshReport | None:
@@ -69,9 +69,11 @@ class VIEW3D_PT_vcache(_Panel, bpy.types.Panel):
         else:
             row.operator("object.vcache_analyze", text="Analyze").scope = settings.scope
             row.operator("object.vcache_optimize", text="Optimize").scope = settings.scope
-        column = layout.column(align=True)
-        column.use_property_split = False
-        column.row().prop(stored, "overlay", expand=True)
+        row = layout.row()
+        row.use_property_split = False
+        if not is_narrow(context):
+            row.label(text="", icon="OVERLAY")
+        row.prop(stored, "overlay", expand=True)
 
 
 class VIEW3D_PT_vcache_options(_Panel, bpy.types.Panel):
@@ -81,9 +83,11 @@ class VIEW3D_PT_vcache_options(_Panel, bpy.types.Panel):
 
     def draw(self, context: Any) -> None:
         column, settings = self.layout.column(), context.scene.vcache
-        for name in "reorder_vertices", "reorder_blended", "triangulate", "use_modifiers":
-            column.prop(settings, name)
-        column.prop(settings, "optimize_gltf_export", text="Optimize glTF Exports")
+        column.prop(settings, "reorder_vertices")
+        column.prop(settings, "reorder_blended", text="Reorder Blended")
+        column.prop(settings, "triangulate")
+        column.prop(settings, "use_modifiers", text="Analyze Modifiers")
+        column.prop(settings, "optimize_gltf_export", text="On glTF Export")
         column = self.layout.column()
         column.use_property_split, column.use_property_decorate = True, False
         column.prop(settings, "line_bytes", text="Line")
@@ -119,7 +123,7 @@ class VIEW3D_PT_vcache_results(_Panel, bpy.types.Panel):
         if stored.note:
             paragraph(box, context, stored.note, "INFO")
         column = layout.column(align=True)
-        figure(column, "Object", "ACMR  Saving")
+        figure(column, "Object", "Saving" if is_narrow(context) else "ACMR  Saving")
         rows = min(len(stored.rows), 5)
         column.template_list("VCACHE_UL_meshes", "", stored, "rows", stored, "active", rows=rows)
         if mesh := _active_mesh():
@@ -134,10 +138,10 @@ class VIEW3D_PT_vcache_results(_Panel, bpy.types.Panel):
 
 
 class VIEW3D_PT_vcache_table(_MeshPanel, bpy.types.Panel):
-    bl_label = "Misses a Triangle (ACMR)"
+    bl_label = "Simulated ACMR"
     bl_options = set()
 
-    def draw_mesh(self, _context: Any, mesh: Any) -> None:
+    def draw_mesh(self, context: Any, mesh: Any) -> None:
         column, top = self.layout.column(align=True), max(mesh.acmr("fifo:4"))
         column.scale_y = 0.8
 
@@ -149,11 +153,13 @@ class VIEW3D_PT_vcache_table(_MeshPanel, bpy.types.Panel):
         heads = "Before", "After"
         if results.stored().action == "analyze":
             heads = "Now", "Possible"
-        cells = line("Simulated")
+        if is_narrow(context):
+            heads = "Old", "New"
+        cells = line("Cache")
         for head in heads:
             cells.label(text=head)
         for model, label in TABLE_MODELS.items():
-            cells = line(label)
+            cells = line(label.replace("1024", "1K") if is_narrow(context) else label)
             for value in mesh.acmr(model):
                 cells.progress(factor=value / top, text=f"{value:.3f}")
         cells = line("Floor")
@@ -163,7 +169,7 @@ class VIEW3D_PT_vcache_table(_MeshPanel, bpy.types.Panel):
 
 
 class VIEW3D_PT_vcache_buffers(_MeshPanel, bpy.types.Panel):
-    bl_label = "Vertices and Indices"
+    bl_label = "Buffer Sizes"
 
     def draw_mesh(self, context: Any, mesh: Any) -> None:
         column = self.layout.column(align=True)

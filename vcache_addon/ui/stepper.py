@@ -12,8 +12,7 @@ from typing import Any
 import bpy
 
 from ... import core
-from ..planning import Proposal
-from ..run import Run, Task, one_user_each
+from ..run import Findings, Run, Task, one_user_each
 from ..safety.survey import Survey
 
 STEP_SECONDS = 0.1
@@ -27,7 +26,7 @@ class Stepper:
             for obj in one_user_each(objects, run.with_modifiers)
         )
         self.total, self.done = sum(size for _, _, size in self.waiting), 0
-        self.search: tuple[Task, Future[Proposal]] | None = None
+        self.search: tuple[Task, Future[Findings]] | None = None
 
     @property
     def share_done(self) -> float:
@@ -42,7 +41,7 @@ class Stepper:
         """Returns whether the mesh is finished."""
         task = self.run.read(obj, survey)
         if task is None:
-            self.run.finish(obj, survey, None, {})
+            self.run.skip(obj, survey)
             return True
         if self.search is None or not task.same_as(self.search[0]):
             self.progress = core.Progress()

@@ -7,6 +7,10 @@ import blf
 MARGINS = 62  # of a box in a panel, with the tabs, in unscaled pixels
 
 
+def is_narrow(context: Any) -> bool:
+    return bool(context.region.width < 240 * context.preferences.system.ui_scale)
+
+
 def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE") -> None:
     """Text, wrapped to the region's width."""
     scale = context.preferences.system.ui_scale or 1

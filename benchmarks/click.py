@@ -1,0 +1,84 @@
+"""Times the whole click in Blender, beside Blender's own Sort Elements. Needs bpy."""
+
+import os
+import time
+from collections.abc import Callable
+from typing import Any
+
+import bpy
+import checkout  # noqa: F401
+import numpy as np
+
+import vcache
+
+QUADS_A_SIDE = 707  # a million triangles
+REPEATS = 3
+
+
+def seconds(action: Callable[[], object]) -> float:
+    bpy.context.view_layer.update()  # type: ignore[union-attr]
+    start = time.perf_counter()
+    action()
+    bpy.context.view_layer.update()  # type: ignore[union-attr]
+    return time.perf_counter() - start
+
+
+def click() -> None:
+    operators: Any = bpy.ops.object
+    operators.vcache_optimize(method="FAST")
+    rows = bpy.context.window_manager.vcache.rows  # type: ignore[union-attr]
+    assert {row.status for row in rows} == {"optimized"}
+
+
+def sort_elements(kind: Any = "CURSOR_DISTANCE") -> None:
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.mesh.sort_elements(type=kind, elements={"VERT", "FACE"})
+    bpy.ops.object.mode_set(mode="OBJECT")
+
+
+def large_mesh(rigged: bool, shuffled: bool) -> None:
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.ops.mesh.primitive_grid_add(x_subdivisions=QUADS_A_SIDE, y_subdivisions=QUADS_A_SIDE)
+    obj: Any = bpy.context.object
+    obj.data.shade_smooth()
+    if shuffled:
+        sort_elements("RANDOMIZE")
+    for number in range(4 if rigged else 0):
+        vertices = np.arange(number % 2, len(obj.data.vertices), 2).tolist()
+        obj.vertex_groups.new().add(vertices, 0.5, "REPLACE")
+        obj.shape_key_add()
+
+
+def small_meshes(count: int) -> None:
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.ops.mesh.primitive_uv_sphere_add(segments=24, ring_count=12)
+    first: Any = bpy.context.object
+    first.data.shade_smooth()
+    for _ in range(count - 1):
+        first.users_collection[0].objects.link(bpy.data.objects.new("Ball", first.data.copy()))
+    bpy.ops.object.select_all(action="SELECT")
+
+
+def main() -> None:
+    vcache.register()
+    print(f"\nA Fast click on 1M triangles, against Sort Elements (Blender {bpy.app.version_string})\n")
+    print("| Mesh | Click | Sort Elements | Ratio |\n|---|--:|--:|--:|")
+    for rigged in False, True:
+        for shuffled in False, True:
+            times: dict[Any, list[float]] = {click: [], sort_elements: []}
+            for action in [*times] * REPEATS:
+                large_mesh(rigged, shuffled)
+                times[action].append(seconds(action))
+            ours, theirs = map(min, times.values())
+            name = "UVs" + ", weights, shape keys" * rigged + ", shuffled" * shuffled
+            print(f"| {name} | {ours:.2f} s | {theirs:.2f} s | {ours / theirs:.2f} |", flush=True)
+    print("\n| Meshes of 528 triangles | Click | For each mesh |\n|--:|--:|--:|")
+    for count in 250, 500, 1000, 2000:
+        small_meshes(count)
+        taken = seconds(click)
+        print(f"| {count:,} | {taken:.2f} s | {1000 * taken / count:.1f} ms |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
+    os._exit(0)
