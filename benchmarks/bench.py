@@ -1,4 +1,4 @@
-"""Benchmark core beside meshoptimizer, and print Markdown tables. Times are ratios from this run."""
+"""Benchmark core beside meshoptimizer, in Markdown tables. Times are ratios from this run."""
 
 import argparse
 import time
@@ -54,11 +54,17 @@ def plot(points: dict[str, tuple[float, float]], path: Path) -> None:
 
     figure, axes = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
     for name, point in points.items():
-        axes.plot(*point, "o", color="#1769aa" if name.islower() and name != "meshoptimizer" else "#c2571a")
+        axes.plot(
+            *point,
+            "o",
+            color="#1769aa" if name.islower() and name != "meshoptimizer" else "#c2571a",
+        )
         axes.annotate(name, point, xytext=(6, 5), textcoords="offset points")
     axes.axhline(1, color="#999", linewidth=0.7)
     axes.margins(0.15)
-    axes.set(xscale="log", xlabel="Time, against meshoptimizer", ylabel="Misses, against meshoptimizer")
+    axes.set(
+        xscale="log", xlabel="Time, against meshoptimizer", ylabel="Misses, against meshoptimizer"
+    )
     figure.savefig(path, dpi=110)
 
 
@@ -85,17 +91,31 @@ def orders(samples: list[Sample], arguments: argparse.Namespace) -> None:
     def single(target: str) -> list[object]:
         buffers, seconds = run(ours("best", target), 1)
         others = mean(acmr(buffers, m) / acmr(theirs, m) for m in UNIVERSAL if m != target)
-        return [target, acmr(buffers, target) / acmr(theirs, target), f"{seconds / their_time:.0f}", others]
+        return [
+            target,
+            acmr(buffers, target) / acmr(theirs, target),
+            f"{seconds / their_time:.0f}",
+            others,
+        ]
 
     heads = ["Target", "Misses", "Time", "Misses on the other models"]
-    table("The best method for one target", heads, map(single, ("fifo:16", "nvidia", "amd", "intel")))
+    table(
+        "The best method for one target", heads, map(single, ("fifo:16", "nvidia", "amd", "intel"))
+    )
 
-    columns = {"As given": [sample.triangles for sample in samples]} | {n: b for n, (b, _) in runs.items()}
-    by_size = ([size, *(acmr(b, f"fifo:{size}") for b in columns.values())] for size in FORSYTH_SIZES)
+    columns = {"As given": [sample.triangles for sample in samples]} | {
+        n: b for n, (b, _) in runs.items()
+    }
+    by_size = (
+        [size, *(acmr(b, f"fifo:{size}") for b in columns.values())] for size in FORSYTH_SIZES
+    )
     table("ACMR by FIFO size", ["Size", *columns], by_size)
 
     def whole_polygons(sample: Sample) -> list[object]:
-        results = ours("best", faces=sample.faces)(sample.triangles), rivals.meshopt_order(sample.triangles)
+        results = (
+            ours("best", faces=sample.faces)(sample.triangles),
+            rivals.meshopt_order(sample.triangles),
+        )
         return [sample.name, mean(acmr([results[0]], m) / acmr([results[1]], m) for m in UNIVERSAL)]
 
     if with_faces := [sample for sample in samples if sample.faces is not None]:
@@ -131,30 +151,48 @@ def grids(_samples: list[Sample], _arguments: argparse.Namespace) -> None:
         [name, *(core.simulate(make(size), f"fifo:{size}").misses / 512 for size in (20, 16, 12))]
         for name, make in methods.items()
     )
-    table("ACMR of 16 x 16 quads, over real triangles", ["Order", "FIFO 20", "FIFO 16", "FIFO 12"], rows)
+    table(
+        "ACMR of 16 x 16 quads, over real triangles",
+        ["Order", "FIFO 20", "FIFO 16", "FIFO 12"],
+        rows,
+    )
 
 
 def codecs(samples: list[Sample], _arguments: argparse.Namespace) -> None:
     def their_decode(data: bytes, count: int, deflated: bool) -> Any:
-        return meshoptimizer.decode_index_buffer(3 * count, 4, zlib.decompress(data) if deflated else data)
+        return meshoptimizer.decode_index_buffer(
+            3 * count, 4, zlib.decompress(data) if deflated else data
+        )
 
     buffers = [rivals.in_first_use_order(rivals.meshopt_order(each.triangles)) for each in samples]
     rows = []
     for entropy in False, True:
         bits, sizes, seconds = [], [], np.zeros(2)
         for triangles in buffers:
-            data, theirs = core.encode_indices(triangles, entropy=entropy), rivals.meshopt_encode(triangles)
+            data, theirs = (
+                core.encode_indices(triangles, entropy=entropy),
+                rivals.meshopt_encode(triangles),
+            )
             theirs = zlib.compress(theirs, 9) if entropy else theirs
-            decoders = partial(core.decode_indices, data), partial(their_decode, theirs, len(triangles), entropy)
+            decoders = (
+                partial(core.decode_indices, data),
+                partial(their_decode, theirs, len(triangles), entropy),
+            )
             seconds += [timed(decode, 3)[1] for decode in decoders]
             bits.append(8 * len(data) / len(triangles))
             sizes.append(len(data) / len(theirs))
         name = "Entropy, against its codec and deflate" if entropy else "Plain, against its codec"
         rows.append([name, f"{mean(bits):.1f}", mean(sizes), f"{seconds[0] / seconds[1]:.2f}"])
-    table("Index coding beside meshoptimizer's", ["Coding", "Bits a triangle", "Size", "Time to decode"], rows)
+    table(
+        "Index coding beside meshoptimizer's",
+        ["Coding", "Bits a triangle", "Size", "Time to decode"],
+        rows,
+    )
 
     orders = ours("fast", "size"), partial(rivals.meshopt_order, strips=True)
-    packed = np.array([[rivals.packed_sizes(order(each.triangles)) for order in orders] for each in samples])
+    packed = np.array(
+        [[rivals.packed_sizes(order(each.triangles)) for order in orders] for each in samples]
+    )
     title = 'Target "size" against meshopt_optimizeVertexCacheStrip'
     heads = ["Strip indices", "Bytes in its codec", "Those deflated"]
     table(title, heads, [map(mean, (packed[:, 0] / packed[:, 1]).T)])
@@ -173,7 +211,8 @@ def limits(_samples: list[Sample], _arguments: argparse.Namespace) -> None:
     def time_to_cancel(triangles: Array, method: str) -> str:
         delays = []
         for wait in 0.01, 0.03, 0.06, 0.12, 0.25, 0.5:
-            progress, asked = core.Progress(), []
+            progress = core.Progress()
+            asked: list[float] = []
 
             def cancel(progress: core.Progress = progress, asked: list[float] = asked) -> None:
                 asked.append(time.perf_counter())

@@ -61,7 +61,7 @@ def small_meshes(count: int) -> None:
 
 def main() -> None:
     vcache.register()
-    print(f"\nA Fast click on 1M triangles, against Sort Elements (Blender {bpy.app.version_string})\n")
+    print(f"\nA Fast click on 1M triangles, in Blender {bpy.app.version_string}\n")
     print("| Mesh | Click | Sort Elements | Ratio |\n|---|--:|--:|--:|")
     for rigged in False, True:
         for shuffled in False, True:

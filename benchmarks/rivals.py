@@ -18,7 +18,9 @@ Array = NDArray[Any]
 def meshopt_order(triangles: Array, strips: bool = False) -> Array:
     flat = np.ascontiguousarray(triangles, np.uint32).ravel()
     result = np.empty_like(flat)
-    optimize = meshoptimizer.optimize_vertex_cache_strip if strips else meshoptimizer.optimize_vertex_cache
+    optimize = (
+        meshoptimizer.optimize_vertex_cache_strip if strips else meshoptimizer.optimize_vertex_cache
+    )
     optimize(result, flat, flat.size, int(flat.max()) + 1)
     return result.reshape(-1, 3)
 
@@ -27,7 +29,9 @@ def tipsify(triangles: Array, cache_size: int = 16) -> Array:
     """Sander, Nehab and Barczak's method, as meshoptimizer implements it."""
     flat = np.ascontiguousarray(triangles, np.uint32).ravel()
     result = np.empty_like(flat)
-    meshoptimizer.optimize_vertex_cache_fifo(result, flat, flat.size, int(flat.max()) + 1, cache_size)
+    meshoptimizer.optimize_vertex_cache_fifo(
+        result, flat, flat.size, int(flat.max()) + 1, cache_size
+    )
     return result.reshape(-1, 3)
 
 

@@ -94,8 +94,10 @@ def score(method: Method, values: Any, cases: list[tuple[Mesh, Models]]) -> floa
     for mesh, models in cases:
         ordered = Mesh.of(mesh.triangles[mesh.triangles_of(method(values, mesh, models))])
         if method is run_size:
-            strip, encoded, deflated = np.divide(packed_sizes(ordered.triangles), len(mesh.triangles))
-            ratios += [strip, deflated, *[encoded] * 8]  # the last varies least
+            strip, encoded, deflated = np.divide(
+                packed_sizes(ordered.triangles), len(mesh.triangles)
+            )
+            ratios += [strip, deflated, *[encoded] * 30]  # the last varies least
             continue
         judges = [*models, *(model for model in models * 2 if model == INTEL)]
         ratios += [count_misses(ordered, model) / len(mesh.triangles) for model in judges]

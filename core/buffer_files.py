@@ -62,7 +62,11 @@ def describe_buffers(
         for draw in members:
             data, count = _index_data(draw.triangles + np.uint32(first), form, kind)
             names = {"name": draw.name, "material": draw.material, "instances": draw.instances}
-            counts = {"first_vertex": first, "vertex_count": len(draw.vertices), "index_count": count}
+            counts = {
+                "first_vertex": first,
+                "vertex_count": len(draw.vertices),
+                "index_count": count,
+            }
             ranges.append({**names, **counts, "indices": append(data, 4)})
             first += len(draw.vertices)
         buffers.append({
@@ -76,7 +80,9 @@ def describe_buffers(
         })  # fmt: skip
 
     dynamic = {number: item for number, item in enumerate(buffers) if item["usage"] == "dynamic"}
-    plan = plan_ring([(item["vertex_count"], item["stride"]) for item in dynamic.values()], ring_bytes)
+    plan = plan_ring(
+        [(item["vertex_count"], item["stride"]) for item in dynamic.values()], ring_bytes
+    )
     writes = [{"buffer": n, **write._asdict()} for n, write in zip(dynamic, plan, strict=True)]
     wraps = sum(write.discard for write in plan[1:])
     description = {
@@ -125,7 +131,9 @@ def _read_draws(description: dict[str, Any], binary: bytes) -> list[BufferDraw]:
                 raise ValueError(f"draw {draw['name']!r} uses a vertex outside its range")
             dynamic = buffer["usage"] == "dynamic"
             draws.append(
-                BufferDraw(draw["name"], draw["material"], own, triangles, dynamic, draw["instances"])
+                BufferDraw(
+                    draw["name"], draw["material"], own, triangles, dynamic, draw["instances"]
+                )
             )
     return draws
 
@@ -138,7 +146,9 @@ def read_buffers(path: str | os.PathLike[str]) -> list[BufferDraw]:
         if not isinstance(description, dict) or description.get("format") != FORMAT:
             raise ValueError("it is not a description of GPU buffers")
         if description["version"] != VERSION:
-            raise ValueError(f"it has version {description['version']}; this release reads {VERSION}")
+            raise ValueError(
+                f"it has version {description['version']}; this release reads {VERSION}"
+            )
         expected = description["binary"]
         binary = path.with_name(expected["file"]).read_bytes()
         if (len(binary), zlib.crc32(binary)) != (expected["bytes"], expected["crc32"]):

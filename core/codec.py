@@ -56,7 +56,9 @@ def _checked_header(data: memoryview, max_triangles: int) -> tuple[int, int]:
     end = HEADER.size + payload
     if len(data) != end + CHECKSUM.size:
         fault = "is truncated" if len(data) < end + CHECKSUM.size else "has bytes after its end"
-        raise ValueError(f"the index stream {fault}: {len(data):,}, not {end + CHECKSUM.size:,} bytes")
+        raise ValueError(
+            f"the index stream {fault}: {len(data):,}, not {end + CHECKSUM.size:,} bytes"
+        )
     if zlib.adler32(data[:end]) != CHECKSUM.unpack_from(data, end)[0]:
         raise ValueError("the index stream is corrupt: its checksum is wrong")
     if count > payload * MOST_TRIANGLES_A_BYTE[coding]:
@@ -64,7 +66,9 @@ def _checked_header(data: memoryview, max_triangles: int) -> tuple[int, int]:
             f"the index stream is corrupt: {payload:,} bytes cannot hold {count:,} triangles"
         )
     if count > max_triangles:
-        raise ValueError(f"the index stream's {count:,} triangles pass the limit of {max_triangles:,}")
+        raise ValueError(
+            f"the index stream's {count:,} triangles pass the limit of {max_triangles:,}"
+        )
     return coding, count
 
 
@@ -76,7 +80,9 @@ def decode_indices(
         view = memoryview(data).cast("B")
     except TypeError:
         raise TypeError(f"data must be contiguous bytes, not {type(data).__name__}") from None
-    coding, count = _checked_header(view, whole_number(max_triangles, "max_triangles", 0, MAX_TRIANGLES))
+    coding, count = _checked_header(
+        view, whole_number(max_triangles, "max_triangles", 0, MAX_TRIANGLES)
+    )
     if native.available():
         # A copy unless it is immutable, so that no other thread changes the checked header.
         stream = np.frombuffer(data if isinstance(data, bytes) else bytes(view), np.uint8)

@@ -45,7 +45,9 @@ def simulate_fetch(
     line_bits = line_bytes.bit_length() - 1
     if native.available():
         tags = np.zeros(line_count, np.uint64)
-        lines = native.call("lines_fetched", indices, len(indices), stride, line_bits, tags, len(tags))
+        lines = native.call(
+            "lines_fetched", indices, len(indices), stride, line_bits, tags, len(tags)
+        )
     else:
         lines = twin.lines_fetched(indices, stride, line_bits, line_count)
     return FetchStats(lines * line_bytes, len(used_vertices(indices)) * stride)

@@ -52,7 +52,7 @@ def score_tables(constants: ForsythConstants) -> Tables:
 
 
 def listed_tables(by_position: list[float], by_valence: list[float]) -> Tables:
-    """From the first scores of each table. Later places score 0, and higher valences as the last."""
+    """From each table's first scores. Later places score 0, and higher valences as the last."""
     positions = (by_position + [0.0] * CACHE_SIZE)[:CACHE_SIZE]
     valences = ([0.0, *by_valence] + by_valence[-1:] * VALENCES)[:VALENCES]
     return [round(UNIT * abs(s)) for s in positions], [round(UNIT * abs(s)) for s in valences]

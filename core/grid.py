@@ -70,7 +70,9 @@ def order_quads(triangles: Indices, width: int, target: str, method: str) -> Ord
     vertex_count = int(triangles.max()) + 1
 
     def cost(order: Order) -> float:
-        return order_cost(Mesh(triangles.reshape(-1, 6)[order].reshape(-1, 3), vertex_count), target)
+        return order_cost(
+            Mesh(triangles.reshape(-1, 6)[order].reshape(-1, 3), vertex_count), target
+        )
 
     def in_sections(section: int) -> Order:
         return np.argsort(quads % width // section, kind="stable")
@@ -93,8 +95,13 @@ def primed(triangles: Indices, coordinates: NDArray[Any], target: str) -> Indice
         cells = rows[triangles].min(axis=1) * width + x[triangles].min(axis=1)
         order = np.lexsort((x[triangles].sum(axis=1), cells))
         if np.array_equal(cells[order], np.arange(len(triangles)) // 2):
-            quads, top_row = triangles[order].reshape(height, width, 6), np.lexsort((x, rows))[: width + 1]
-            yield from (_in_sections(quads, top_row, each, 1) for each in _section_widths(width, target))
+            quads, top_row = (
+                triangles[order].reshape(height, width, 6),
+                np.lexsort((x, rows))[: width + 1],
+            )
+            yield from (
+                _in_sections(quads, top_row, each, 1) for each in _section_widths(width, target)
+            )
 
     # Which end to start from depends on the diagonals.
     orders = chain([triangles], candidates(y), candidates(height - y))

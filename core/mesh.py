@@ -65,7 +65,7 @@ def as_uint32(array: NDArray[Any]) -> NDArray[np.uint32]:
     """In native byte order, aligned and contiguous; the values are known to fit."""
     if array.dtype == np.int32:
         array = array.view(np.uint32)
-    return np.require(array, np.uint32, "CAE")
+    return np.require(array, np.uint32, ["C", "A", "E"])
 
 
 def checked_indices(triangles: ArrayLike) -> NDArray[np.uint32]:

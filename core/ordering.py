@@ -36,7 +36,9 @@ def _is_scattered(mesh: Mesh) -> bool:
 
 def _by_highest_vertex(mesh: Mesh) -> Order:
     """Every method walks from face to face, and waits on memory unless neighbours lie close."""
-    a, b, c = (mesh.triangles if mesh.face_start is None else mesh.triangles[mesh.face_start[:-1]]).T
+    a, b, c = (
+        mesh.triangles if mesh.face_start is None else mesh.triangles[mesh.face_start[:-1]]
+    ).T
     highest = np.maximum(np.maximum(a, b), c)
     highest >>= max(mesh.vertex_count.bit_length() - 8, 0)
     return np.argsort(highest.astype(np.uint8), kind="stable")
@@ -105,7 +107,9 @@ def order_triangles(
         return np.empty(0, np.intp)
     if _is_scattered(mesh):
         nearby = _by_highest_vertex(mesh)
-        gathered = mesh.triangles_of(nearby) if gathered is None else gathered[mesh.triangles_of(nearby)]
+        gathered = (
+            mesh.triangles_of(nearby) if gathered is None else gathered[mesh.triangles_of(nearby)]
+        )
         mesh = mesh.part(nearby)
 
     if target == "size":

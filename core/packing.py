@@ -46,7 +46,9 @@ def split_draw(draw: BufferDraw, most_vertices: int) -> Iterator[BufferDraw]:
         start += count
 
 
-def pack(draws: Iterable[BufferDraw], most_vertices: int, ring_bytes: int) -> list[list[BufferDraw]]:
+def pack(
+    draws: Iterable[BufferDraw], most_vertices: int, ring_bytes: int
+) -> list[list[BufferDraw]]:
     """The draws of each buffer. Static ones of one format share; dynamic ones never do."""
     buffers: list[list[BufferDraw]] = []
     filling: dict[np.dtype[Any], tuple[list[BufferDraw], int]] = {}

@@ -35,9 +35,13 @@ def effort_for(method: str, models: tuple[Model, ...]) -> Effort:
 
 
 def search_patch(
-    mesh: Mesh, models: tuple[Model, ...], weights: Weights, effort: Effort, progress: Progress,
+    mesh: Mesh,
+    models: tuple[Model, ...],
+    weights: Weights,
+    effort: Effort,
+    progress: Progress,
     share: float = 1.0,
-) -> FaceOrder:  # fmt: skip
+) -> FaceOrder:
     # A single model runs in several lanes, whose credits add up to a finer curve.
     lanes = models * (len(weights.caches) // len(models))
     guards = tuple(len(models) == 1 or model.size <= 16 for model in lanes)
@@ -47,15 +51,21 @@ def search_patch(
 
 
 def order_small_mesh(
-    mesh: Mesh, rough: FaceOrder, models: tuple[Model, ...], weights: Weights, effort: Effort,
+    mesh: Mesh,
+    rough: FaceOrder,
+    models: tuple[Model, ...],
+    weights: Weights,
+    effort: Effort,
     progress: Progress,
-) -> list[FaceOrder]:  # fmt: skip
+) -> list[FaceOrder]:
     """Two candidates. Tuned weights play safe with old vertices; even ones credit nearly all of
     the cache alike, and so find the orders of regular patches that fill it to the last entry."""
     caches = tuple(cache._replace(plateau=0.9, knee=0.15, slope=0.1) for cache in weights.caches)
     even = Weights(caches, 0, 0, 0, (1,), 1, 0, weights.triangle_credit)
     wide, part = effort._replace(width=2 * effort.width, lag=200), mesh.part(rough)
-    return [rough[search_patch(part, models, each, wide, progress, 0.5)] for each in (weights, even)]
+    return [
+        rough[search_patch(part, models, each, wide, progress, 0.5)] for each in (weights, even)
+    ]
 
 
 def _cut(mesh: Mesh, rough: FaceOrder) -> list[FaceOrder]:
@@ -79,9 +89,14 @@ def _whole_batches(mesh: Mesh, faces: FaceOrder, model: Model) -> int:
 
 
 def order_faces(
-    mesh: Mesh, rough: FaceOrder, models: tuple[Model, ...], weights: Weights, effort: Effort,
-    progress: Progress, threads: int,
-) -> FaceOrder:  # fmt: skip
+    mesh: Mesh,
+    rough: FaceOrder,
+    models: tuple[Model, ...],
+    weights: Weights,
+    effort: Effort,
+    progress: Progress,
+    threads: int,
+) -> FaceOrder:
     def search(faces: FaceOrder, share: float = 1.0) -> FaceOrder:
         return faces[search_patch(mesh.part(faces), models, weights, effort, progress, share)]
 

@@ -57,7 +57,11 @@ def _searchable(model: Model) -> Model:
 
 @functools.lru_cache(maxsize=32)
 def pack_rules(
-    models: tuple[Model, ...], weights: Weights, effort: Effort, guards: tuple[bool, ...], ahead: int
+    models: tuple[Model, ...],
+    weights: Weights,
+    effort: Effort,
+    guards: tuple[bool, ...],
+    ahead: int,
 ) -> NDArray[np.uint8]:
     """`ahead` is the number of indices in a typical face."""
     policy, size, max_shaded, max_triangles = np.array([*map(_searchable, models)]).T

@@ -39,7 +39,9 @@ def stripify(triangles: ArrayLike, *, restart: bool) -> NDArray[Any]:
         return np.empty(0, index_type(limit))
     if native.available():
         strip = np.empty(6 * len(array), np.uint32)
-        strip = strip[: native.call_with_memory("stripify", array, len(array), bool(restart), strip)]
+        strip = strip[
+            : native.call_with_memory("stripify", array, len(array), bool(restart), strip)
+        ]
     else:
         strip = np.array(twin.stripify(array.tolist(), bool(restart)), np.uint32)
     return strip.astype(index_type(limit))  # a 32-bit restart is cut down to a 16-bit one

@@ -40,7 +40,9 @@ def order_vertices(triangles: ArrayLike, vertex_count: int) -> Order:
     array, limit = checked_triangles(triangles)
     vertex_count = whole_number(vertex_count, "vertex_count", 0, 3 * MAX_TRIANGLES)
     if limit > vertex_count:
-        raise ValueError(f"triangles use vertex {limit - 1:,}, but vertex_count is {vertex_count:,}")
+        raise ValueError(
+            f"triangles use vertex {limit - 1:,}, but vertex_count is {vertex_count:,}"
+        )
     used = used_vertices(array)
     is_unused = np.ones(vertex_count, bool)
     is_unused[used] = False
@@ -58,7 +60,7 @@ def split_vertices(labels: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[
     labels = as_uint32(labels)
     if not values.size:
         return labels, 0
-    rows = np.require(values, requirements="CA").view(np.uint32).reshape(len(labels), -1)
+    rows = np.require(values, requirements=["C", "A"]).view(np.uint32).reshape(len(labels), -1)
     if native.available():
         result = np.empty_like(labels)
         after = native.call_with_memory(

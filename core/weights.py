@@ -46,7 +46,9 @@ def size_tables() -> Tables:
 
 @functools.lru_cache(maxsize=32)
 def fan_weights(models: tuple[Model, ...]) -> FanWeights:
-    return parse_fans(_stored()["fans"]["fifo" if family(models) == "fifo" else "universal"], models)
+    return parse_fans(
+        _stored()["fans"]["fifo" if family(models) == "fifo" else "universal"], models
+    )
 
 
 @functools.lru_cache(maxsize=32)

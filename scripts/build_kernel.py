@@ -14,9 +14,22 @@ TARGETS: dict[str, str] = _targets["TARGETS"]
 HOST: str | None = _targets["host_target"]()
 
 COMMON_FLAGS = ["-std=c11", "-shared", "-fPIC", "-Wall", "-Wextra", "-Werror"]
-RELEASE_FLAGS = [*COMMON_FLAGS, "-O2", "-s", "-fvisibility=hidden", "-fno-stack-protector", "-mcpu=baseline"]
+RELEASE_FLAGS = [
+    *COMMON_FLAGS,
+    "-O2",
+    "-s",
+    "-fvisibility=hidden",
+    "-fno-stack-protector",
+    "-mcpu=baseline",
+]
 RELEASE_FLAGS += ["-Wno-bitwise-instead-of-logical"]  # `&` on booleans is how we avoid branches
-SANITIZER_FLAGS = [*COMMON_FLAGS, "-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+SANITIZER_FLAGS = [
+    *COMMON_FLAGS,
+    "-O1",
+    "-g",
+    "-fsanitize=address,undefined",
+    "-fno-sanitize-recover=all",
+]
 
 
 def _compile(command: list[str], output: Path) -> None:

@@ -20,7 +20,8 @@ SHIPPED = ["__init__.py", "batch.py", "blender_manifest.toml", "LICENSE", "core"
 def build(output_folder: Path, kernels: Path | None) -> Path:
     version = tomllib.loads((ROOT / "blender_manifest.toml").read_text())["version"]
     archive = output_folder.resolve() / f"vcache-{version}.zip"
-    packer = Path(bpy.utils.system_resource("SCRIPTS"), "addons_core/bl_pkg/cli/blender_ext.py")
+    scripts = bpy.utils.system_resource("SCRIPTS")  # type: ignore[attr-defined]
+    packer = Path(scripts, "addons_core/bl_pkg/cli/blender_ext.py")
     output_folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as source:
         for name in SHIPPED:
@@ -32,7 +33,9 @@ def build(output_folder: Path, kernels: Path | None) -> Path:
         for kernel in kernels.glob("kernel-*") if kernels else []:
             shutil.copy(kernel, Path(source, "core", "native"))
         run = [sys.executable, str(packer)]
-        subprocess.run([*run, "build", "--source-dir", source, "--output-filepath", archive], check=True)
+        subprocess.run(
+            [*run, "build", "--source-dir", source, "--output-filepath", archive], check=True
+        )
         subprocess.run([*run, "validate", archive], check=True)
     return archive
 

@@ -18,7 +18,7 @@ def _finish(name: str, subdivisions: int = 0, smooth: bool = True) -> None:
     if subdivisions:
         obj.modifiers.new("Subdivision", "SUBSURF").levels = subdivisions
         bpy.ops.object.modifier_apply(modifier="Subdivision")
-    edit = bmesh.new()
+    edit: Any = bmesh.new()
     edit.from_mesh(obj.data)
     for elements in edit.faces, edit.verts:
         places = random.Random(0).sample(range(len(elements)), len(elements))

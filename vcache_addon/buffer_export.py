@@ -47,7 +47,9 @@ def _draws(users: list[Any], options: Options, prime: bool) -> Iterator[BufferDr
         gpu = read_gpu_mesh(mesh, blended, with_keys=False)
         vertices = _vertices(mesh, gpu)
     labels, dynamic = gpu.labelled().triangles, bool(dynamic_cause(obj))
-    instances = [{"name": each.name, "matrix": np.array(each.matrix_world).tolist()} for each in users]
+    instances = [
+        {"name": each.name, "matrix": np.array(each.matrix_world).tolist()} for each in users
+    ]
     for number, places in by_material(gpu.triangle_materials()):
         used = used_vertices(labels[places])
         triangles, own = renumbered(labels[places], used), vertices[used]
@@ -56,7 +58,9 @@ def _draws(users: list[Any], options: Options, prime: bool) -> Iterator[BufferDr
             if prime and len(obj.data.uv_layers):
                 triangles = primed(triangles, own["TEXCOORD_0"], options.core_target)
         material = materials[min(number, len(materials) - 1)] if materials else None
-        yield BufferDraw(obj.name, getattr(material, "name", ""), own, triangles, dynamic, instances)
+        yield BufferDraw(
+            obj.name, getattr(material, "name", ""), own, triangles, dynamic, instances
+        )
 
 
 def export_buffers(objects: list[Any], path: Path, options: Options, packing: BufferOptions) -> int:

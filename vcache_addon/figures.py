@@ -19,7 +19,8 @@ from .draws import Array
 from .reports.data import TABLE_MODELS
 
 WORTH_THREADS = 20_000  # triangles
-T, R = TypeVar("T"), TypeVar("R")
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 def mapped(function: Callable[[T], R], items: Iterable[T], worth_threads: bool) -> list[R]:
@@ -43,7 +44,9 @@ class DrawFigures(NamedTuple):
 def _model_groups(target: str) -> list[dict[str, Model]]:
     """The plain FIFOs, which are simulated together, and then each other model alone."""
     models = {name: parse_model(name) for name in (*TABLE_MODELS, *work_models(target))}
-    fifos = {name: model for name, model in models.items() if model == Model(Policy.FIFO, model.size)}
+    fifos = {
+        name: model for name, model in models.items() if model == Model(Policy.FIFO, model.size)
+    }
     return [fifos, *({name: model} for name, model in models.items() if name not in fifos)]
 
 

@@ -17,7 +17,7 @@ from .planning import improved
 from .run import kernel_notes
 from .safety.rules import Limit, mark_of
 
-INDEX_TYPES = {5121: np.uint8, 5123: np.uint16, 5125: np.uint32}
+INDEX_TYPES: dict[int, Any] = {5121: np.uint8, 5123: np.uint16, 5125: np.uint32}
 TRIANGLES = (None, 4)
 COMPRESSORS = {
     "gltf_draco_mesh_compression": "Draco compression chooses its own order",
@@ -72,7 +72,11 @@ def _permuted(accessor: Any, order: Array) -> Any:
 
 
 def _vertex_accessors(primitive: Any) -> list[Any]:
-    return [each for group in (primitive.attributes, *(primitive.targets or [])) for each in group.values()]
+    return [
+        each
+        for group in (primitive.attributes, *(primitive.targets or []))
+        for each in group.values()
+    ]
 
 
 class ExportHook:
@@ -130,7 +134,9 @@ class ExportHook:
                 for group in (first.attributes, *(first.targets or []))
             )
             vertex_data = {"attributes": attributes, "targets": targets or first.targets}
-        indices = {key: _with_indices(indices[key], triangles) for key, triangles in buffers.items()}
+        indices = {
+            key: _with_indices(indices[key], triangles) for key, triangles in buffers.items()
+        }
         return [(each, {"indices": indices[id(each.indices)], **vertex_data}) for each in sharing]
 
     def gather_gltf_hook(self, *arguments: Any) -> None:

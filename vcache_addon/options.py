@@ -46,7 +46,9 @@ class Options:
     target: str = option("UNIVERSAL", "Target", "The hardware to order for", choices=TARGETS)
     fifo_size: int = option(16, "Cache Size", "Entries of the FIFO target", least=3, most=1024)
     reorder_vertices: bool = option(
-        True, "Reorder Vertices", "Also number vertices by first use, so that memory is read in order"
+        True,
+        "Reorder Vertices",
+        "Also number vertices by first use, so that memory is read in order",
     )
     reorder_blended: bool = option(
         False,
@@ -86,9 +88,12 @@ class BufferOptions:
         "Not for strips",
     )
     ring_kib: int = option(
-        1024, "Ring Size (KiB)", "The ring buffer that dynamic meshes are planned for",
-        least=1, most=1 << 20,
-    )  # fmt: skip
+        1024,
+        "Ring Size (KiB)",
+        "The ring buffer that dynamic meshes are planned for",
+        least=1,
+        most=1 << 20,
+    )
 
 
 def gather(kind: type[T], source: Any) -> T:

@@ -29,7 +29,9 @@ def _spatial_keys(gpu: GpuMesh, loose: bool) -> Array:
     low = positions.min(axis=1, keepdims=True)
     cells = ((positions - low) * (1023 / max((positions - low).max(), 1e-30))).astype(np.intp)
     spread = sum((np.arange(1024, dtype=np.uint32) >> bit & 1) << 3 * bit for bit in range(10))
-    morton = np.take(spread, cells[0]) | np.take(spread, cells[1]) << 1 | np.take(spread, cells[2]) << 2
+    morton = (
+        np.take(spread, cells[0]) | np.take(spread, cells[1]) << 1 | np.take(spread, cells[2]) << 2
+    )
 
     def mixed(columns: Iterable[Array]) -> Array:
         result = np.zeros(1, np.uint32)
@@ -37,7 +39,9 @@ def _spatial_keys(gpu: GpuMesh, loose: bool) -> Array:
             result = (result ^ result >> 15 ^ column) * np.uint32(0x9E3779B1)
         return result
 
-    corners = gpu.triangle_corners if loose else gpu.triangle_corners.take(gpu.face_starts[:-1], axis=0)
+    corners = (
+        gpu.triangle_corners if loose else gpu.triangle_corners.take(gpu.face_starts[:-1], axis=0)
+    )
     vertices = gpu.corner_vertices.take(corners)
     tie_break = mixed(mixed(gpu.positions.view(np.uint32).T).take(vertices).T)
     return morton.take(vertices[:, 0]).astype(np.uint64) << np.uint64(32) | tie_break
@@ -74,7 +78,9 @@ def propose(gpu: GpuMesh, options: Options, loose: bool, progress: core.Progress
 def improved(triangles: Array, options: Options) -> Array:
     """An exporter's loose triangles in a better order, or as they are if there is none."""
     target = options.core_target
-    ordered = triangles[core.order_triangles(triangles, method=options.method.lower(), target=target)]
+    ordered = triangles[
+        core.order_triangles(triangles, method=options.method.lower(), target=target)
+    ]
     return min(triangles, ordered, key=lambda each: order_cost(Mesh.of(each), target))
 
 
@@ -91,7 +97,9 @@ class Layout:
         self.gpu, self.options, self.whole = gpu, options, gpu.labelled(loose)
         self.materials = gpu.triangle_materials() if loose else gpu.face_materials
         self.label_vertices = gpu.corner_vertices.take(gpu.label_corners())
-        self.draws = {material: self._draw(faces) for material, faces in by_material(self.materials)}
+        self.draws = {
+            material: self._draw(faces) for material, faces in by_material(self.materials)
+        }
         self.faces = np.arange(len(self.materials))
         self.vertices = np.arange(len(gpu.positions))
         self.moved = False
@@ -120,7 +128,9 @@ class Layout:
             for draw in self.draws.values():
                 misses.update(draw.figures.misses)
             line = int(self.options.line_bytes)
-            fetches = [core.simulate_fetch(b, self.gpu.stride, line_bytes=line) for b in self.buffers()]
+            fetches = [
+                core.simulate_fetch(b, self.gpu.stride, line_bytes=line) for b in self.buffers()
+            ]
             used = sum(fetch.bytes_used for fetch in fetches)
             self._figures = Figures(
                 gpu_vertices=used // self.gpu.stride,
@@ -160,7 +170,8 @@ class Layout:
             gaining = {
                 material: faces
                 for material, faces in proposal.items()
-                if draws[material].figures.cost < self.draws[material].figures.cost * (1 - LEAST_GAIN)
+                if draws[material].figures.cost
+                < self.draws[material].figures.cost * (1 - LEAST_GAIN)
             }
             if len(gaining) == len(proposal):
                 return self._variant(faces=order, draws=draws)
@@ -175,7 +186,9 @@ class Layout:
         if self.moved:
             return variant
         change = variant.figures().overfetch / self.figures().overfetch - 1
-        old, new = (abs(np.diff(v.ravel().astype(int))).sum() for v in (vertices, inverse(order)[vertices]))
+        old, new = (
+            abs(np.diff(v.ravel().astype(int))).sum() for v in (vertices, inverse(order)[vertices])
+        )
         return variant if change < -LEAST_GAIN or (change <= 0 and new < old / 2) else self
 
 

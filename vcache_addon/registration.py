@@ -8,7 +8,16 @@ from typing import Any
 import bpy
 from bpy.props import PointerProperty
 
-from .ui import file_operators, grid_operator, mesh_list, overlay, panels, results, run_operators, settings
+from .ui import (
+    file_operators,
+    grid_operator,
+    mesh_list,
+    overlay,
+    panels,
+    results,
+    run_operators,
+    settings,
+)
 
 classes: tuple[Any, ...] = (
     settings.VCACHE_Settings,

@@ -76,9 +76,13 @@ class Rewrite:
         return Layout(read_gpu_mesh(self.mesh, start.gpu.blended), start.options), notes
 
     def _write(
-        self, keeper: NormalKeeper, comparison: Comparison, start: Layout, proposal: Proposal,
+        self,
+        keeper: NormalKeeper,
+        comparison: Comparison,
+        start: Layout,
+        proposal: Proposal,
         limit: Limit,
-    ) -> Layout | Difference | None:  # fmt: skip
+    ) -> Layout | Difference | None:
         """Writes the order, pinning vertices until their normals hold. None if they never do."""
         pinned, difference = np.zeros(len(start.vertices), bool), None
         for _ in range(MOST_PASSES):
@@ -108,7 +112,8 @@ class Rewrite:
 
     def reorder(self, start: Layout, proposal: Proposal, limit: Limit) -> Outcome:
         """Does the most, within `limit`, that leaves everything looking the same."""
-        name, notes, no_pins = self.user.name, [], np.zeros(0, bool)
+        name, no_pins = self.user.name, np.zeros(0, bool)
+        notes: list[str] = []
         if not self._planned(start, proposal, limit, no_pins).moved:
             return Outcome(start, limit, [])
         keeper = NormalKeeper(self._snapshot())

@@ -51,7 +51,11 @@ class Task(NamedTuple):
             return start
 
         def proposed() -> Proposal:
-            return {} if self.limit == Limit.NEVER else propose(self.gpu, options, self.loose, progress)
+            return (
+                {}
+                if self.limit == Limit.NEVER
+                else propose(self.gpu, options, self.loose, progress)
+            )
 
         steps: list[Callable[[], Any]] = [measured, proposed]
         large = len(self.gpu.triangle_corners) > WORTH_THREADS
@@ -94,10 +98,14 @@ class Run:
         return self.action == "export" or (self.action == "analyze" and self.options.use_modifiers)
 
     def _task(self, obj: Any, mesh: Any, slots: list[list[Any]], limit: Limit, loose: bool) -> Task:
-        blended = blended_slots(slots, np.unique(arrays.face_materials(mesh)) if any(slots) else np.empty(0))
+        blended = blended_slots(
+            slots, np.unique(arrays.face_materials(mesh)) if any(slots) else np.empty(0)
+        )
         gpu = read_gpu_mesh(mesh, blended, with_keys=mesh == obj.data)
         unread = unread_layers(mesh, [material for each in slots for material in each])
-        facts = BufferFacts([], gpu.stride, str(vertex_format(mesh)), unread, modifiers.dynamic_cause(obj))
+        facts = BufferFacts(
+            [], gpu.stride, str(vertex_format(mesh)), unread, modifiers.dynamic_cause(obj)
+        )
         return Task(gpu, limit, loose, facts)
 
     def read(self, obj: Any, survey: Survey) -> Task | None:
@@ -113,8 +121,12 @@ class Run:
         mesh, verdict = obj.data, survey.verdict(obj.data)
         if mesh.is_editmode or not len(mesh.polygons):
             return None
-        loose = self._wants_triangles(mesh, verdict) and not survey.triangulation_obstacle(mesh, verdict)
-        return self._task(obj, mesh, list(map(slot_materials, survey.users[mesh])), verdict.limit, loose)
+        loose = self._wants_triangles(mesh, verdict) and not survey.triangulation_obstacle(
+            mesh, verdict
+        )
+        return self._task(
+            obj, mesh, list(map(slot_materials, survey.users[mesh])), verdict.limit, loose
+        )
 
     def _wants_triangles(self, mesh: Any, verdict: Verdict) -> bool:
         has_polygons = len(mesh.loops) > 3 * len(mesh.polygons)
@@ -123,7 +135,9 @@ class Run:
     def _notes(self, obj: Any, survey: Survey, verdict: Verdict, task: Task) -> list[str]:
         """What is known before anything is tried."""
         if self.with_modifiers:
-            marks = [tie for tie in verdict.ties if tie.rule in (Rule.MARKED_FACES, Rule.MARKED_NEVER)]
+            marks = [
+                tie for tie in verdict.ties if tie.rule in (Rule.MARKED_FACES, Rule.MARKED_NEVER)
+            ]
             note = f"{obj.name}: measured with modifiers. The glTF export option gives this saving."
             return [tie.note(obj.name) for tie in marks] + [note] * (self.action == "analyze")
         notes = [tie.note(obj.name) for tie in verdict.ties]
@@ -139,7 +153,9 @@ class Run:
             has_no_effect = modifier.type == "TRIANGULATE" and (
                 task.loose or len(task.gpu.face_starts) > len(task.gpu.triangle_corners)
             )
-            if modifiers.is_active(modifier) and not (has_no_effect or modifiers.keeps_face_order(modifier)):
+            if modifiers.is_active(modifier) and not (
+                has_no_effect or modifiers.keeps_face_order(modifier)
+            ):
                 first = "Triangulate First" if modifier.type == "TRIANGULATE" else "apply it first"
                 verb = "may rebuild" if modifier.type == "NODES" else "rebuilds"
                 notes.append(
@@ -213,7 +229,9 @@ class Run:
         traceback.print_exception(error)
         report = self._new_report(obj, survey, "failed")
         cause = f"of an error ({error or type(error).__name__})"
-        report.notes = [limit_note(obj.name, Limit.NEVER, cause, "It is as it was; please report this")]
+        report.notes = [
+            limit_note(obj.name, Limit.NEVER, cause, "It is as it was; please report this")
+        ]
         self.reports.append(report)
 
     def process(self, obj: Any, survey: Survey) -> None:

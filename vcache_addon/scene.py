@@ -29,7 +29,9 @@ def objects_in(scope: str, context: Any) -> list[Any]:
         return _with_instanced(context.scene.objects)
     if scope == "COLLECTION":
         return list(context.collection.all_objects)
-    in_mode = [obj for obj in context.view_layer.objects if obj.mode != "OBJECT" and obj.type == "MESH"]
+    in_mode = [
+        obj for obj in context.view_layer.objects if obj.mode != "OBJECT" and obj.type == "MESH"
+    ]
     return list(dict.fromkeys([*context.selected_objects, *in_mode]))
 
 

@@ -91,8 +91,8 @@ INLINE void put_range(RangeWriter *w, uint32_t bits, uint32_t start, uint32_t wi
 }
 
 static void put_symbol(RangeWriter *w, VcixTable *table, uint32_t symbol) {
-    uint32_t start = vcix_weight_from(table, symbol + 1);
-    put_range(w, 15, start, vcix_weight_from(table, symbol) - start);
+    uint32_t start = table->from[symbol + 1];
+    put_range(w, 15, start, table->from[symbol] - start);
     vcix_learn(table, symbol);
 }
 

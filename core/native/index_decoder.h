@@ -18,6 +18,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#if defined(__SSE2__) && defined(__GNUC__) && !defined(VCIX_PORTABLE)
+#define VCIX_SSE2
+#include <emmintrin.h>
+#endif
+
 #ifdef __GNUC__
 #define VCIX_INLINE static inline __attribute__((always_inline))
 #else
@@ -167,11 +172,9 @@ enum { VCIX_LINKS = 4096, VCIX_RANKS = 16 };
 enum { VCIX_EDGE_AND_VERTEX = 12, VCIX_THREE_NEW, VCIX_VERTEX_AND_TWO_NEW, VCIX_THREE_VERTICES };
 enum { VCIX_NEW, VCIX_LEFT, VCIX_RIGHT, VCIX_LEFT2, VCIX_RIGHT2, VCIX_OPEN, VCIX_FAR, VCIX_NEAR };
 
-/* above[s] is the weight of the symbols after s, less their floors. The last is always 0, so
- * `seen` is kept apart. */
+/* from[s] is the weight of the symbols from s on, so from[0] is 32768 and from[16] is 0. */
 typedef struct {
-    int16_t above[VCIX_SYMBOLS];
-    uint16_t seen;
+    uint16_t from[VCIX_SYMBOLS + 1], seen;
 } VcixTable;
 
 typedef struct {
@@ -192,8 +195,8 @@ typedef struct {
 
 static inline void vcix_fill(VcixTable *tables, size_t count, const uint8_t *weights) {
     VcixTable table = {{0}, 0};
-    for (int s = VCIX_SYMBOLS - 1, sum = 0; s > 0; s--)
-        table.above[s - 1] = (int16_t)((sum += weights[s]) * (VCIX_SHARED / 256));
+    for (int s = VCIX_SYMBOLS - 1; s >= 0; s--)
+        table.from[s] = (uint16_t)(table.from[s + 1] + VCIX_FLOOR + weights[s] * (VCIX_SHARED / 256));
     for (size_t i = 0; i < count; i++) tables[i] = table;
 }
 
@@ -214,20 +217,41 @@ static inline VcixMesh vcix_start(VcixModel *model) {
     return mesh;
 }
 
-/* The weight of the symbols from `symbol` on, out of 32768. */
-VCIX_INLINE uint32_t vcix_weight_from(const VcixTable *table, uint32_t symbol) {
-    uint32_t floors = (VCIX_SYMBOLS - symbol) * VCIX_FLOOR;
-    return floors + (symbol ? (uint32_t)table->above[symbol - 1] : (uint32_t)VCIX_SHARED);
-}
-
 /* Move weight to a symbol that was seen: much at first, less as the table settles. */
 VCIX_INLINE void vcix_learn(VcixTable *table, uint32_t symbol) {
-    int rate = 3 + (table->seen >= 6) + (table->seen >= 24) + (table->seen >= 96);
+    int shift = 3 + (table->seen >= 6) + (table->seen >= 24) + (table->seen >= 96);
     table->seen += table->seen < 96;
-    for (int16_t s = 0; s < VCIX_SYMBOLS; s++) {
-        int16_t gap = (int16_t)((s < (int16_t)symbol ? VCIX_SHARED : 0) - table->above[s]);
-        table->above[s] += (int16_t)(gap >> (rate & 15));
+#ifdef VCIX_SSE2
+    for (short half = 0; half < VCIX_SYMBOLS; half += 8) {
+        __m128i s = _mm_add_epi16(_mm_setr_epi16(1, 2, 3, 4, 5, 6, 7, 8), _mm_set1_epi16(half));
+        __m128i least = _mm_sub_epi16(_mm_set1_epi16(VCIX_SYMBOLS), s);
+        __m128i share = _mm_andnot_si128(_mm_cmpgt_epi16(s, _mm_set1_epi16((short)symbol)),
+                                         _mm_set1_epi16(VCIX_SHARED));
+        __m128i goal = _mm_add_epi16(_mm_mullo_epi16(least, _mm_set1_epi16(VCIX_FLOOR)), share);
+        __m128i *place = (__m128i *)(table->from + 1 + half), now = _mm_loadu_si128(place);
+        __m128i step = _mm_sra_epi16(_mm_sub_epi16(goal, now), _mm_cvtsi32_si128(shift));
+        _mm_storeu_si128(place, _mm_add_epi16(now, step));
     }
+#else
+    for (int s = 1; s <= VCIX_SYMBOLS; s++) {
+        int goal = (VCIX_SYMBOLS - s) * VCIX_FLOOR + (s <= (int)symbol ? VCIX_SHARED : 0);
+        table->from[s] = (uint16_t)(table->from[s] + ((goal - table->from[s]) >> shift));
+    }
+#endif
+}
+
+/* The symbol whose weights hold `part`. */
+VCIX_INLINE uint32_t vcix_find(const VcixTable *table, uint32_t part) {
+#ifdef VCIX_SSE2
+    const __m128i *halves = (const __m128i *)(table->from + 1), wanted = _mm_set1_epi16((short)part);
+    __m128i above = _mm_packs_epi16(_mm_cmpgt_epi16(_mm_loadu_si128(halves), wanted),
+                                    _mm_cmpgt_epi16(_mm_loadu_si128(halves + 1), wanted));
+    return (uint32_t)__builtin_ctz(~(unsigned)_mm_movemask_epi8(above));
+#else
+    uint32_t symbol = 0;
+    for (int s = 1; s <= VCIX_SYMBOLS; s++) symbol += table->from[s] > part;
+    return symbol;
+#endif
 }
 
 VCIX_INLINE uint32_t vcix_left(const VcixMesh *m, uint32_t vertex) {
@@ -309,16 +333,13 @@ VCIX_INLINE uint32_t vcix_raw(VcixRange *r, uint32_t bits) {
 }
 
 VCIX_INLINE uint32_t vcix_symbol(VcixRange *r, VcixTable *table) {
-    int16_t part = (int16_t)vcix_part(r, 15), symbol = 0;
-    for (int16_t s = 0; s < VCIX_SYMBOLS; s++)
-        symbol += part < (int16_t)(table->above[s] + (VCIX_SYMBOLS - 1 - s) * VCIX_FLOOR);
-    uint32_t start = vcix_weight_from(table, (uint32_t)symbol + 1);
-    vcix_narrow(r, r->range >> 15, start, vcix_weight_from(table, (uint32_t)symbol) - start);
-    vcix_learn(table, (uint32_t)symbol);
-    return (uint32_t)symbol;
+    uint32_t symbol = vcix_find(table, vcix_part(r, 15)), start = table->from[symbol + 1];
+    vcix_narrow(r, r->range >> 15, start, table->from[symbol] - start);
+    vcix_learn(table, symbol);
+    return symbol;
 }
 
-static inline uint32_t vcix_number(VcixRange *r, VcixTable *lengths) {
+VCIX_INLINE uint32_t vcix_number(VcixRange *r, VcixTable *lengths) {
     uint32_t length = vcix_symbol(r, lengths);
     if (length == 15) length += vcix_raw(r, 5);
     if (length > 32) r->corrupt = 1, length = 32;
@@ -334,7 +355,7 @@ VCIX_INLINE uint32_t vcix_open_age(const VcixMesh *m, VcixRange *r, uint32_t ran
 }
 
 /* A vertex that comes after `b` and before `a` in its triangle. */
-static inline uint32_t vcix_vertex(VcixMesh *m, VcixRange *r, int table, uint32_t a, uint32_t b) {
+VCIX_INLINE uint32_t vcix_vertex(VcixMesh *m, VcixRange *r, int table, uint32_t a, uint32_t b) {
     VcixModel *model = m->model;
     uint32_t number;
     switch (vcix_symbol(r, &model->kind[table])) {

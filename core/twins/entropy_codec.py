@@ -43,7 +43,10 @@ class _Model(Counter):
             if vertex == end and serial:
                 self.open.pop(serial, None)
                 return
-        self.leaving[b % LINKS], self.entering[a % LINKS] = (a, self.edge_count), (b, self.edge_count)
+        self.leaving[b % LINKS], self.entering[a % LINKS] = (
+            (a, self.edge_count),
+            (b, self.edge_count),
+        )
         self.open[self.edge_count] = b, a
         self.open.pop(self.edge_count - FIFO, None)
         self.edge_count += 1
@@ -150,7 +153,11 @@ class _Decoder(_Model):
             elif rank == 3:
                 rank += self.reader.symbol(self.rank[0])
             serial, (a, b) = self.open_edge(rank)
-            c = self.vertex(0, a, b) if symbol == EDGE_AND_VERTEX else self.vertex_of_kind(kind, a, b)
+            c = (
+                self.vertex(0, a, b)
+                if symbol == EDGE_AND_VERTEX
+                else self.vertex_of_kind(kind, a, b)
+            )
             del self.open[serial]
             return a, b, c
         a = self.new() if symbol == THREE_NEW else self.vertex(1, self.last_far, self.last_far)

@@ -33,7 +33,9 @@ def read(path):
     gltf, binary = json.loads(data[20 : 20 + size]), data[28 + size :]
 
     def view(source, component, count, width):
-        start = gltf["bufferViews"][source["bufferView"]].get("byteOffset", 0) + source.get("byteOffset", 0)
+        start = gltf["bufferViews"][source["bufferView"]].get("byteOffset", 0) + source.get(
+            "byteOffset", 0
+        )
         return np.frombuffer(binary, COMPONENTS[component], count * width, start).reshape(-1, width)
 
     def values(number):
@@ -50,9 +52,13 @@ def read(path):
     primitives = []
     for each in (primitive for mesh in gltf["meshes"] for primitive in mesh["primitives"]):
         groups = enumerate([each["attributes"], *each.get("targets", [])])
-        columns = {f"{name}{n or ''}": values(a) for n, group in groups for name, a in group.items()}
+        columns = {
+            f"{name}{n or ''}": values(a) for n, group in groups for name, a in group.items()
+        }
         mode = each.get("mode", 4)
-        indices = values(each["indices"]) if "indices" in each else np.arange(len(columns["POSITION"]))
+        indices = (
+            values(each["indices"]) if "indices" in each else np.arange(len(columns["POSITION"]))
+        )
         material = gltf["materials"][each["material"]] if "material" in each else {}
         shaped = indices.reshape(-1, {0: 1, 1: 2, 4: 3}[mode])
         primitives.append(Primitive(shaped, columns, mode, material.get("alphaMode", "OPAQUE")))

@@ -39,7 +39,9 @@ def hills(name="Hills", size=12, seed=0, mixed=False):
             column += 1
     order = random.permutation(len(points))
     rank = np.argsort(order)
-    faces = [np.roll(rank[faces[n]], random.integers(4)).tolist() for n in random.permutation(len(faces))]
+    faces = [
+        np.roll(rank[faces[n]], random.integers(4)).tolist() for n in random.permutation(len(faces))
+    ]
     mesh = bpy.data.meshes.new(name)
     mesh.from_pydata(points[order].tolist(), [], faces, shade_flat=False)
     mesh.uv_layers.new().uv.foreach_set("vector", points[order][corner_vertices(mesh), :2].ravel())
@@ -176,13 +178,19 @@ def contents(mesh):
     skipped = (".corner_vert", ".edge_verts", "custom_normal")
     result = {a.name: keyed(a.domain, _values(a)) for a in mesh.attributes if a.name not in skipped}
     topology = (".corner_vert", ".corner_edge", ".edge_verts")  # unseen, and Blender places them
-    result["list"] = [(a.name, a.domain, a.data_type) for a in mesh.attributes if a.name not in topology]
+    result["list"] = [
+        (a.name, a.domain, a.data_type) for a in mesh.attributes if a.name not in topology
+    ]
     result["uv"] = [(u.name, u.active, u.active_render, u.active_clone) for u in mesh.uv_layers]
     colors = mesh.color_attributes
     result["colors"] = colors.keys(), colors.active_color_name, colors.default_color_name
     result["active"] = getattr(mesh.attributes.active, "name", None), faces[mesh.polygons.active]
-    result["weights"] = keyed("POINT", [[(g.group, g.weight) for g in v.groups] for v in mesh.vertices])
-    result["triangles"] = sorted(tuple(vertices[v] for v in t.vertices) for t in mesh.loop_triangles)
+    result["weights"] = keyed(
+        "POINT", [[(g.group, g.weight) for g in v.groups] for v in mesh.vertices]
+    )
+    result["triangles"] = sorted(
+        tuple(vertices[v] for v in t.vertices) for t in mesh.loop_triangles
+    )
     for key in mesh.shape_keys.key_blocks if mesh.shape_keys else []:
         result["key " + key.name] = keyed("POINT", [point.co[:] for point in key.data])
     for skin in mesh.skin_vertices:
@@ -198,7 +206,9 @@ def contents(mesh):
 
 def normals(mesh):
     """Corner normals, sorted by where their corners are."""
-    centers = get(mesh.polygons, "center", 3).repeat([len(f.vertices) for f in mesh.polygons], axis=0)
+    centers = get(mesh.polygons, "center", 3).repeat(
+        [len(f.vertices) for f in mesh.polygons], axis=0
+    )
     places = centers + get(mesh.vertices, "co", 3)[corner_vertices(mesh)] / 7
     return get(mesh.corner_normals, "vector", 3)[np.argsort(places.astype(float) @ [1, 31.7, 0.37])]
 
@@ -214,8 +224,12 @@ def look():
         local = [(0, 0, 0), (1, 0, 0), (0, 1, 0)]
         if instance.object.type == "MESH":
             mesh = instance.object.data
-            local = [v.co for v in mesh.vertices] + [f.center + f.normal / 50 for f in mesh.polygons]
-        points += [instance.matrix_world @ type(instance.matrix_world.translation)(p) for p in local]
+            local = [v.co for v in mesh.vertices] + [
+                f.center + f.normal / 50 for f in mesh.polygons
+            ]
+        points += [
+            instance.matrix_world @ type(instance.matrix_world.translation)(p) for p in local
+        ]
     return points
 
 

@@ -55,7 +55,10 @@ def test_the_script_works_without_the_add_on_and_obeys_marks(tmp_path, unpacked)
     before = source.read_bytes()
     result = script(unpacked, "optimize", source, "--output-dir", "out", "--report", "r.json")
     assert result.returncode == 0 and "% less vertex work" in result.stdout, result.stderr
-    assert [mesh["status"] for mesh in meshes_in(tmp_path / "r.json")] == ["optimized", "left_alone"]
+    assert [mesh["status"] for mesh in meshes_in(tmp_path / "r.json")] == [
+        "optimized",
+        "left_alone",
+    ]
     assert json.loads((tmp_path / "r.json").read_text())["version"] == 1
     assert source.read_bytes() == before and os.listdir("out") == ["a.blend"]
     assert script(unpacked, "analyze", "missing.blend").returncode == 1
@@ -83,7 +86,9 @@ def test_check_fails_before_and_passes_after(tmp_path):
     source = save(tmp_path / "a.blend")
     assert vcache("analyze", "--check", source) == 1
     assert vcache("analyze", source, "--check", "90") == vcache("analyze", source) == 0
-    assert vcache("optimize", source, "--in-place") == vcache("analyze", source, "--check", "0") == 0
+    assert (
+        vcache("optimize", source, "--in-place") == vcache("analyze", source, "--check", "0") == 0
+    )
 
 
 @pytest.mark.parametrize("compress", [False, True])
@@ -183,7 +188,10 @@ def test_shape_keys_survive_the_applying_of_modifiers(tmp_path):
     obj = hills()
     add_keys(obj).keyframe_insert("value", frame=1)
     obj.modifiers.new("Subdivision", "SUBSURF")
-    assert vcache("optimize", save(tmp_path / "a.blend"), "--output-dir", "out", "--format", "glb") == 0
+    assert (
+        vcache("optimize", save(tmp_path / "a.blend"), "--output-dir", "out", "--format", "glb")
+        == 0
+    )
     gltf, (primitive,) = read(tmp_path / "out/a.glb")
     assert len(primitive.indices) == 8 * 144 and primitive.columns["POSITION1"].max() > 0.3
     assert gltf["meshes"][0]["extras"]["targetNames"] == ["Bump"] and gltf["animations"]
@@ -211,7 +219,12 @@ def test_with_jobs_a_crash_costs_one_file(tmp_path, monkeypatch, capsys):
     for name in "abc":
         save(tmp_path / f"in/{name}.blend")
     workers = module("vcache_addon.batch.workers")
-    crash_on_b = ["sh", "-c", 'for last; do :; done; grep -q b.blend "$last" && kill -SEGV $$; "$@"', "sh"]
+    crash_on_b = [
+        "sh",
+        "-c",
+        'for last; do :; done; grep -q b.blend "$last" && kill -SEGV $$; "$@"',
+        "sh",
+    ]
     launcher = crash_on_b + workers._launcher()
     monkeypatch.setattr(workers, "_launcher", lambda: launcher)
     assert vcache("optimize", "in", "--output-dir", "out", "--jobs", 2) == 1
@@ -231,7 +244,9 @@ def test_names_stay_text_in_reports(tmp_path, origin):
         for form in "csv", "html", "json":
             bpy.ops.wm.vcache_save_report(filepath=str(tmp_path / f"r.{form}"))
     page = (tmp_path / "r.html").read_text()
-    assert "<script" not in page and "&lt;script&gt;" in page and "<svg" in page and "http" not in page
+    assert (
+        "<script" not in page and "&lt;script&gt;" in page and "<svg" in page and "http" not in page
+    )
     (row,) = csv.DictReader((tmp_path / "r.csv").read_text("utf-8-sig").splitlines())
     assert row["object"] == f"'{name}" and row["notes"].startswith("'=")
     assert float(row["acmr_fifo:16_after"]) < float(row["acmr_fifo:16_before"])

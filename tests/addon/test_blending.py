@@ -30,7 +30,9 @@ def rerouted(tree, socket):
 def unlit(tree):
     mix = tree.nodes.new("ShaderNodeMixShader")
     sources = texture(tree), tree.nodes.new("ShaderNodeBsdfTransparent").outputs[0]
-    for source, socket in zip([*sources, tree.nodes.new("ShaderNodeRGB").outputs[0]], mix.inputs, strict=True):
+    for source, socket in zip(
+        [*sources, tree.nodes.new("ShaderNodeRGB").outputs[0]], mix.inputs, strict=True
+    ):
         tree.links.new(source, socket)
     tree.links.new(mix.outputs[0], tree.nodes["Material Output"].inputs[0])
 
@@ -43,7 +45,10 @@ ALPHAS = {
     "scaled": (1.0, lambda tree: math(tree, "MULTIPLY", texture(tree), 0.5)),
     "rounded": (1.0, lambda tree: rerouted(tree, math(tree, "ROUND", texture(tree)))),
     "cut off": (1.0, lambda tree: math(tree, "GREATER_THAN", texture(tree), 0.4)),
-    "imported mask": (1.0, lambda t: math(t, "SUBTRACT", 1.0, math(t, "LESS_THAN", texture(t), 0.4))),
+    "imported mask": (
+        1.0,
+        lambda t: math(t, "SUBTRACT", 1.0, math(t, "LESS_THAN", texture(t), 0.4)),
+    ),
     "unlit": (1.0, unlit),
 }
 
@@ -53,7 +58,9 @@ def test_blending_is_judged_as_the_exporter_judges_it(tmp_path, name):
     alpha, build = ALPHAS[name]
     tested = material("Tested", alpha)
     if build and (socket := build(tested.node_tree)):
-        tested.node_tree.links.new(socket, tested.node_tree.nodes["Principled BSDF"].inputs["Alpha"])
+        tested.node_tree.links.new(
+            socket, tested.node_tree.nodes["Principled BSDF"].inputs["Alpha"]
+        )
     hills(size=2).data.materials.append(tested)
     (primitive,) = export(tmp_path / "tested.glb")
     is_blended = module("vcache_addon.meshes.materials").is_blended

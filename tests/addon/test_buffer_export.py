@@ -45,7 +45,11 @@ def test_instances_share_a_draw_and_deforming_meshes_stay_apart(tmp_path):
     add_keys(cloth)
     link("Pebble", rock.data).location.x = 5
     description, draws = exported(tmp_path, scope="SCENE")
-    assert [buffer["usage"] for buffer in description["buffers"]] == ["static", "dynamic", "dynamic"]
+    assert [buffer["usage"] for buffer in description["buffers"]] == [
+        "static",
+        "dynamic",
+        "dynamic",
+    ]
     assert [each["matrix"][0][3] for each in draws[0].instances] == [0, 5]
     assert [write["discard"] for write in description["ring"]["writes"]] == [True, False]
 

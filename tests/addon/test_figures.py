@@ -103,7 +103,9 @@ def test_overfetch_falls_and_index_sizes_are_reported():
     report = click(hills(size=70), method="FAST", line_bytes="64")
     assert report["after"]["overfetch"] < 1.4 < 2 < report["before"]["overfetch"]
     sizes = report["index_bytes"]
-    assert sizes["entropy"] < sizes["compressed"] < sizes["strip_restart"] < sizes["list"] == 9800 * 6
+    assert (
+        sizes["entropy"] < sizes["compressed"] < sizes["strip_restart"] < sizes["list"] == 9800 * 6
+    )
 
 
 def test_advice_names_unread_layers_and_shared_formats():

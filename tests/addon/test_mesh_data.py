@@ -85,7 +85,11 @@ def marks(obj, random):
     for name in "select", "hide":
         flag(mesh.vertices, name, random)
         flag(mesh.polygons, name, random)
-    for name, domain in ("crease_edge", "EDGE"), ("crease_vert", "POINT"), (".sculpt_mask", "POINT"):
+    for name, domain in (
+        ("crease_edge", "EDGE"),
+        ("crease_vert", "POINT"),
+        (".sculpt_mask", "POINT"),
+    ):
         add_attribute(mesh, name, "FLOAT", domain, random)
     add_attribute(mesh, ".sculpt_face_set", "INT", "FACE", random)
     mesh.polygons.active = 17
@@ -178,7 +182,10 @@ def test_random_meshes_survive(either_path, seed, attributes, extras):
     obj, random = hills(size=7, seed=seed, mixed=True), np.random.default_rng(seed)
     for number, (kind, domain) in enumerate(attributes):
         add_attribute(obj.data, f"a{number}", kind, domain, random)
-    others = {"normals": lambda obj, _: bend_normals(obj.data), "edit": lambda obj, _: edited(obj, id)}
+    others = {
+        "normals": lambda obj, _: bend_normals(obj.data),
+        "edit": lambda obj, _: edited(obj, id),
+    }
     for name in sorted(extras, key=lambda name: name != "loose parts"):
         {**DATA, **others}[name](obj, random)
     assert_survives(obj)
@@ -251,14 +258,20 @@ def test_triangulate_first_keeps_diagonals_normals_and_data(tmp_path, shading):
     weigh(obj)
     add_keys(obj)
     every_attribute(obj, np.random.default_rng(0))
-    {"smooth": id, "flat": lambda mesh: mesh.shade_flat(), "custom": bend_normals}[shading](obj.data)
+    {"smooth": id, "flat": lambda mesh: mesh.shade_flat(), "custom": bend_normals}[shading](
+        obj.data
+    )
     before = export(tmp_path / "before.glb", export_morph_normal=False)
     report = click(obj, triangulate=True)
     assert report["status"] == "optimized" and not obj.data.validate()
     assert {len(face.vertices) for face in obj.data.polygons} == {3}
-    for old, new in zip(before, export(tmp_path / "after.glb", export_morph_normal=False), strict=True):
+    for old, new in zip(
+        before, export(tmp_path / "after.glb", export_morph_normal=False), strict=True
+    ):
         pair = [each.columns.pop("NORMAL")[each.indices] for each in (old, new)]
-        ranks = [sorted(range(len(each.indices)), key=each.elements().__getitem__) for each in (old, new)]
+        ranks = [
+            sorted(range(len(each.indices)), key=each.elements().__getitem__) for each in (old, new)
+        ]
         assert sorted(old.elements()) == sorted(new.elements())
         assert (old.elements() == new.elements()) == (old.alpha_mode == "BLEND")
         assert degrees_apart(*(n[r].reshape(-1, 3) for n, r in zip(pair, ranks, strict=True))) < 0.1
@@ -269,4 +282,6 @@ def test_triangulate_first_leaves_quads_that_subdivision_needs():
     obj = hills()
     obj.modifiers.new("Subdivision", "SUBSURF")
     notes = " ".join(click(obj, triangulate=True)["notes"])
-    assert len(obj.data.polygons) == 144 and "not triangulated" in notes and "will not reach" in notes
+    assert (
+        len(obj.data.polygons) == 144 and "not triangulated" in notes and "will not reach" in notes
+    )

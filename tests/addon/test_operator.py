@@ -109,7 +109,10 @@ def test_the_mode_and_the_selection_come_back(mode):
     before = [(each.mode, each.select_get()) for each in (obj, later, rig)], bpy.context.object
     bpy.ops.object.vcache_optimize()
     assert {each["status"] for each in reports().values()} == {"optimized"} and len(reports()) == 2
-    assert ([(each.mode, each.select_get()) for each in (obj, later, rig)], bpy.context.object) == before
+    assert (
+        [(each.mode, each.select_get()) for each in (obj, later, rig)],
+        bpy.context.object,
+    ) == before
 
 
 def test_faces_made_in_edit_mode_are_taken():
@@ -134,7 +137,9 @@ def test_a_shared_mesh_is_done_once():
     assert same_look(before, look()) and obj.data == twin.data
 
 
-@pytest.mark.parametrize(("scope", "names"), [("SELECTION", "A"), ("COLLECTION", "B"), ("SCENE", "ABC")])
+@pytest.mark.parametrize(
+    ("scope", "names"), [("SELECTION", "A"), ("COLLECTION", "B"), ("SCENE", "ABC")]
+)
 def test_scopes(scope, names):
     a, b, _ = (hills(name, 4) for name in "ABC")
     props = bpy.data.collections.new("Props")
@@ -156,7 +161,9 @@ def test_unset_options_come_from_the_scene():
 def test_an_edit_marks_its_row_stale_and_a_click_on_a_row_selects():
     first, second = hills("First"), hills("Second")
     click(first, second)
-    assert len(bpy.context.selected_objects) == 2 and results().headline.endswith("% less vertex work")
+    assert len(bpy.context.selected_objects) == 2 and results().headline.endswith(
+        "% less vertex work"
+    )
     first.location.x = second.data.vertices[0].co.x = 3
     bpy.context.view_layer.update()
     assert [row.stale for row in results().rows] == [False, True]
@@ -181,7 +188,14 @@ def test_saved_choices_keep_their_numbers():
 
     settings = bpy.context.scene.vcache
     assert numbers(settings, "method")[:4] == ["FAST", "BALANCED", "BEST", "FORSYTH"]
-    assert numbers(settings, "target")[:6] == ["UNIVERSAL", "NVIDIA", "AMD", "INTEL", "FIFO", "SIZE"]
+    assert numbers(settings, "target")[:6] == [
+        "UNIVERSAL",
+        "NVIDIA",
+        "AMD",
+        "INTEL",
+        "FIFO",
+        "SIZE",
+    ]
     assert numbers(bpy.types.Mesh, "vcache_limit")[:3] == ["FULL", "FACES", "NEVER"]
 
 

@@ -156,14 +156,18 @@ def mesh_deform_cage(obj, _):
 
 @case(FACES)
 def bound_corrective_smooth(obj, _):
-    bind(obj, bpy.ops.object.correctivesmooth_bind, add(obj, "CORRECTIVE_SMOOTH", rest_source="BIND"))
+    bind(
+        obj, bpy.ops.object.correctivesmooth_bind, add(obj, "CORRECTIVE_SMOOTH", rest_source="BIND")
+    )
     lift(obj)
 
 
 @case(FACES)
 def laplacian_deform(obj, _):
     weigh(obj)
-    bind(obj, bpy.ops.object.laplaciandeform_bind, add(obj, "LAPLACIANDEFORM", vertex_group="Group"))
+    bind(
+        obj, bpy.ops.object.laplaciandeform_bind, add(obj, "LAPLACIANDEFORM", vertex_group="Group")
+    )
 
 
 @case(FACES)
@@ -387,7 +391,9 @@ def sample_index_from_another_object(obj, _):
         source = add("GeometryNodeObjectInfo", Object=obj).outputs["Geometry"]
         position = add("GeometryNodeInputPosition").outputs[0]
         settings = {"data_type": "FLOAT_VECTOR"}
-        return add("GeometryNodeSampleIndex", settings, Geometry=source, Value=position, Index=7).outputs[0]
+        return add(
+            "GeometryNodeSampleIndex", settings, Geometry=source, Value=position, Index=7
+        ).outputs[0]
 
     other = hills("Other", 2)
     offset_by(other, field)

@@ -17,7 +17,9 @@ def draw(name, size, dynamic=False, width=3):
 
 
 def write(folder, draws, form="list", split=False, ring_bytes=1 << 20):
-    description, binary = describe_buffers(draws, "a.bin", form=form, split=split, ring_bytes=ring_bytes)
+    description, binary = describe_buffers(
+        draws, "a.bin", form=form, split=split, ring_bytes=ring_bytes
+    )
     (folder / "a.bin").write_bytes(binary)
     (folder / "a.json").write_text(json.dumps(description))
     return description
@@ -28,7 +30,13 @@ def corners(draws):
 
 
 def test_static_draws_of_one_format_share_and_dynamic_ones_do_not(tmp_path):
-    draws = [draw("a", 2), draw("b", 2, width=4), draw("c", 2, True), draw("d", 3), draw("e", 2, True)]
+    draws = [
+        draw("a", 2),
+        draw("b", 2, width=4),
+        draw("c", 2, True),
+        draw("d", 3),
+        draw("e", 2, True),
+    ]
     buffers = write(tmp_path, draws)["buffers"]
     assert ["".join(each["name"] for each in b["draws"]) for b in buffers] == ["ad", "b", "c", "e"]
 

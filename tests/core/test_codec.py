@@ -61,7 +61,9 @@ def test_awkward_buffers_round_trip(without_kernel, name, entropy):
 
 def test_the_most_regular_buffer_stays_within_the_headers_bound():
     triangles = np.arange(900_000).reshape(-1, 3)
-    assert np.array_equal(core.decode_indices(core.encode_indices(triangles, entropy=True)), triangles)
+    assert np.array_equal(
+        core.decode_indices(core.encode_indices(triangles, entropy=True)), triangles
+    )
 
 
 def test_an_optimised_mesh_is_small():
@@ -118,15 +120,16 @@ def test_damage_behind_a_good_checksum_has_one_outcome_in_both_decoders(without_
             assert outcome(data) == compiled
 
 
-def test_the_decoder_stands_alone_and_survives_fuzzing_under_sanitizers(tmp_path):
+@pytest.mark.parametrize("variant", ["-UVCIX_PORTABLE", "-DVCIX_PORTABLE"])
+def test_the_decoder_stands_alone_and_survives_fuzzing_under_sanitizers(tmp_path, variant):
     (tmp_path / "index_decoder.h").write_bytes((ROOT / "core/native/index_decoder.h").read_bytes())
     flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1", f"-I{tmp_path}"]
-    flags += ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+    flags += ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", variant]
     source = Path(__file__).with_name("fuzz_decoder.c")
     subprocess.run(["gcc", *flags, source, "-o", tmp_path / "fuzz"], check=True)
     for coding in "plain", "entropy":
         seed = bytes.fromhex(FROZEN[coding])
-        result = subprocess.run([tmp_path / "fuzz"], input=seed, capture_output=True)
+        result = subprocess.run([tmp_path / "fuzz"], input=seed, capture_output=True, env={})
         assert result.returncode == 0, result.stderr.decode()
         index_sum, refused_by_decoder = map(int, result.stdout.split())
         assert index_sum == np.sum(FROZEN[f"{coding} triangles"])

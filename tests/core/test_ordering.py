@@ -14,6 +14,14 @@ TARGETS = ["universal", "nvidia", "amd", "intel", "size", "fifo:1", "fifo:16", "
 TARGETS += ["lru:2", "lru:32", "batch:14,64,128", "batch:8,1,1", "batch:8,0,7", "batch:300,300,300"]
 
 
+def irregular(size):
+    """A shuffled grid with random diagonals."""
+    quads = grid(size, size).reshape(-1, 6)
+    flipped = np.random.default_rng(0).random(len(quads)) < 0.5
+    quads[flipped] = quads[flipped][:, [0, 1, 5, 0, 5, 2]]
+    return shuffled(quads.reshape(-1, 3))
+
+
 def acmr(triangles, model="fifo:16", **options):
     return core.simulate(triangles[core.order_triangles(triangles, **options)], model).acmr
 
@@ -53,15 +61,18 @@ def test_any_integer_type_and_stride_gives_the_same_order(dtype):
 
 
 def test_each_method_beats_the_one_before():
-    triangles = shuffled(grid(50, 50))
-    fast, balanced, best = (acmr(triangles, method=method) for method in METHODS[1:])
-    assert best < balanced < fast < 0.68
+    triangles = irregular(50)
+    fast, balanced, best = (
+        sum(acmr(triangles, model, method=method) for model in ("fifo:16", "nvidia", "amd")) / 3
+        for method in METHODS[1:]
+    )
+    assert best < balanced < fast < 0.74
     assert acmr(triangles, method="forsyth") < 0.72
 
 
 @pytest.mark.parametrize("target", ["fifo:8", "fifo:24", "nvidia", "amd"])
 def test_a_single_target_beats_universal_on_its_own_cache(target):
-    triangles = shuffled(grid(40, 40))
+    triangles = irregular(40)
     assert acmr(triangles, target, target=target) < acmr(triangles, target)
 
 
@@ -103,7 +114,9 @@ def test_forsyths_scores_are_those_of_his_listing():
 
 def test_forsyths_constants_can_be_changed():
     triangles, constants = shuffled(grid(30, 30)), core.ForsythConstants(valence_boost_scale=0)
-    assert acmr(triangles, method="forsyth", constants=constants) != acmr(triangles, method="forsyth")
+    assert acmr(triangles, method="forsyth", constants=constants) != acmr(
+        triangles, method="forsyth"
+    )
 
 
 @pytest.mark.parametrize(

@@ -129,7 +129,11 @@ def closed_panels():
     copies = []
     for name in "options", "buffers", "advice":
         original = getattr(panels, f"VIEW3D_PT_vcache_{name}")
-        own = {key: value for key, value in vars(original).items() if key in ("bl_label", "draw", "draw_mesh")}
+        own = {
+            key: value
+            for key, value in vars(original).items()
+            if key in ("bl_label", "draw", "draw_mesh")
+        }
         members = {"bl_parent_id": "", "bl_options": set(), "bl_category": "Opened"}
         copy = type(f"VIEW3D_PT_opened_{name}", original.__bases__, {**own, **members})
         bpy.utils.register_class(copy)
@@ -157,7 +161,10 @@ def overlays():
     before = first_faces("Statue"), bpy.data.objects["Statue"].data.attributes.keys()
     results().overlay = "MISSES"
     yield from screenshot("misses-before")
-    seen["overlay wrote nothing"] = before == (first_faces("Statue"), bpy.data.meshes["Statue"].attributes.keys())
+    seen["overlay wrote nothing"] = before == (
+        first_faces("Statue"),
+        bpy.data.meshes["Statue"].attributes.keys(),
+    )
     yield from click_optimize()
     yield from until_finished()
     yield from screenshot("misses")
@@ -191,7 +198,12 @@ def long_runs():
 
 def steps():
     archive = str(next(Path().resolve().glob("vcache-*.zip")))
-    in_view(bpy.ops.extensions.package_install_files, filepath=archive, repo="user_default", enable_on_install=True)
+    in_view(
+        bpy.ops.extensions.package_install_files,
+        filepath=archive,
+        repo="user_default",
+        enable_on_install=True,
+    )
     in_view(runpy.run_path("demo_scene.py")["build"])
     view().spaces.active.region_3d.view_distance = 12
     yield from open_the_tab()

@@ -73,6 +73,8 @@ def test_batch_runs_on_the_open_file_and_in_jobs_and_sets_the_exit_status(folder
     blender(folder, "-b", "--python", "demo_scene.py", "--", "demo.blend")
     batch = ["--python", "unpacked/batch.py", "--"]
     assert blender(folder, "-b", "demo.blend", *batch, "analyze", "--check").returncode == 1
-    result = blender(folder, "-b", *batch, "optimize", "demo.blend", "--output-dir", "out", "--jobs", "2")
+    result = blender(
+        folder, "-b", *batch, "optimize", "demo.blend", "--output-dir", "out", "--jobs", "2"
+    )
     assert result.returncode == 0 and "less vertex work" in result.stdout, result.stderr
     assert blender(folder, "-b", "out/demo.blend", *batch, "analyze", "--check").returncode == 0

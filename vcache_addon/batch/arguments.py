@@ -58,14 +58,34 @@ def _add_options(parser: Any, title: str, kind: type, *left_out: str) -> None:
 def _add_inputs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     kinds = ", ".join(f".{each}" for each in INPUT_FORMATS)
-    add("inputs", nargs="*", type=Path, metavar="INPUT",
-        help=f"Files ({kinds}) and folders. Without any, the file that Blender has open")  # fmt: skip
-    add("--report", type=_report_path, action="append", default=[], metavar="FILE",
-        help="Write a .json, .csv or .html report. May be repeated")  # fmt: skip
-    add("--jobs", type=_number(int, 1, 256), metavar="N",
-        help="Run N files at once, each in its own process, so that a crash costs one file")  # fmt: skip
-    add("--scope", choices=["file", "scene", "collection", "selection"], default="file", type=str.lower,
-        help="Which objects to take, by what the file has active or selected [file]")  # fmt: skip
+    add(
+        "inputs",
+        nargs="*",
+        type=Path,
+        metavar="INPUT",
+        help=f"Files ({kinds}) and folders. Without any, the file that Blender has open",
+    )
+    add(
+        "--report",
+        type=_report_path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="Write a .json, .csv or .html report. May be repeated",
+    )
+    add(
+        "--jobs",
+        type=_number(int, 1, 256),
+        metavar="N",
+        help="Run N files at once, each in its own process, so that a crash costs one file",
+    )
+    add(
+        "--scope",
+        choices=["file", "scene", "collection", "selection"],
+        default="file",
+        type=str.lower,
+        help="Which objects to take, by what the file has active or selected [file]",
+    )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -73,7 +93,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="action", required=True)
 
     def command(name: str, text: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=text, description=text, epilog=EPILOG, allow_abbrev=False)
+        return commands.add_parser(
+            name, help=text, description=text, epilog=EPILOG, allow_abbrev=False
+        )
 
     optimize = command("optimize", "Reorder meshes and write the files")
     _add_inputs(optimize)
@@ -89,9 +111,13 @@ def _parser() -> argparse.ArgumentParser:
     analyze = command("analyze", "Measure meshes and what optimizing would save; change nothing")
     _add_inputs(analyze)
     analyze.add_argument(
-        "--check", type=_number(float, 0, 100), nargs="?", const=DEFAULT_CHECK, metavar="PERCENT",
+        "--check",
+        type=_number(float, 0, 100),
+        nargs="?",
+        const=DEFAULT_CHECK,
+        metavar="PERCENT",
         help=f"Fail if a mesh could improve by more than this [{DEFAULT_CHECK:g}]",
-    )  # fmt: skip
+    )
     _add_options(analyze, "ordering", Options)
 
     grid = command("grid", "Write a cache-optimal grid of quads, with UVs")

@@ -14,7 +14,9 @@ KEY_SETTINGS = ("slider_max", "slider_min", "slider_max", "value", "mute", "inte
 def _evaluated_copy(obj: Any) -> Any:
     depsgraph = bpy.context.evaluated_depsgraph_get()
     evaluated = obj.evaluated_get(depsgraph)
-    return bpy.data.meshes.new_from_object(evaluated, preserve_all_data_layers=True, depsgraph=depsgraph)
+    return bpy.data.meshes.new_from_object(
+        evaluated, preserve_all_data_layers=True, depsgraph=depsgraph
+    )
 
 
 def _evaluated_shapes(obj: Any) -> tuple[Any, list[Any]]:
@@ -26,7 +28,9 @@ def _evaluated_shapes(obj: Any) -> tuple[Any, list[Any]]:
     obj.show_only_shape_key = True
     for number in range(len(keys)):
         obj.active_shape_key_index = number
-        shapes.append(arrays.positions(obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data))
+        shapes.append(
+            arrays.positions(obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data)
+        )
     obj.active_shape_key_index = 0
     mesh = _evaluated_copy(obj)
     obj.show_only_shape_key, obj.active_shape_key_index = shown
@@ -68,7 +72,12 @@ def bake(objects: list[Any]) -> list[str]:
         bpy.ops.object.make_local(type="ALL")
         objects = [obj for obj in bpy.data.objects if obj.session_uid in names]
     owners = [obj for obj in objects if obj.type == "MESH" and _applied(obj)]
-    skins = [each for obj in owners for each in obj.modifiers if each.type == "ARMATURE" and each.show_viewport]
+    skins = [
+        each
+        for obj in owners
+        for each in obj.modifiers
+        if each.type == "ARMATURE" and each.show_viewport
+    ]
     for modifier in skins:
         modifier.show_viewport = False
     with evaluating(owners, render_only=False):

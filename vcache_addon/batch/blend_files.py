@@ -40,7 +40,9 @@ def newer_than_us(version: Any) -> str | None:
     """Both versions in words, if `version` is newer than the running Blender."""
     if not version or tuple(version[:2]) <= tuple(bpy.app.version[:2]):
         return None
-    return "it was saved by Blender {}.{}, and this is {}.{}".format(*version[:2], *bpy.app.version[:2])
+    return "it was saved by Blender {}.{}, and this is {}.{}".format(
+        *version[:2], *bpy.app.version[:2]
+    )
 
 
 def open_blend(path: Path) -> None:

@@ -68,7 +68,9 @@ def _run_files(arguments: Namespace, words: list[str], bpy: Any) -> int:
     if clash := next((path for path in arguments.report if path.resolve() in outputs), None):
         _say(f"error: {clash} is the name of an output; give the report another")
         return WRONG_USAGE
-    report = Report(arguments.action, asdict(gather(Options, arguments)), bpy.app.version_string, [])
+    report = Report(
+        arguments.action, asdict(gather(Options, arguments)), bpy.app.version_string, []
+    )
     for file in _reports(jobs, arguments, words):
         report.files.append(file)
         outcome = f"error: {file.input}: {file.error}" if file.error else file.input
@@ -107,7 +109,11 @@ def main(words: list[str]) -> int:
         _say(f'error: Blender did not load ({error}). Install it with: pip install ".[blender]"')
         return FAILED
     try:
-        return _run_grid(arguments) if arguments.action == "grid" else _run_files(arguments, words, bpy)
+        return (
+            _run_grid(arguments)
+            if arguments.action == "grid"
+            else _run_files(arguments, words, bpy)
+        )
     except KeyboardInterrupt:
         _say("Stopped. Every file is either finished or as it was.")
         return 130

@@ -34,6 +34,7 @@ def import_file(path: Path) -> bool:
     form, name = format_of(path), str(path.resolve())
     start_empty()
     _enable_add_on(form)
+    result: Any
     if form == "fbx":
         result = bpy.ops.import_scene.fbx(filepath=name)
     elif form == "obj":
@@ -61,19 +62,30 @@ def export_file(path: Path, normals: bool) -> None:
         name = str(temporary)
         if form == "fbx":
             bpy.ops.export_scene.fbx(
-                filepath=name, use_mesh_modifiers=False, add_leaf_bones=False, path_mode="COPY",
-                embed_textures=True, use_custom_props=True,
-            )  # fmt: skip
+                filepath=name,
+                use_mesh_modifiers=False,
+                add_leaf_bones=False,
+                path_mode="COPY",
+                embed_textures=True,
+                use_custom_props=True,
+            )
         elif form == "obj":
             bpy.ops.wm.obj_export(
-                filepath=name, apply_modifiers=False, export_normals=normals, export_colors=True,
+                filepath=name,
+                apply_modifiers=False,
+                export_normals=normals,
+                export_colors=True,
                 path_mode="ABSOLUTE",
-            )  # fmt: skip
+            )
         elif form == "ply":
             bpy.ops.wm.ply_export(filepath=name, apply_modifiers=False, export_normals=normals)
         else:
             bpy.ops.export_scene.gltf(
-                filepath=name, export_format="GLB" if form == "glb" else "GLTF_SEPARATE",
-                export_texture_dir=f"{path.stem}_textures", export_cameras=True, export_lights=True,
-                export_extras=True, export_attributes=True,
-            )  # fmt: skip
+                filepath=name,
+                export_format="GLB" if form == "glb" else "GLTF_SEPARATE",
+                export_texture_dir=f"{path.stem}_textures",
+                export_cameras=True,
+                export_lights=True,
+                export_extras=True,
+                export_attributes=True,
+            )

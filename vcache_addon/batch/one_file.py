@@ -47,7 +47,9 @@ def _quiet() -> Iterator[None]:
 
 def _one_line(error: Exception) -> str:
     """Operators raise a whole traceback as their message."""
-    lines = [line for line in str(error).splitlines() if line.strip() and not line.startswith("Location")]
+    lines = [
+        line for line in str(error).splitlines() if line.strip() and not line.startswith("Location")
+    ]
     return lines[-1].removeprefix("Error: ").strip() if lines else type(error).__name__
 
 
@@ -71,7 +73,9 @@ def _load(path: Path, is_open: bool, report: FileReport) -> bool:
 
 def _write(output: Path, objects: list[Any], arguments: Namespace, normals: bool) -> None:
     if format_of(output) == "buffers":
-        export_buffers(objects, output, gather(Options, arguments), gather(BufferOptions, arguments))
+        export_buffers(
+            objects, output, gather(Options, arguments), gather(BufferOptions, arguments)
+        )
         return
     settings = getattr(bpy.context.scene, "vcache", None)
     if settings:  # the installed add-on would order the export again, by the file's settings
@@ -102,10 +106,14 @@ def _process(job: Job, arguments: Namespace, is_open: bool, report: FileReport) 
         else:
             report.notes += bake(list(bpy.data.objects))
             objects = _objects(arguments.scope)
-            # The glTF exporter writes the very triangles that were ordered; the others need them made.
-            options = replace(options, triangulate=options.triangulate or form not in ("glb", "gltf"))
+            # The glTF exporter writes the very triangles that were ordered; others need them made.
+            options = replace(
+                options, triangulate=options.triangulate or form not in ("glb", "gltf")
+            )
             report.meshes = Run("optimize", options).process_all(objects)
-            report.notes.append("Written by Blender's exporter, so it keeps only what that carries.")
+            report.notes.append(
+                "Written by Blender's exporter, so it keeps only what that carries."
+            )
         _write(job.output, objects, arguments, normals)
         report.output = str(job.output)
 

@@ -25,7 +25,9 @@ def _files_in(folder: Path, skipped: Path | None) -> Iterator[Job]:
     faults: list[OSError] = []
     for parent, folders, names in os.walk(folder, onerror=faults.append):
         folders[:] = sorted(
-            name for name in folders if not name.startswith(".") and Path(parent, name).resolve() != skipped
+            name
+            for name in folders
+            if not name.startswith(".") and Path(parent, name).resolve() != skipped
         )
         for name in sorted(names):
             if not name.startswith(".") and format_of(Path(name)) in INPUT_FORMATS:
@@ -57,7 +59,9 @@ def _identity(path: Path) -> object:
     return (status.st_dev, status.st_ino) if status and status.st_ino else path.resolve()
 
 
-def plan_jobs(inputs: list[Path], output_dir: Path | None, in_place: bool, form: str | None) -> list[Job]:
+def plan_jobs(
+    inputs: list[Path], output_dir: Path | None, in_place: bool, form: str | None
+) -> list[Job]:
     by_file: dict[Path, Job] = {}
     for path in inputs:
         for job in _found(path, output_dir):
@@ -74,7 +78,9 @@ def plan_jobs(inputs: list[Path], output_dir: Path | None, in_place: bool, form:
             job.output = job.input
         elif output_dir:
             wanted = output_dir / relative
-            wanted = wanted.with_suffix(".json" if form == "buffers" else f".{form}") if form else wanted
+            wanted = (
+                wanted.with_suffix(".json" if form == "buffers" else f".{form}") if form else wanted
+            )
             output, number = wanted, 1
             while _folded(output) in taken:
                 number += 1

@@ -19,7 +19,9 @@ class Layers:
     """Every attribute with its values, its place in the list, and which ones are active."""
 
     def __init__(self, mesh: Any) -> None:
-        if unknown := [a.name for a in mesh.attributes if a.data_type not in arrays.ATTRIBUTE_TYPES]:
+        if unknown := [
+            a.name for a in mesh.attributes if a.data_type not in arrays.ATTRIBUTE_TYPES
+        ]:
             raise ValueError(f"this version does not know the type of its attribute {unknown[0]}")
         self.saved = [
             Layer(each.name, each.data_type, each.domain, arrays.read_attribute(each))

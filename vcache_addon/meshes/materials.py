@@ -67,17 +67,17 @@ def _is_clipped(alpha: _Input) -> bool:
 
 def _alphas(shader: _Input, seen: set[Any]) -> Iterator[_Input]:
     node, inputs = shader.source()
-    if node is None or (key := (node, inputs and inputs[0].groups or ())) in seen:
+    if node is None or (key := (node, (inputs and inputs[0].groups) or ())) in seen:
         return
     seen.add(key)
     shaders = [each for each in inputs if each.socket.type == "SHADER"]
     kinds = [getattr(each.source()[0], "type", None) for each in shaders]
     if node.type == "BSDF_PRINCIPLED":
         yield next(each for each in inputs if each.socket.name == "Alpha")
-    elif node.type == "MIX_SHADER" and "BSDF_TRANSPARENT" in kinds:
-        # How unlit materials get their alpha. A Light Path factor only hides them from rays.
-        if getattr(inputs[0].source()[0], "type", None) != "LIGHT_PATH":
-            yield inputs[0]
+    # How unlit materials get their alpha. A Light Path factor only hides them from some rays.
+    mixes_transparency = node.type == "MIX_SHADER" and "BSDF_TRANSPARENT" in kinds
+    if mixes_transparency and getattr(inputs[0].source()[0], "type", None) != "LIGHT_PATH":
+        yield inputs[0]
     for each in shaders:
         yield from _alphas(each, seen)
 

@@ -35,7 +35,10 @@ def _is_only_attributes(mesh: Any, user: Any) -> bool:
         or mesh.shape_keys
         or mesh.skin_vertices
         or mesh.has_custom_normals
-        or (bpy.app.version < (5, 0, 0) and arrays.read(mesh.polygons, "use_freestyle_mark", "?").any())
+        or (
+            bpy.app.version < (5, 0, 0)
+            and arrays.read(mesh.polygons, "use_freestyle_mark", "?").any()
+        )
         or _has_multires_data(mesh)
     )
 
@@ -61,7 +64,9 @@ class Snapshot:
 
         large = len(mesh.polygons) >= LARGE_MESH and not for_any_change
         plain = large and _is_only_attributes(mesh, user)
-        selected = any(each.values.any() for each in self.layers.saved if each.name == ".select_vert")
+        selected = any(
+            each.values.any() for each in self.layers.saved if each.name == ".select_vert"
+        )
         if plain and not selected:
             return
         self.bmesh = load_bmesh(mesh)
@@ -112,7 +117,9 @@ class Snapshot:
             self.bmesh.to_mesh(self.mesh)
         else:
             sizes = np.diff(self.starts)[faces]
-            self.mesh.polygons.foreach_set("loop_start", (np.cumsum(sizes) - sizes).astype(np.int32))
+            self.mesh.polygons.foreach_set(
+                "loop_start", (np.cumsum(sizes) - sizes).astype(np.int32)
+            )
         self.write_values(faces, vertices, {})
         if self.bmesh is None:
             forget_caches(self.mesh)

@@ -33,7 +33,9 @@ def _split_faces(mesh: Any, faces: Array, corners: Array) -> None:
     for name, _, domain, values in layers.saved:
         if domain == "EDGE" and name not in replaced:
             blank = np.full_like(values[:1], b"" if values.dtype == object else 0)
-            replaced[name] = np.concatenate([values, blank.repeat(len(edges) - len(values), axis=0)])
+            replaced[name] = np.concatenate(
+                [values, blank.repeat(len(edges) - len(values), axis=0)]
+            )
     for of_edge, of_face in (".select_edge", ".select_poly"), (".hide_edge", ".hide_poly"):
         if of_edge in replaced and of_face in mesh.attributes:
             flagged = corner_edges[layers.values(of_face)[faces].repeat(3)]

@@ -61,7 +61,9 @@ def _chart(mesh: MeshReport) -> str:
         points = [f"{x} {244 - 216 * value / top:.1f}" for x, value in zip(xs, values, strict=True)]
         path = f"M{'L'.join(points[:-1])}M{points[-1]}m-8 0h16M{130 + 85 * number} 10h20"
         style = f'fill="none" stroke="{color}" stroke-width="2" stroke-dasharray="{dashes}"'
-        parts.append(f'<path d="{path}" {style}/><text x="{155 + 85 * number}" y="14">{label}</text>')
+        parts.append(
+            f'<path d="{path}" {style}/><text x="{155 + 85 * number}" y="14">{label}</text>'
+        )
     opening = '<svg width="390" viewBox="0 0 390 286" role="img" aria-label="ACMR by cache size">'
     return opening + "".join(parts) + "</svg>"
 
@@ -72,7 +74,9 @@ def _figures(mesh: MeshReport) -> str:
     rows = [[label, *map("{:.3f}".format, mesh.acmr(m))] for m, label in TABLE_MODELS.items()]
     rows.append(["Overfetch", f"{mesh.before.overfetch:.3f}", f"{mesh.after.overfetch:.3f}"])
     splits = [(SPLITS[cause], f"{count:,}") for cause, count in mesh.splits.items()]
-    sizes = [(INDEX_FORMS[form.upper()][0], f"{count:,}") for form, count in mesh.index_bytes.items()]
+    sizes = [
+        (INDEX_FORMS[form.upper()][0], f"{count:,}") for form, count in mesh.index_bytes.items()
+    ]
     extras = _table(["GPU vertices from", ""], splits) + "<br>" if splits else ""
     extras += _table(["Index bytes", ""], sizes) if sizes else ""
     table = _table(["ACMR", "Before", "After"], rows)
@@ -84,7 +88,9 @@ def _mesh(mesh: MeshReport) -> str:
     if mesh.after:
         facts += [f"{saving(mesh):.1%} saving", f"{mesh.triangles:,} triangles"]
         facts += [f"{mesh.after.gpu_vertices:,} GPU vertices"]
-    advice = [each.text + (" (a DirectX 7 rule)." if each.directx7 else ".") for each in mesh.advice]
+    advice = [
+        each.text + (" (a DirectX 7 rule)." if each.directx7 else ".") for each in mesh.advice
+    ]
     title = f'<b>{escape(mesh.name)}</b> <span class="quiet">{" · ".join(facts)}</span>'
     body = _figures(mesh) + _list(advice)
     return f"<details><summary>{title}</summary>{body}</details>{_list(mesh.notes)}"
@@ -103,7 +109,8 @@ def as_html(report: Report) -> str:
     target += f" {options['fifo_size']}" if options["target"] == "FIFO" else ""
     failed = sum(file.error is not None for file in report.files)
     facts = (
-        f"{len(report.meshes):,} meshes, {everything.triangles:,} triangles, {failed} failed files. "
+        f"{len(report.meshes):,} meshes, {everything.triangles:,} triangles, "
+        f"{failed} failed files. "
         f"Method {METHODS[options['method']][0]}, target {target}, Blender {report.blender}. "
         "ACMR is vertices shaded for each triangle; the floor is the best that the meshes allow. "
         + ("“After” is what optimizing would reach. " if report.action == "analyze" else "")

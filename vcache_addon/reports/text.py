@@ -30,7 +30,9 @@ def floor_note(mesh: MeshReport) -> str | None:
         return None
     added = {**mesh.splits, "mesh": mesh.splits["mesh"] - mesh.triangles // 2}
     cause, way_out = CAUSES[max(added, key=lambda name: added[name])]
-    return f"{mesh.name}: no order can get below ACMR {mesh.floor:.2f}, because of {cause}. {way_out}."
+    return (
+        f"{mesh.name}: no order can get below ACMR {mesh.floor:.2f}, because of {cause}. {way_out}."
+    )
 
 
 def printable(text: str) -> str:
@@ -48,7 +50,17 @@ def _row(mesh: MeshReport) -> list[str]:
 
 
 def table(meshes: list[MeshReport]) -> list[str]:
-    heads = ["Object", "Triangles", "GPU verts", "ACMR FIFO 16", "NVIDIA", "AMD", "Floor", "Saving", ""]
+    heads = [
+        "Object",
+        "Triangles",
+        "GPU verts",
+        "ACMR FIFO 16",
+        "NVIDIA",
+        "AMD",
+        "Floor",
+        "Saving",
+        "",
+    ]
     rows = [heads, *map(_row, meshes + [total(meshes)] * (len(meshes) > 1))]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
 

@@ -62,7 +62,9 @@ def _paths(owner: Any) -> Iterator[tuple[Any, str]]:
         targets = [target for variable in curve.driver.variables for target in variable.targets]
         yield from ((target.id, target.data_path) for target in targets)
         if ELEMENT.search(expression := curve.driver.expression):
-            named = [each for each in (*bpy.data.objects, *bpy.data.meshes) if each.name in expression]
+            named = [
+                each for each in (*bpy.data.objects, *bpy.data.meshes) if each.name in expression
+            ]
             yield from ((each, expression) for each in (owner, *named, *(t.id for t in targets)))
 
 

@@ -99,10 +99,14 @@ def appearances(objects: list[Any]) -> list[Appearance]:
                 if key not in shapes:
                     shapes[key] = len(result[parent])
                     result[parent] += _tables(instance.object)
-                rows[parent].append((np.array(instance.matrix_world), shapes[key], instance.random_id))
+                rows[parent].append(
+                    (np.array(instance.matrix_world), shapes[key], instance.random_id)
+                )
     for parent, found in rows.items():
         names = (".matrix", ".shape", ".random")
-        result[parent].append(dict(zip(names, map(np.array, zip(*found, strict=True)), strict=True)))
+        result[parent].append(
+            dict(zip(names, map(np.array, zip(*found, strict=True)), strict=True))
+        )
     return list(result.values())
 
 
@@ -152,5 +156,7 @@ class Comparison:
                 rows = unmatched_rows(old, new)
                 if rows is None or len(rows):
                     in_normals = rows is not None and self.relative_normals and ".normal" in old
-                    return Difference(obj.name, old[".position"][rows] if in_normals else np.empty((0, 3)))
+                    return Difference(
+                        obj.name, old[".position"][rows] if in_normals else np.empty((0, 3))
+                    )
         return None

@@ -12,7 +12,9 @@ class VertexLinks:
 
     def __init__(self, mesh: Any, survey: Survey) -> None:
         self.hooks = [(hook, list(hook.vertex_indices)) for hook in survey.hooks(mesh)]
-        self.children = [(each, list(each.parent_vertices)) for each in survey.vertex_children(mesh)]
+        self.children = [
+            (each, list(each.parent_vertices)) for each in survey.vertex_children(mesh)
+        ]
 
     def write(self, vertices: Array) -> None:
         if not (self.hooks or self.children):
@@ -20,7 +22,9 @@ class VertexLinks:
         ranks = inverse(vertices)
 
         def moved(numbers: list[int]) -> list[int]:
-            return [int(ranks[number]) if 0 <= number < len(ranks) else number for number in numbers]
+            return [
+                int(ranks[number]) if 0 <= number < len(ranks) else number for number in numbers
+            ]
 
         for hook, numbers in self.hooks:
             hook.vertex_indices_set(moved(numbers))

@@ -14,7 +14,9 @@ ROUNDS, WIDENING = 12, 1.25
 def _in_noise_units(before: Table, after: Table) -> tuple[Array, Array]:
     columns: tuple[list[Array], list[Array]] = [], []
     for name, old in before.items():
-        pair = [np.nan_to_num(each.reshape(len(each), -1).astype(float)) for each in (old, after[name])]
+        pair = [
+            np.nan_to_num(each.reshape(len(each), -1).astype(float)) for each in (old, after[name])
+        ]
         noise = NOISE * max(np.abs(pair[0]).max(), 1e-6) if old.dtype.kind == "f" else 0.01
         for side, values in zip(columns, pair, strict=True):
             side.append(values / (NORMAL_NOISE if name == ".normal" else noise))
@@ -44,7 +46,7 @@ def unmatched_rows(before: Table, after: Table) -> Array | None:
         return left
     (old, new), random = _in_noise_units(before, after), np.random.default_rng(0)
     for number in range(ROUNDS):
-        offset = random.random(old.shape[1])
+        offset = random.random(int(old.shape[1]))
         cells = [_cells(rows, WIDENING**number, offset) for rows in (old[left], new)]
         left, new = left[~np.isin(cells[0], cells[1])], new[~np.isin(cells[1], cells[0])]
         if not len(left):

@@ -83,8 +83,18 @@ def hides_its_dependence(modifier: Any) -> bool:
     return bool(kinds & INDEX_NODES and (timed or _is_animated(modifier)))
 
 
-def _is_baked(point_cache: Any) -> bool:
-    return any(cache.is_baked or cache.use_external for cache in point_cache.point_caches)
+def _is_bound_to_itself(modifier: Any) -> bool:
+    if modifier.type == "CORRECTIVE_SMOOTH":
+        return bool(modifier.rest_source == "BIND" and modifier.is_bind)
+    return bool(modifier.type == "LAPLACIANDEFORM" and modifier.is_bind)
+
+
+def _stores_vertices(modifier: Any) -> bool:
+    if modifier.type in ("CLOTH", "SOFT_BODY"):
+        return any(each.is_baked or each.use_external for each in modifier.point_cache.point_caches)
+    if modifier.type == "DYNAMIC_PAINT":
+        return modifier.canvas_settings is not None
+    return bool(modifier.type == "MESH_CACHE")
 
 
 def _by_topology(transfer: Any) -> bool:
@@ -100,13 +110,9 @@ def modifier_ties(modifier: Any) -> Iterator[tuple[Any, Rule]]:
     if kind in ("SURFACE_DEFORM", "MESH_DEFORM") and modifier.is_bound:
         yield owner, Rule.BOUND
         yield modifier.target if kind == "SURFACE_DEFORM" else modifier.object, Rule.BOUND
-    elif kind == "LAPLACIANDEFORM" and modifier.is_bind:
+    elif _is_bound_to_itself(modifier):
         yield owner, Rule.BOUND
-    elif kind == "CORRECTIVE_SMOOTH" and modifier.rest_source == "BIND" and modifier.is_bind:
-        yield owner, Rule.BOUND
-    elif kind in ("CLOTH", "SOFT_BODY") and _is_baked(modifier.point_cache):
-        yield owner, Rule.VERTEX_CACHE
-    elif kind == "MESH_CACHE" or (kind == "DYNAMIC_PAINT" and modifier.canvas_settings):
+    elif _stores_vertices(modifier):
         yield owner, Rule.VERTEX_CACHE
     elif kind == "PARTICLE_SYSTEM":
         settings = modifier.particle_system.settings

@@ -73,7 +73,9 @@ class Survey:
     def _materials_using(self, obj: Any, node: str, output: str) -> Iterator[Any]:
         for material in filter(None, slot_materials(obj)):
             if material not in self._outputs:
-                links = {link for each in nodes_in(material.node_tree) for link in each.id_data.links}
+                links = {
+                    link for each in nodes_in(material.node_tree) for link in each.id_data.links
+                }
                 self._outputs[material] = {(k.from_node.type, k.from_socket.name) for k in links}
             if (node, output) in self._outputs[material]:
                 yield material
@@ -145,7 +147,10 @@ class Survey:
             if user.instance_type == "FACES":
                 return f"instancing on {user.name}"
             for modifier in user.modifiers:
-                if not modifiers.is_plain(modifier) and modifier.type not in ("MIRROR", "TRIANGULATE"):
+                if not modifiers.is_plain(modifier) and modifier.type not in (
+                    "MIRROR",
+                    "TRIANGULATE",
+                ):
                     return _label(modifier)
                 if modifier.type in ("CLOTH", "SOFT_BODY", "SMOOTH", "CORRECTIVE_SMOOTH"):
                     return _label(modifier)  # these work along edges, and diagonals are new edges

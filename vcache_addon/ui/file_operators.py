@@ -15,7 +15,7 @@ from . import results
 from .settings import option_properties, scope_property
 
 
-class WM_OT_vcache_save_report(bpy.types.Operator, ExportHelper):
+class WM_OT_vcache_save_report(bpy.types.Operator, ExportHelper):  # type: ignore[misc]
     """Save the results as a web page, a spreadsheet or JSON"""
 
     bl_idname = "wm.vcache_save_report"
@@ -40,7 +40,7 @@ class WM_OT_vcache_save_report(bpy.types.Operator, ExportHelper):
     def poll(cls, _context: Any) -> bool:
         return len(results.stored().rows) > 0
 
-    def check(self, _context: Any) -> bool:
+    def check(self, _context: Any) -> Any:
         path = Path(self.properties.filepath)
         if not path.name or path.suffix == self.filename_ext:
             return False
@@ -60,7 +60,7 @@ class WM_OT_vcache_save_report(bpy.types.Operator, ExportHelper):
         return {"FINISHED"}
 
 
-class EXPORT_SCENE_OT_vcache_buffers(bpy.types.Operator, ExportHelper):
+class EXPORT_SCENE_OT_vcache_buffers(bpy.types.Operator, ExportHelper):  # type: ignore[misc]
     """Export ordered vertex and index buffers for a custom engine, with a JSON description"""
 
     bl_idname = "export_scene.vcache_buffers"

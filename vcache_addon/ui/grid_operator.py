@@ -13,9 +13,13 @@ from .settings import draw_ordering, option_properties
 
 def _quads(axis: str) -> Any:
     return IntProperty(
-        name=f"Quads {axis}", description=f"Quads along {axis}", default=32, min=1,
-        max=MOST_GRID_QUADS, soft_max=256,
-    )  # fmt: skip
+        name=f"Quads {axis}",
+        description=f"Quads along {axis}",
+        default=32,
+        min=1,
+        max=MOST_GRID_QUADS,
+        soft_max=256,
+    )
 
 
 class MESH_OT_vcache_grid_add(bpy.types.Operator):
@@ -28,7 +32,11 @@ class MESH_OT_vcache_grid_add(bpy.types.Operator):
         "width": _quads("X"),
         "height": _quads("Y"),
         "size": FloatProperty(
-            name="Size", description="The length of the longer side", default=2, min=0, unit="LENGTH"
+            name="Size",
+            description="The length of the longer side",
+            default=2,
+            min=0,
+            unit="LENGTH",
         ),
         **option_properties(Options, "method", "target", "fifo_size"),
     }
@@ -46,5 +54,7 @@ class MESH_OT_vcache_grid_add(bpy.types.Operator):
 
     def execute(self, context: Any) -> Any:
         chosen: Any = self.properties
-        object_data_add(context, grid_mesh(chosen.width, chosen.height, chosen.size, gather(Options, self)))
+        object_data_add(
+            context, grid_mesh(chosen.width, chosen.height, chosen.size, gather(Options, self))
+        )
         return {"FINISHED"}

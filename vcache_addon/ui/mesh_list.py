@@ -35,7 +35,11 @@ class VCACHE_UL_meshes(bpy.types.UIList):
         row = layout.row(align=True)
         row.active = not item.stale
         icon = "TIME" if item.stale else ICONS[item.status]
-        row.label(text=item.name, icon="INFO" if item.has_notes and icon == "CHECKMARK" else icon, translate=False)
+        row.label(
+            text=item.name,
+            icon="INFO" if item.has_notes and icon == "CHECKMARK" else icon,
+            translate=False,
+        )
         numbers = row.row(align=True)
         numbers.alignment = "RIGHT"
         if item.triangles:
@@ -50,7 +54,9 @@ class VCACHE_UL_meshes(bpy.types.UIList):
 
     def filter_items(self, _context: Any, data: Any, name: Any) -> Any:
         rows, helper = getattr(data, name), bpy.types.UI_UL_list
-        flags = helper.filter_items_by_name(self.filter_name, self.bitflag_filter_item, rows, "name")
+        flags = helper.filter_items_by_name(
+            self.filter_name, self.bitflag_filter_item, rows, "name"
+        )
         if self.sort_by == "name":
             return flags, helper.sort_items_by_name(rows, "name")
         keyed = [(number, -getattr(row, self.sort_by)) for number, row in enumerate(rows)]

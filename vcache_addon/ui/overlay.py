@@ -37,7 +37,10 @@ def _shown(objects: Any) -> list[Any]:
     return [
         obj
         for obj in objects
-        if obj.type == "MESH" and obj.select_get() and obj.visible_get() and not obj.data.is_editmode
+        if obj.type == "MESH"
+        and obj.select_get()
+        and obj.visible_get()
+        and not obj.data.is_editmode
     ]
 
 
@@ -68,12 +71,17 @@ def _build_later(again: bool = False) -> None:
 def _draw_meshes() -> None:
     context: Any = bpy.context
     objects = _shown(context.visible_objects)
-    if _State.built_for != _request() or any(obj.session_uid not in _State.batches for obj in objects):
+    if _State.built_for != _request() or any(
+        obj.session_uid not in _State.batches for obj in objects
+    ):
         _build_later()
     shader: Any = gpu.shader.from_builtin("FLAT_COLOR")
     # Pulled a little towards the eye, so that it wins over the surface that it lies on.
-    projection = gpu.matrix.get_projection_matrix().copy()
-    projection[2][3] -= abs(projection[2][3]) * 0.002 if context.region_data.is_perspective else 2e-5
+    matrices: Any = gpu.matrix
+    projection = matrices.get_projection_matrix().copy()
+    projection[2][3] -= (
+        abs(projection[2][3]) * 0.002 if context.region_data.is_perspective else 2e-5
+    )
     gpu.state.depth_test_set("LESS_EQUAL")
     gpu.state.depth_mask_set(True)
     for obj in objects:
@@ -82,9 +90,9 @@ def _draw_meshes() -> None:
             content = {"pos": batch[0], "color": batch[1]}
             batch = _State.batches[obj.session_uid] = batch_for_shader(shader, "TRIS", content)
         if batch:
-            with gpu.matrix.push_pop(), gpu.matrix.push_pop_projection():
-                gpu.matrix.load_projection_matrix(projection)
-                gpu.matrix.multiply_matrix(obj.matrix_world)
+            with matrices.push_pop(), matrices.push_pop_projection():
+                matrices.load_projection_matrix(projection)
+                matrices.multiply_matrix(obj.matrix_world)
                 batch.draw(shader)
     gpu.state.depth_mask_set(False)
     gpu.state.depth_test_set("NONE")
@@ -94,9 +102,10 @@ def _draw_legend() -> None:
     context: Any = bpy.context
     (mode, model), unit = _request(), 20 * context.preferences.system.ui_scale
     name = TABLE_MODELS.get(model, model.replace("fifo:", "FIFO "))
-    title, colors, labels = f"Cache misses a triangle ({name}, simulated)", HEAT, "0123"
+    title, colors, labels = f"Cache misses a triangle ({name}, simulated)", HEAT, list("0123")
     if mode == "ORDER":
-        title, colors, labels = "Draw order in each material", GRADIENT, ("First", "", "", "", "Last")  # type: ignore[assignment]
+        title, colors = "Draw order in each material", GRADIENT
+        labels = ["First", "", "", "", "Last"]
     left = max(each.width for each in context.area.regions if each.type == "TOOLS") + unit
     bottom = 4 * unit
     shader: Any = gpu.shader.from_builtin("FLAT_COLOR")
@@ -109,7 +118,9 @@ def _draw_legend() -> None:
     for number, (color, label) in enumerate(zip(colors, labels, strict=True)):
         x = left + 2.4 * unit * number
         corners = [(x + 2.4 * unit * a, bottom + 0.7 * unit * b, 0) for a in (0, 1) for b in (0, 1)]
-        batch_for_shader(shader, "TRI_STRIP", {"pos": corners, "color": [(*color, 1)] * 4}).draw(shader)
+        batch_for_shader(shader, "TRI_STRIP", {"pos": corners, "color": [(*color, 1)] * 4}).draw(
+            shader
+        )
         blf.position(0, x + 1.2 * unit - blf.dimensions(0, label)[0] / 2, bottom - 0.75 * unit, 0)
         blf.draw(0, label)
     blf.disable(0, blf.SHADOW)

@@ -61,7 +61,12 @@ class VIEW3D_PT_vcache(_Panel, bpy.types.Panel):
         draw_ordering(column, settings)
         _draw_target_warning(layout, context, settings)
         if core.kernel_problem():
-            paragraph(layout, context, "No compiled kernel: every method runs as Forsyth, slowly.", "ERROR")
+            paragraph(
+                layout,
+                context,
+                "No compiled kernel: every method runs as Forsyth, slowly.",
+                "ERROR",
+            )
         row = layout.row(align=True)
         row.scale_y = 1.4
         if stored.running:
@@ -177,7 +182,9 @@ class VIEW3D_PT_vcache_buffers(_MeshPanel, bpy.types.Panel):
         for cause, count in mesh.splits.items():
             if count or cause not in ("colors", "shape_keys"):
                 figure(column, SPLITS[cause], f"{count:,}" if cause == "mesh" else f"+{count:,}")
-        figure(column, "Overfetch", f"{mesh.before.overfetch:.2f} \u2192 {mesh.after.overfetch:.2f}")
+        figure(
+            column, "Overfetch", f"{mesh.before.overfetch:.2f} \u2192 {mesh.after.overfetch:.2f}"
+        )
         column.separator()
         column.label(text="Index Bytes")
         for form, size in mesh.index_bytes.items():
@@ -203,7 +210,9 @@ def draw_gltf_option(context: Any, layout: Any) -> None:
     header.use_property_split = False
     header.prop(settings, "optimize_gltf_export")
     operator = getattr(context.space_data, "active_operator", None)
-    if settings.optimize_gltf_export and any(getattr(operator, name, False) for name in DIALOG_COMPRESSORS):
+    if settings.optimize_gltf_export and any(
+        getattr(operator, name, False) for name in DIALOG_COMPRESSORS
+    ):
         paragraph(layout, context, "It does not run with compression.", "ERROR")
     if body:
         body.active = settings.optimize_gltf_export

@@ -53,7 +53,9 @@ class VCACHE_Row(bpy.types.PropertyGroup):
 
 class VCACHE_Results(bpy.types.PropertyGroup):
     rows: CollectionProperty(type=VCACHE_Row)
-    active: IntProperty(name="Mesh", description="Click to select the object", update=_select_object)
+    active: IntProperty(
+        name="Mesh", description="Click to select the object", update=_select_object
+    )
     action: StringProperty()
     options: StringProperty()
     headline: StringProperty()
@@ -96,7 +98,10 @@ def store(run: Run, note: str = "") -> None:
     _quietly_activate(results, excesses.index(max(excesses)) if excesses else 0)
     results.action, results.options = run.action, json.dumps(asdict(run.options))
     results.headline = headline(everything, run.action, run.options.target)
-    results.total, results.note = json.dumps(everything.as_json()), " ".join([note, *kernel_notes()]).strip()
+    results.total, results.note = (
+        json.dumps(everything.as_json()),
+        " ".join([note, *kernel_notes()]).strip(),
+    )
     results.with_modifiers, results.stale = run.with_modifiers, False
 
 
@@ -123,7 +128,11 @@ def mark_edited(_scene: Any, depsgraph: Any) -> None:
         return
     changed = [update.id for update in depsgraph.updates if update.is_updated_geometry]
     meshes = {each.name for each in changed if isinstance(each, bpy.types.Mesh)}
-    objects = {each.name for each in changed if isinstance(each, bpy.types.Object) and results.with_modifiers}
+    objects = {
+        each.name
+        for each in changed
+        if isinstance(each, bpy.types.Object) and results.with_modifiers
+    }
     for row in results.rows if meshes or objects else []:
         if not row.stale and (row.mesh in meshes or row.name in objects):
             row.stale = results.stale = True

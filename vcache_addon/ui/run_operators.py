@@ -53,7 +53,9 @@ class _RunOperator:
             self.report({"INFO"}, f"No mesh with faces in the {self.properties.scope.lower()}")
             return {"CANCELLED"}
         held_back = [mesh for mesh in run.reports if mesh.status in ("left_alone", "failed")]
-        for warning in kernel_notes() + [mesh.notes[0] for mesh in held_back[:MOST_WARNINGS] if mesh.notes]:
+        for warning in kernel_notes() + [
+            mesh.notes[0] for mesh in held_back[:MOST_WARNINGS] if mesh.notes
+        ]:
             self.report({"WARNING"}, warning)
         left = f"; {len(held_back)} left alone, see the Vertex Cache tab" if held_back else ""
         self.report({"INFO"}, note or results.stored().headline + left)

@@ -18,7 +18,10 @@ MARKS = {
 
 
 def enum_items(choices: dict[str, tuple[str, str]]) -> list[Any]:
-    return [(key, label, tooltip, place) for place, (key, (label, tooltip)) in enumerate(choices.items())]
+    return [
+        (key, label, tooltip, place)
+        for place, (key, (label, tooltip)) in enumerate(choices.items())
+    ]
 
 
 def scope_property(**settings: Any) -> Any:
@@ -29,7 +32,7 @@ def scope_property(**settings: Any) -> Any:
 
 def option_properties(kind: type, *names: str, **settings: Any) -> dict[str, Any]:
     """Blender properties for the fields of an options class: those named, or else all."""
-    result = {}
+    result: dict[str, Any] = {}
     for field in fields(kind):
         about = field.metadata
         common = {"name": about["label"], "description": about["tooltip"], "default": field.default}

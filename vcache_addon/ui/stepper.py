@@ -30,8 +30,12 @@ class Stepper:
 
     @property
     def share_done(self) -> float:
-        searched = self.progress.triangles / len(self.search[0].gpu.triangle_corners) if self.search else 0
-        return (self.done + (searched * self.waiting[0][2] if self.waiting else 0)) / max(self.total, 1)
+        searched = (
+            self.progress.triangles / len(self.search[0].gpu.triangle_corners) if self.search else 0
+        )
+        return (self.done + (searched * self.waiting[0][2] if self.waiting else 0)) / max(
+            self.total, 1
+        )
 
     def stop(self) -> None:
         self.progress.cancel()

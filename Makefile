@@ -1,0 +1,72 @@
+# Each target sets up what it needs under .venvs/. docs/development.md describes them.
+BPY ?= 4.5
+DEV := .venvs/dev/bin/python
+BLENDER := .venvs/bpy-$(BPY)/bin/python
+NATIVE := $(wildcard core/native/*.[ch]) core/native/targets.py scripts/build_kernel.py
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
+
+.PHONY: demo test test-core test-addon test-install test-sanitized lint dist kernel bench clean
+.PRECIOUS: .venvs/bpy-%/ready
+
+demo: dist
+	$(BLENDER) scripts/demo_scene.py build/demo/scene.blend
+	$(BLENDER) batch.py optimize build/demo/scene.blend --output-dir build/demo/optimized \
+		--report build/demo/report.html
+
+test: test-core test-addon test-install
+
+test-core: kernel
+	$(DEV) -m pytest tests/core
+
+test-addon: dist build/node_modules
+	$(BLENDER) -m pytest tests/addon tests/window
+
+test-install: .venvs/dev/ready
+	$(DEV) -m pytest tests/install
+
+test-sanitized: .venvs/dev/ready
+	$(DEV) scripts/build_kernel.py --sanitized build
+	VCACHE_KERNEL=$(CURDIR)/build/sanitized.so ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		$(DEV) -m pytest tests/core --ignore tests/core/test_corpus.py
+
+# mypy takes a package's name from its folder, so it gets a copy of the right name.
+lint: .venvs/dev/ready
+	$(DEV) -m ruff check .
+	$(DEV) -m ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed/vcache
+	cp -R __init__.py batch.py core vcache_addon build/typed/vcache
+	cp benchmarks/*.py scripts/*.py build/typed
+	cd build/typed && ../../$(DEV) -m mypy --config-file ../../pyproject.toml --cache-dir ../mypy .
+
+dist: kernel .venvs/bpy-$(BPY)/ready
+	rm -f dist/vcache-*.zip
+	$(BLENDER) scripts/build_zip.py dist --kernels build/kernels
+
+kernel: build/kernels/ready
+
+build/kernels/ready: $(NATIVE) .venvs/dev/ready
+	$(DEV) scripts/build_kernel.py --all build/kernels
+	$(DEV) scripts/build_kernel.py
+	touch $@
+
+bench: kernel .venvs/bpy-$(BPY)/ready
+	$(DEV) benchmarks/bench.py $(if $(MESHES),--meshes "$(MESHES)") --plot build/misses-time.png
+	$(BLENDER) benchmarks/click.py
+
+.venvs/dev/ready: requirements-dev.txt
+	sh scripts/make_venv.sh 3.11 $(@D) -r requirements-dev.txt
+	touch $@
+
+.venvs/bpy-%/ready: requirements-dev.txt
+	sh scripts/make_venv.sh $(if $(filter 4.%,$*),3.11,3.13) $(@D) 'bpy==$*.*' \
+		$$(grep -E '^(pytest|hypothesis)==' requirements-dev.txt)
+	sh scripts/blender_libraries.sh $(@D)/bin/python
+	touch $@
+
+# Without npm, the tests that use the Khronos validator skip.
+build/node_modules:
+	-npm install --prefix build --no-save --no-audit --no-fund gltf-validator@2.0.0-dev.3.10
+
+clean:
+	rm -rf build dist core/native/kernel-*
