@@ -39,7 +39,7 @@ def _vertices(mesh: Any, gpu: GpuMesh) -> Array:
 
 def _draws(users: list[Any], options: Options, prime: bool) -> Iterator[BufferDraw]:
     obj = users[0]
-    with evaluating([obj], render_only=False), evaluated_mesh(obj) as mesh:
+    with evaluating([obj]), evaluated_mesh(obj) as mesh:
         if not len(mesh.polygons):
             return
         materials = [each and each.original for each in mesh.materials]

@@ -111,7 +111,7 @@ class Run:
     def read(self, obj: Any, survey: Survey) -> Task | None:
         """None for a mesh with no faces to read."""
         if self.with_modifiers:
-            with evaluating([obj], render_only=False), evaluated_mesh(obj) as mesh:
+            with evaluating([obj]), evaluated_mesh(obj) as mesh:
                 if not len(mesh.polygons):
                     return None
                 slots = [slot_materials(obj), [each and each.original for each in mesh.materials]]

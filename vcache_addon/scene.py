@@ -45,6 +45,7 @@ class Mode:
         # Pose Mode holds no mesh data, and can stay.
         self.mode = active.mode if active and active.mode != "POSE" else "OBJECT"
         self.members = {obj.session_uid for obj in layer.objects if obj.mode == self.mode == "EDIT"}
+        self.dynamic_topology = self.mode == "SCULPT" and active.use_dynamic_topology_sculpting
         self._switch("OBJECT")
 
     def _switch(self, mode: Any) -> None:
@@ -68,6 +69,8 @@ class Mode:
         for obj in selected:
             obj.select_set(obj.session_uid in self.members)
         self._switch(self.mode)
+        if self.dynamic_topology and not active.use_dynamic_topology_sculpting:
+            bpy.ops.sculpt.dynamic_topology_toggle()
         for obj, state in selected.items():
             obj.select_set(state)
         # An Edit Mode undo step holds only the edited meshes. After a data-block comes or goes,

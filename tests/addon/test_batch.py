@@ -251,3 +251,26 @@ def test_names_stay_text_in_reports(tmp_path, origin):
     assert row["object"] == f"'{name}" and row["notes"].startswith("'=")
     assert float(row["acmr_fifo:16_after"]) < float(row["acmr_fifo:16_before"])
     assert meshes_in(tmp_path / "r.json")[0]["objects"] == [name]
+
+
+@pytest.mark.parametrize("mode", ["EDIT", "SCULPT"])
+def test_a_file_saved_in_another_mode_is_optimized_and_stays_in_it(tmp_path, mode):
+    add_keys(hills())
+    bpy.ops.object.mode_set(mode=mode)
+    source = save(tmp_path / "a.blend")
+    assert vcache("optimize", source, "--in-place") == vcache("analyze", source, "--check") == 0
+    bpy.ops.wm.open_mainfile(filepath=str(source))
+    assert bpy.context.object.mode == mode
+
+
+def test_linked_meshes_are_ordered_in_an_export(tmp_path):
+    obj = hills()
+    obj.modifiers.new("Mirror", "MIRROR")
+    bpy.data.libraries.write(str(tmp_path / "library.blend"), {obj})
+    bpy.ops.wm.read_homefile(use_empty=True)
+    with bpy.data.libraries.load(str(tmp_path / "library.blend"), link=True) as (_, wanted):
+        wanted.objects = ["Hills"]
+    bpy.context.scene.collection.objects.link(wanted.objects[0])
+    assert vcache("optimize", save(tmp_path / "a.blend"), "--output-dir=out", "--format=glb") == 0
+    (primitive,) = read(tmp_path / "out/a.glb")[1]
+    assert len(primitive.indices) == 576 and primitive.misses() / 576 < 0.7

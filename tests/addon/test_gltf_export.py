@@ -109,11 +109,19 @@ def test_collection_exports_are_optimized(tmp_path):
     assert read(tmp_path / "level.glb")[1][0].misses() / 288 < 0.7
 
 
-@pytest.mark.parametrize("compressor", ["draco_mesh", "meshopt"])
-def test_with_compression_it_says_that_it_did_not_run(compressor):
-    """The bpy module cannot run these encoders, so the hook is called as the exporter would."""
+@pytest.mark.skipif(bpy.app.version[:2] != (4, 5), reason="only this bpy module can run Draco")
+def test_with_draco_it_says_that_it_did_not_run(tmp_path, capfd):
+    hills()
+    bpy.context.scene.vcache.optimize_gltf_export = True
+    path = tmp_path / "draco.glb"
+    bpy.ops.export_scene.gltf(filepath=str(path), export_draco_mesh_compression_enable=True)
+    assert b"KHR_draco" in path.read_bytes() and "did not run" in "".join(capfd.readouterr())
+
+
+def test_with_meshopt_compression_it_says_that_it_did_not_run():
+    """No bpy module can run that encoder, so the hook is called as the exporter would."""
     bpy.context.scene.vcache.optimize_gltf_export, said = True, []
     log = SimpleNamespace(warning=lambda text, popup: said.append((text, popup)))
-    settings = {f"gltf_{compressor}_compression": True, "log": log}
+    settings = {"gltf_meshopt_compression": True, "log": log}
     module("vcache_addon.gltf_hook").ExportHook().gather_gltf_hook(0, [], [], settings)
     assert "did not run" in said[0][0] and said[0][1]

@@ -115,6 +115,13 @@ def test_the_mode_and_the_selection_come_back(mode):
     ) == before
 
 
+def test_dynamic_topology_comes_back():
+    obj = hills()
+    bpy.ops.object.mode_set(mode="SCULPT")
+    bpy.ops.sculpt.dynamic_topology_toggle()
+    assert click(obj)["status"] == "optimized" and obj.use_dynamic_topology_sculpting
+
+
 def test_faces_made_in_edit_mode_are_taken():
     link("New", bpy.data.meshes.new("New"))
     bpy.ops.object.mode_set(mode="EDIT")
@@ -177,8 +184,10 @@ def test_settings_and_marks_are_saved_and_results_are_not(tmp_path):
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "saved.blend"), compress=False)
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "saved.blend"))
     assert (bpy.context.scene.vcache.target, bpy.data.meshes[0].vcache_limit) == ("AMD", "FACES")
-    assert all(row.stale for row in results().rows)
+    assert [(row.name, row.stale) for row in results().rows] == [("Hills", True)]
     assert b"less vertex work" not in (tmp_path / "saved.blend").read_bytes()
+    bpy.ops.wm.read_homefile(use_empty=True)
+    assert not len(results().rows)
 
 
 def test_saved_choices_keep_their_numbers():

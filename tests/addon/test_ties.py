@@ -53,6 +53,7 @@ simple(FULL, "SOLIDIFY")
 simple(FULL, "TRIANGULATE")
 simple(FULL, "CLOTH")
 simple(FULL, "ARRAY")
+simple(FULL, "EDGE_SPLIT")
 simple(FULL, "CORRECTIVE_SMOOTH")
 simple(FULL, "WEIGHTED_NORMAL")
 simple(FACES, "WELD", merge_threshold=0.17)
@@ -307,6 +308,11 @@ def random_per_island(obj, _):
     reading(obj, "ShaderNodeNewGeometry", "Random Per Island")
 
 
+@case(FACES)
+def texture_mesh_of_another(obj, _):
+    hills("Other").data.texture_mesh = obj.data
+
+
 @case(FULL)
 def hair_curves_on_the_surface(obj, _):
     bpy.ops.object.curves_empty_hair_add()
@@ -351,6 +357,12 @@ def index_node(obj, _):
 @case(FACES)
 def index_node_in_renders_only(obj, folder):
     index_node(obj, folder).show_viewport = False
+
+
+@case(FACES)
+def index_node_that_a_render_only_modifier_hides(obj, folder):
+    index_node(obj, folder)
+    add(obj, "MASK", vertex_group=obj.vertex_groups.new().name, show_viewport=False)
 
 
 @case(FACES)

@@ -78,3 +78,21 @@ def test_batch_runs_on_the_open_file_and_in_jobs_and_sets_the_exit_status(folder
     )
     assert result.returncode == 0 and "less vertex work" in result.stdout, result.stderr
     assert blender(folder, "-b", "out/demo.blend", *batch, "analyze", "--check").returncode == 0
+
+
+def test_the_installed_add_on_is_a_command(folder):
+    script = f"""
+import bpy, os, subprocess
+bpy.ops.extensions.package_install_files(
+    filepath=os.path.abspath({archive().name!r}),
+    repo="user_default", enable_on_install=True
+)
+bpy.ops.wm.save_userpref()
+for words in "grid 40 40 grid.glb", "optimize grid.glb --output-dir out", "analyze missing.glb":
+    command = [bpy.app.binary_path, "--command", "vcache", *words.split()]
+    print("status", subprocess.call(command), flush=True)
+"""
+    result = blender(folder, "-b", "--python-expr", script)
+    statuses = [line for line in result.stdout.splitlines() if line.startswith("status")]
+    assert statuses == ["status 0", "status 0", "status 1"], result.stdout + result.stderr
+    assert (folder / "out/grid.glb").is_file()

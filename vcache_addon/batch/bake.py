@@ -65,13 +65,12 @@ def _applied(obj: Any) -> list[Any]:
     return [each for each in obj.modifiers if each.type != "ARMATURE"]
 
 
-def bake(objects: list[Any]) -> list[str]:
+def bake() -> list[str]:
     """Returns notes. Every object is evaluated before any changes, as they may read each other."""
-    if any(is_fixed(obj) or is_fixed(obj.data) for obj in objects if obj.type == "MESH"):
-        names = [obj.session_uid for obj in objects]
+    if len(bpy.data.libraries):
         bpy.ops.object.make_local(type="ALL")
-        objects = [obj for obj in bpy.data.objects if obj.session_uid in names]
-    owners = [obj for obj in objects if obj.type == "MESH" and _applied(obj)]
+    objects: Any = bpy.data.objects
+    owners = [obj for obj in objects if obj.type == "MESH" and _applied(obj) and not is_fixed(obj)]
     skins = [
         each
         for obj in owners
@@ -80,7 +79,7 @@ def bake(objects: list[Any]) -> list[str]:
     ]
     for modifier in skins:
         modifier.show_viewport = False
-    with evaluating(owners, render_only=False):
+    with evaluating(owners):
         results = [_evaluated_shapes(obj) for obj in owners]
     for modifier in skins:
         modifier.show_viewport = True

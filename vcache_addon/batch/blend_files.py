@@ -2,6 +2,7 @@
 
 import gzip
 import importlib
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,8 @@ def open_blend(path: Path) -> None:
 def check_overwrite(path: Path) -> None:
     if not path.is_file():
         return
+    if not os.access(path, os.W_OK):
+        raise ValueError(f"{path} is read-only")
     is_open = bool(bpy.data.filepath) and Path(bpy.data.filepath).resolve() == path.resolve()
     if versions := newer_than_us(bpy.data.version if is_open else saved_version(path)):
         raise ValueError(f"{path} is not overwritten, as that could lose data: {versions}")

@@ -42,7 +42,7 @@ def import_file(path: Path) -> bool:
     elif form == "ply":
         result = bpy.ops.wm.ply_import(filepath=name)
     else:
-        result = bpy.ops.import_scene.gltf(filepath=name)
+        result = bpy.ops.import_scene.gltf(filepath=name, disable_bone_shape=True)
     if "FINISHED" not in result or not len(bpy.data.objects):
         raise ValueError(f"Blender's importer found nothing in it; is it a sound .{form} file?")
     if form in ("obj", "ply") and not any(len(mesh.vertices) for mesh in bpy.data.meshes):

@@ -96,6 +96,10 @@ def _process(job: Job, arguments: Namespace, is_open: bool, report: FileReport) 
         if job.output and (changed or job.output != job.input):
             compress = format_of(job.input) == "blend" and blend_files.is_compressed(job.input)
             blend_files.save_blend(job.output, compress)
+            caches = job.input.with_name(f"blendcache_{job.input.stem}")
+            if job.output != job.input and caches.is_dir():
+                wanted = job.output.with_name(f"blendcache_{job.output.stem}")
+                report.notes.append(f"Its simulations are cached in {caches}; copy that to {wanted}.")
             report.output = str(job.output)
     elif job.output:
         in_scope = set(_objects(arguments.scope))
@@ -104,7 +108,7 @@ def _process(job: Job, arguments: Namespace, is_open: bool, report: FileReport) 
             objects = [obj for obj in objects_in("SCENE", bpy.context) if obj in in_scope]
             report.meshes = Run("export", options).process_all(objects)
         else:
-            report.notes += bake(list(bpy.data.objects))
+            report.notes += bake()
             objects = _objects(arguments.scope)
             # The glTF exporter writes the very triangles that were ordered; others need them made.
             options = replace(

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+import bpy
+
 from ..draws import Array
 
 
@@ -84,7 +86,9 @@ def _alphas(shader: _Input, seen: set[Any]) -> Iterator[_Input]:
 
 def is_blended(material: Any) -> bool:
     """Whether the glTF exporter would give it the alpha mode BLEND. In doubt, it would."""
-    output = material and material.node_tree and _active(material.node_tree, "OUTPUT_MATERIAL")
+    if not material or (bpy.app.version < (5, 0, 0) and not material.use_nodes):
+        return False
+    output = material.node_tree and _active(material.node_tree, "OUTPUT_MATERIAL")
     return bool(output) and any(
         alpha.constant() not in (0, 1) and not _is_clipped(alpha)
         for alpha in _alphas(_Input(output.inputs[0]), set())

@@ -17,21 +17,21 @@ from .layers import Layers
 LARGE_MESH = 50_000
 
 
-def _has_multires_data(mesh: Any) -> bool:
-    """The data can outlive its modifier, and only a new modifier tells of it."""
+def _has_orphaned_data(mesh: Any) -> bool:
+    """Multires data can outlive its modifier, and weights their groups. Asking changes a mesh."""
     copy = mesh.copy()
     probe: Any = bpy.data.objects.new("vcache probe", copy)
     try:
-        return bool(probe.modifiers.new("", "MULTIRES").total_levels)
+        sample = range(0, len(copy.vertices), len(copy.vertices) // 256 + 1)
+        has_weights = any(copy.vertices[number].groups for number in sample)
+        return has_weights or bool(probe.modifiers.new("", "MULTIRES").total_levels)
     finally:
         bpy.data.batch_remove([probe, copy])
 
 
 def _is_only_attributes(mesh: Any, user: Any) -> bool:
-    sample = range(0, len(mesh.vertices), len(mesh.vertices) // 256 + 1)
     return not (
         user.vertex_groups
-        or any(mesh.vertices[number].groups for number in sample)
         or mesh.shape_keys
         or mesh.skin_vertices
         or mesh.has_custom_normals
@@ -39,7 +39,7 @@ def _is_only_attributes(mesh: Any, user: Any) -> bool:
             bpy.app.version < (5, 0, 0)
             and arrays.read(mesh.polygons, "use_freestyle_mark", "?").any()
         )
-        or _has_multires_data(mesh)
+        or _has_orphaned_data(mesh)
     )
 
 
@@ -58,6 +58,8 @@ class Snapshot:
         self.starts, self.active_face = arrays.corner_starts(mesh), mesh.polygons.active
         blocks = mesh.shape_keys.key_blocks if mesh.shape_keys else []
         self.keys = [arrays.read(key.points, "co", "f4", 3) for key in blocks]
+        if any(len(points) != len(mesh.vertices) for points in self.keys):
+            raise ValueError("a shape key does not fit its vertices; Edit Mode repairs that")
         self.own_order = np.arange(len(mesh.polygons)), np.arange(len(mesh.vertices))
         self.bmesh: Any = None
         self._bmesh_orders = dict(zip(("faces", "verts"), self.own_order, strict=True))

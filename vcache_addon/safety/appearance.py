@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from typing import Any, NamedTuple
 
 import bpy
@@ -28,7 +29,7 @@ def _set(owner: Any, name: str, value: Any) -> Iterator[None]:
 
 
 @contextmanager
-def evaluating(objects: list[Any], render_only: bool = True) -> Iterator[None]:
+def evaluating(objects: list[Any]) -> Iterator[None]:
     """Has Blender evaluate objects that are disabled, excluded or in another scene."""
     context: Any = bpy.context
     with ExitStack() as stack:
@@ -38,9 +39,6 @@ def evaluating(objects: list[Any], render_only: bool = True) -> Iterator[None]:
             if not obj.visible_get() and obj not in context.scene.collection.objects.values():
                 context.scene.collection.objects.link(obj)
                 stack.callback(context.scene.collection.objects.unlink, obj)
-            for modifier in obj.modifiers if render_only else []:
-                if modifier.show_render and not modifier.show_viewport:
-                    stack.enter_context(_set(modifier, "show_viewport", True))
         yield
 
 
@@ -111,6 +109,14 @@ def appearances(objects: list[Any]) -> list[Appearance]:
 
 
 @contextmanager
+def _as_rendered(modifiers: list[Any]) -> Iterator[None]:
+    with ExitStack() as stack:
+        for modifier in modifiers:
+            stack.enter_context(_set(modifier, "show_viewport", modifier.show_render))
+        yield
+
+
+@contextmanager
 def _at_rest(objects: list[Any]) -> Iterator[None]:
     with ExitStack() as stack:
         for obj in objects:
@@ -138,15 +144,23 @@ class Comparison:
         self.before = self._look()
 
     def _look(self) -> list[Appearance]:
-        if not self.objects:
-            return []
+        """In the viewport and, where other modifiers are on, in renders."""
+        stacks = (modifier for obj in self.objects for modifier in obj.modifiers)
+        switched = [each for each in stacks if each.show_render != each.show_viewport]
+        views = self._views() if self.objects else []
+        if switched:
+            with _as_rendered(switched):
+                views += self._views()
+        return [list(chain(*parts)) for parts in zip(*views, strict=True)]
+
+    def _views(self) -> list[list[Appearance]]:
         posed = appearances(self.objects)
         if not self.relative_normals:
-            return posed
-        for table in (table for appearance in posed for table in appearance):
+            return [posed]
+        for table in chain(*posed):
             table.pop(".normal", None)
         with _at_rest(self.objects):
-            return [a + b for a, b in zip(posed, appearances(self.objects), strict=True)]
+            return [posed, appearances(self.objects)]
 
     def difference(self) -> Difference | None:
         for obj, before, after in zip(self.objects, self.before, self._look(), strict=True):

@@ -53,6 +53,12 @@ class Rule(Enum):
         "Random Per Island in {} depends on their order",
         "Bake it to a texture first",
     )
+    TEXTURE_MESH = _Rule(
+        Limit.FACES,
+        "A Texture Mesh, and the mesh that uses it",
+        "the Texture Mesh of {} matches vertices by number",
+        "Bake the texture to a UV map first",
+    )
     FIXED_LINK = _Rule(
         Limit.FACES,
         "A hook or vertex parent on an overridden object",

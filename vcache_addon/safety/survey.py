@@ -56,6 +56,8 @@ class Survey:
         for obj in bpy.data.objects:
             if obj.type == "MESH":
                 self.users[obj.data].append(obj)
+                for mesh in (obj.data, obj.data.texture_mesh) if obj.data.texture_mesh else ():
+                    self._ties[mesh].append(Tie(Rule.TEXTURE_MESH, obj.name))
             if obj.parent:
                 self.children[obj.parent].append(obj)
             for modifier in obj.modifiers:

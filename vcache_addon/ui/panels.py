@@ -91,7 +91,7 @@ class VIEW3D_PT_vcache_options(_Panel, bpy.types.Panel):
         column.prop(settings, "reorder_vertices")
         column.prop(settings, "reorder_blended", text="Reorder Blended")
         column.prop(settings, "triangulate")
-        column.prop(settings, "use_modifiers", text="Analyze Modifiers")
+        column.prop(settings, "use_modifiers", text="Analyze Modified")
         column.prop(settings, "optimize_gltf_export", text="On glTF Export")
         column = self.layout.column()
         column.use_property_split, column.use_property_decorate = True, False

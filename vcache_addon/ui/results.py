@@ -145,15 +145,41 @@ def mark_all(*_: Any) -> None:
         row.stale = results.stale = True
 
 
+_carried: dict[str, Any] = {}  # across the loading of the same file, which clears the properties
+
+
+@persistent  # type: ignore[untyped-decorator]
+def before_load(path: str, *_: Any) -> None:
+    _carried.clear()
+    if path and path == bpy.data.filepath:
+        _carried.update(_values(stored()), rows=list(map(_values, stored().rows)))
+
+
 @persistent  # type: ignore[untyped-decorator]
 def after_load(*_: Any) -> None:
-    stored().running = False
+    results = stored()
+    results.rows.clear()
+    for values in _carried.pop("rows", []):
+        _assign(results.rows.add(), values)
+    _assign(results, _carried)
+    results.running = False
     mark_all()
+
+
+def _values(group: Any) -> dict[str, Any]:
+    names = {"name", *type(group).__annotations__} - {"rows", "active", "overlay"}
+    return {name: getattr(group, name) for name in names}
+
+
+def _assign(group: Any, values: dict[str, Any]) -> None:
+    for name, value in values.items():
+        setattr(group, name, value)
 
 
 HANDLERS = (
     ("depsgraph_update_post", mark_edited),
     ("undo_post", mark_all),
     ("redo_post", mark_all),
+    ("load_pre", before_load),
     ("load_post", after_load),
 )
