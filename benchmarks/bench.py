@@ -59,7 +59,12 @@ def plot(points: dict[str, tuple[float, float]], path: Path) -> None:
             "o",
             color="#1769aa" if name.islower() and name != "meshoptimizer" else "#c2571a",
         )
-        axes.annotate(name, point, xytext=(6, 5), textcoords="offset points")
+        axes.annotate(
+            name,
+            point,
+            xytext=(5, -13 if name == "meshoptimizer" else 5),
+            textcoords="offset points",
+        )
     axes.axhline(1, color="#999", linewidth=0.7)
     axes.margins(0.15)
     axes.set(

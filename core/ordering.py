@@ -69,6 +69,10 @@ def _searched(mesh: Mesh, method: str, target: str, progress: Progress, threads:
         found = [search.order_faces(mesh, rough, models, weights, effort, progress, threads)]
     else:
         found = search.order_small_mesh(mesh, rough, models, weights, effort, progress)
+    if len(mesh.triangles) <= search.SPLIT_ABOVE:  # on thin rings and cards it can be the best
+        found.append(
+            forsyth.order_faces(mesh, forsyth.score_tables(ForsythConstants()), Progress())
+        )
     return min(*found, rough, key=misses)
 
 

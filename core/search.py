@@ -18,8 +18,8 @@ SMALL_MESH = 1200  # up to here, the best method searches twice, with a wider be
 PERIOD = 128  # patches begin at multiples of this, where AMD's cache is emptied
 
 EFFORTS = {
-    "balanced": Effort(width=16, lag=40, listed=20, window=6, margin=2.0, slack=1),
-    "best": Effort(width=160, lag=96, listed=28, window=8, margin=3.0, slack=1),
+    "balanced": Effort(width=11, lag=40, listed=20, window=6, margin=2.0, slack=1),
+    "best": Effort(width=120, lag=128, listed=28, window=8, margin=3.0, slack=2),
 }
 
 
@@ -62,7 +62,7 @@ def order_small_mesh(
     the cache alike, and so find the orders of regular patches that fill it to the last entry."""
     caches = tuple(cache._replace(plateau=0.9, knee=0.15, slope=0.1) for cache in weights.caches)
     even = Weights(caches, 0, 0, 0, (1,), 1, 0, weights.triangle_credit)
-    wide, part = effort._replace(width=2 * effort.width, lag=200), mesh.part(rough)
+    wide, part = effort._replace(width=3 * effort.width, lag=200), mesh.part(rough)
     return [
         rough[search_patch(part, models, each, wide, progress, 0.5)] for each in (weights, even)
     ]

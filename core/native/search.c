@@ -41,7 +41,8 @@ typedef struct {
     int64_t best;    /* their lowest score */
     int64_t reach;   /* how far above it a move still has a chance */
     uint32_t *by_hash, hash_mask;
-    Lanes *credits;
+    Lanes *credits, priced_limit;
+    int32_t new_vertex[VALENCE_ROWS];
     int32_t unlisted[VALENCE_ROWS]; /* the price of a vertex by its faces left, before any discount */
 } Search;
 
@@ -71,6 +72,19 @@ INLINE void offer(Search *search, Move move) {
     search->best = MIN(search->best, move.score);
 }
 
+/* The part of a new vertex's price that only depends on the batch, which states often share. */
+static void price_new_vertices(Search *search, Lanes limit) {
+    const Rules *rules = search->rules;
+    int32_t price = 0;
+    for (uint32_t left = 1; left < VALENCE_ROWS; left++) {
+        if (left <= PRICED_VALENCES)
+            price = (2 << LEVEL_SHIFT) - total(credit(rules, limit, left - 1)) +
+                    rules->open_cost[left - 1] - rules->untouched_cost[left];
+        search->new_vertex[left] = price;
+    }
+    search->priced_limit = limit;
+}
+
 /* Estimate what using each vertex next adds to the state's score, and return that score. */
 INLINE int64_t price_vertices(Search *search, const State *state, uint32_t oldest) {
     const Rules *rules = search->rules;
@@ -88,13 +102,10 @@ INLINE int64_t price_vertices(Search *search, const State *state, uint32_t oldes
     }
     Lanes miss_cost = rules->miss_cost + held_without_miss - held;
 
-    int32_t *unlisted = search->unlisted, price = 0;
-    for (uint32_t left = 1; left < VALENCE_ROWS; left++) {
-        if (left <= PRICED_VALENCES)
-            price = (2 << LEVEL_SHIFT) + total(miss_cost - credit(rules, limit, left - 1)) +
-                    rules->open_cost[left - 1] - rules->untouched_cost[left];
-        unlisted[left] = price;
-    }
+    if (any(limit != search->priced_limit)) price_new_vertices(search, limit);
+    int32_t *restrict unlisted = search->unlisted, miss_price = total(miss_cost), price;
+    for (uint32_t left = 1; left < VALENCE_ROWS; left++)
+        unlisted[left] = search->new_vertex[left] + miss_price;
     for (uint32_t i = oldest; i < count; i++) {
         Vertex *vertex = &vertices[listed[i]];
         uint32_t left = faces_left(vertex->undrawn);
@@ -252,6 +263,7 @@ EXPORT size_t vc_search(void *memory, const Mesh *mesh, const void *packed_rules
 
     fill_patch(&search.patch, mesh);
     search.reach = rules.margin;
+    price_new_vertices(&search, rules.size);
     /* The patch stands at state `at` of the depth before the current one. */
     uint32_t count = 1, at = 0, written = 0;
     for (uint32_t depth = 0; carry_on(watch, depth); depth++) {

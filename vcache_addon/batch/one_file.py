@@ -99,7 +99,9 @@ def _process(job: Job, arguments: Namespace, is_open: bool, report: FileReport) 
             caches = job.input.with_name(f"blendcache_{job.input.stem}")
             if job.output != job.input and caches.is_dir():
                 wanted = job.output.with_name(f"blendcache_{job.output.stem}")
-                report.notes.append(f"Its simulations are cached in {caches}; copy that to {wanted}.")
+                report.notes.append(
+                    f"Its simulations are cached in {caches}; copy that to {wanted}."
+                )
             report.output = str(job.output)
     elif job.output:
         in_scope = set(_objects(arguments.scope))
