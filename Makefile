@@ -28,7 +28,8 @@ test-sanitized: .venvs/dev/ready
 	$(DEV) scripts/build_kernel.py --sanitized build
 	VCACHE_KERNEL=$(CURDIR)/build/sanitized.so ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
-		$(DEV) -m pytest tests/core --ignore tests/core/test_corpus.py --ignore tests/core/test_tuner.py
+		$(DEV) -m pytest tests/core --capture=sys --ignore tests/core/test_corpus.py \
+		--ignore tests/core/test_tuner.py
 
 # mypy takes a package's name from its folder, so it gets a copy of the right name.
 lint: .venvs/dev/ready

@@ -73,5 +73,6 @@ def call(name: str, *arguments: Any) -> int:
 
 def call_with_memory(name: str, *arguments: Any) -> int:
     """Call a function that first says how much working memory it needs (see kernel.h)."""
-    memory = np.zeros(call(name, None, *arguments), np.uint8)
+    # numpy recycles smaller blocks, which a sanitized kernel would have left poisoned.
+    memory = np.zeros(max(call(name, None, *arguments), 1024), np.uint8)
     return call(name, memory, *arguments)

@@ -274,3 +274,8 @@ def test_linked_meshes_are_ordered_in_an_export(tmp_path):
     assert vcache("optimize", save(tmp_path / "a.blend"), "--output-dir=out", "--format=glb") == 0
     (primitive,) = read(tmp_path / "out/a.glb")[1]
     assert len(primitive.indices) == 576 and primitive.misses() / 576 < 0.7
+
+
+def test_an_obj_that_blender_would_misread_is_refused(tmp_path, capsys):
+    (tmp_path / "a.obj").write_text("v 0 0 0\nv 1 0 0\nv 0 1 0\nv 1 1 0\nf 1 2 3\n", "utf-8-sig")
+    assert vcache("analyze", "a.obj") == 1 and "byte-order mark" in capsys.readouterr().err

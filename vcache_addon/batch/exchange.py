@@ -1,5 +1,6 @@
 """Reads and writes the formats that go through Blender's importers and exporters."""
 
+import codecs
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +27,23 @@ def _lacks_normals(mesh: Any) -> bool:
     return not mesh.has_custom_normals and not arrays.read(mesh.polygons, "use_smooth", "?").any()
 
 
+def _check_start(path: Path) -> None:
+    with path.open("rb") as file:
+        start = file.read(4)
+    if not start:
+        raise ValueError("the file is empty")
+    # The OBJ importer skips the first line then, which would shift every face by one vertex.
+    if format_of(path) == "obj" and start[:3] == codecs.BOM_UTF8 and start[3:].isalpha():
+        raise ValueError("Blender misreads an .obj with a byte-order mark; save it without one")
+
+
 def import_file(path: Path) -> bool:
     """Returns whether the file has normals.
 
     Blender shades a file without them flat, which would split every vertex that the file shares.
     """
     form, name = format_of(path), str(path.resolve())
+    _check_start(path)
     start_empty()
     _enable_add_on(form)
     result: Any
