@@ -25,10 +25,12 @@ class GpuMesh:
     blended: frozenset[int]  # materials
     splits: dict[str, int]  # labels by their cause, Blender's own vertices first
     stride: int
+    corner_normals: Array | None  # where they had to be read, which is slow
 
     def same_as(self, other: "GpuMesh") -> bool:
         def equal(a: Any, b: Any) -> bool:
-            return bool(a.tobytes() == b.tobytes() if isinstance(a, np.ndarray) else a == b)
+            a, b = (each.tobytes() if isinstance(each, np.ndarray) else each for each in (a, b))
+            return bool(a == b)
 
         return all(equal(getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
 

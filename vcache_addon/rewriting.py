@@ -13,6 +13,7 @@ from .meshes.snapshot import Snapshot
 from .planning import Layout, Proposal
 from .safety.appearance import Comparison, Difference, evaluating
 from .safety.links import VertexLinks
+from .safety.modifiers import dynamic_cause
 from .safety.rules import Limit, Rule, Tie, limit_note
 from .safety.survey import Survey, Verdict
 
@@ -71,7 +72,7 @@ class Rewrite:
         if bent := triangulation.triangulate(self.mesh, self.user):
             notes.append(
                 f"{self.user.name}: triangulating bent the normals of {bent:,} corners, which "
-                "Blender cannot store on such thin triangles. Undo to keep them."
+                "Blender cannot store on such thin triangles. A glTF export needs no triangulating."
             )
         return Layout(read_gpu_mesh(self.mesh, start.gpu.blended), start.options), notes
 
@@ -116,7 +117,7 @@ class Rewrite:
         notes: list[str] = []
         if not self._planned(start, proposal, limit, no_pins).moved:
             return Outcome(start, limit, [])
-        keeper = NormalKeeper(self._snapshot())
+        keeper = NormalKeeper(self._snapshot(), start)
         with evaluating(self.verdict.to_compare):
             comparison = Comparison(self.verdict.to_compare, keeper.relative)
             while limit != Limit.NEVER:
@@ -125,6 +126,12 @@ class Rewrite:
                     if keeper.may_split_differently:
                         result = Layout(read_gpu_mesh(self.mesh, start.gpu.blended), start.options)
                         result.moved = True
+                    if keeper.far_corners and dynamic_cause(self.user):
+                        notes.append(
+                            f"{name}: {keeper.far_corners:,} custom normals are the same at rest, "
+                            "but Blender may shade them differently when the mesh bends. If that "
+                            "shows, go back, mark it Never and use the glTF export option."
+                        )
                     return Outcome(result, limit, notes)
                 if result is None:
                     notes = [Tie(Rule.NORMALS, self.mesh.name).note(name)]

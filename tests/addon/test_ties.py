@@ -448,6 +448,7 @@ def test_custom_normals_hold_through_ordinary_modifiers_on_a_posed_mesh(kind):
     # Solidify's inner faces decode the stored numbers in mirrored fans, which no encoding can suit.
     assert report["status"] == (ALONE if kind == "SOLIDIFY" else FULL), report["notes"]
     assert degrees_apart(before, evaluated_normals()) < 0.2
+    assert any("when the mesh bends" in note for note in report["notes"]) == (kind != "SOLIDIFY")
 
 
 def settings_of_all():

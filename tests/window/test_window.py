@@ -21,7 +21,7 @@ def folder():
     path = ROOT / "build/window"
     shutil.rmtree(path, ignore_errors=True)
     path.mkdir(parents=True)
-    for file in archive(), ROOT / "scripts/demo_scene.py", Path(__file__).with_name("session.py"):
+    for file in archive(), ROOT / "scripts/demo_scene.py", Path(__file__).with_name("clicks.py"):
         shutil.copy(file, path)
     zipfile.ZipFile(archive()).extractall(path / "unpacked")
     return path
@@ -38,7 +38,7 @@ def blender(folder, *words):
 @pytest.fixture(scope="module")
 def seen(folder):
     size = ["-p", "0", "0", "1280", "900"]
-    result = blender(folder, "--enable-event-simulate", *size, "--python", "session.py")
+    result = blender(folder, "--enable-event-simulate", *size, "--python", "clicks.py")
     assert "Traceback" not in result.stdout + result.stderr, result.stdout + result.stderr
     return json.loads((folder / "seen.json").read_text())
 

@@ -15,7 +15,7 @@ from . import arrays
 from .reading import rounded
 from .snapshot import Snapshot, forget_caches, load_bmesh
 
-STILL_RIGHT, MOST_DRIFT = 0.01, 0.09  # degrees
+STILL_RIGHT, MOST_DRIFT, FAR = 0.01, 0.09, 15  # degrees
 STORED = "custom_normal"
 
 
@@ -51,12 +51,14 @@ def _encode_again(snapshot: Snapshot, layout: Layout, wanted: Array, wrong: Arra
 
 
 class NormalKeeper:
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: Snapshot, start: Layout) -> None:
         mesh = snapshot.mesh
         self.snapshot, self.relative = snapshot, is_relative(mesh)
         self.domain = "CORNER" if mesh.has_custom_normals else mesh.normals_domain
-        self.before = self._read()
+        known = start.gpu.corner_normals
+        self.before = self._read() if known is None else known
         self.may_split_differently = False
+        self.far_corners = 0  # of those encoded again, how many lean far from the surface
 
     def _read(self) -> Array:
         mesh = self.snapshot.mesh
@@ -77,11 +79,15 @@ class NormalKeeper:
         corners = corner_order(self.snapshot.starts, layout.faces)
         wanted, normals = self.before.take(corners, axis=0), self._read()
         if self.relative and (wrong := drifted(normals, wanted, STILL_RIGHT)).any():
+            self.far_corners = int(drifted(normals, wanted, FAR).sum())
             _encode_again(self.snapshot, layout, wanted, wrong)
             normals = self._read()
         vertices, split = layout.gpu.corner_vertices[corners], nothing
-        self.may_split_differently = not np.array_equal(rounded(normals), rounded(wanted))
+        moved = np.flatnonzero(normals != wanted)
+        self.may_split_differently = bool(
+            (rounded(normals.flat[moved]) != rounded(wanted.flat[moved])).any()
+        )
         if self.relative:
-            labels, _ = split_vertices(layout.gpu.corner_vertices[corners], rounded(wanted))
+            labels, _ = split_vertices(vertices, rounded(wanted))
             split = vertices[split_vertices(labels, rounded(normals))[0] != labels]
         return vertices[drifted(normals, wanted, MOST_DRIFT)], split

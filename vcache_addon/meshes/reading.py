@@ -46,12 +46,16 @@ def _key_normals(mesh: Any, key: Any) -> Array:
     return rounded(np.array(key.normals_split_get(), np.float32).reshape(-1, 3))
 
 
-def _splitting_values(mesh: Any, with_keys: bool) -> Iterator[tuple[str, Array]]:
-    keys = _exported_keys(mesh) if with_keys else []
+def _splitting_values(
+    mesh: Any, keys: list[Any], normals: Array | None
+) -> Iterator[tuple[str, Array]]:
     if keys:
         yield "sharp_edges", _key_normals(mesh, keys[0].relative_key)
-    elif mesh.normals_domain != "POINT":
-        yield "sharp_edges", rounded(arrays.corner_normals(mesh))
+    elif normals is not None:
+        yield "sharp_edges", rounded(normals)
+    elif mesh.normals_domain == "FACE":
+        by_face = rounded(arrays.read(mesh.polygon_normals, "vector", "f4", 3))
+        yield "sharp_edges", by_face.repeat(np.diff(arrays.corner_starts(mesh)), axis=0)
     for layer in mesh.uv_layers:
         uvs = arrays.read_attribute(mesh.attributes[layer.name])
         uvs[:, 1] = 1 - uvs[:, 1]
@@ -73,7 +77,11 @@ def read_gpu_mesh(mesh: Any, blended: frozenset[int], with_keys: bool = True) ->
     labels = corner_vertices.view(np.uint32)
     splits = dict.fromkeys(["mesh", "sharp_edges", "uv_seams", "colors", "shape_keys"], 0)
     splits["mesh"] = int(np.count_nonzero(np.bincount(corner_vertices)))
-    for cause, values in _splitting_values(mesh, with_keys):
+    by_corner = mesh.normals_domain == "CORNER" or mesh.has_custom_normals
+    normals = arrays.corner_normals(mesh) if by_corner else None
+    for cause, values in _splitting_values(
+        mesh, _exported_keys(mesh) if with_keys else [], normals
+    ):
         labels, added = split_vertices(labels, values)
         splits[cause] += added
     return GpuMesh(
@@ -86,6 +94,7 @@ def read_gpu_mesh(mesh: Any, blended: frozenset[int], with_keys: bool = True) ->
         blended=blended,
         splits=splits,
         stride=vertex_format(mesh).itemsize,
+        corner_normals=normals,
     )
 
 
