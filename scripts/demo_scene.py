@@ -8,8 +8,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import bmesh
 import bpy
+
+# isort: split
+import bmesh  # outside Blender, it exists only once bpy is loaded
 
 
 def _finish(name: str, subdivisions: int = 0, smooth: bool = True) -> None:

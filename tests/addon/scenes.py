@@ -95,6 +95,12 @@ def weigh(obj, name="Group"):
     return group
 
 
+def subdivide(obj):
+    """Without UVs: Blender's threads race on them, so their last bits differ from run to run."""
+    obj.data.uv_layers.remove(obj.data.uv_layers[0])
+    obj.modifiers.new("Subdivision", "SUBSURF")
+
+
 def add_keys(obj):
     obj.shape_key_add(name="Basis")
     key = obj.shape_key_add(name="Bump")

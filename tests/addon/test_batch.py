@@ -12,7 +12,7 @@ import bpy
 import pytest
 from gltf_files import read
 from installed import ROOT, archive, module
-from scenes import add_keys, asset, hills, link
+from scenes import add_keys, asset, hills, link, subdivide
 
 
 @pytest.fixture(autouse=True)
@@ -169,9 +169,7 @@ def test_one_bad_file_gets_one_line_and_the_rest_go_on(tmp_path, capsys, suffix)
 
 @pytest.mark.parametrize("form", ["glb", "gltf", "fbx", "obj", "ply"])
 def test_the_order_ships_in_every_format(tmp_path, form):
-    obj = hills(size=8)
-    obj.data.uv_layers.remove(obj.data.uv_layers[0])  # subdivided UVs differ in their last bits
-    obj.modifiers.new("Subdivision", "SUBSURF")
+    subdivide(hills(size=8))
     save(tmp_path / "in/sub folder/Héllo wörld.blend")
     assert vcache("optimize", "in", "--output-dir", "out", "--format", form) == 0
     written = tmp_path / f"out/sub folder/Héllo wörld.{form}"

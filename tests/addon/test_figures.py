@@ -4,7 +4,18 @@ import bpy
 import numpy as np
 import pytest
 from gltf_files import export
-from scenes import add_keys, asset, bend_normals, click, contents, hills, orders, reports, select
+from scenes import (
+    add_keys,
+    asset,
+    bend_normals,
+    click,
+    contents,
+    hills,
+    orders,
+    reports,
+    select,
+    subdivide,
+)
 
 
 def corner_colors(obj):
@@ -60,8 +71,7 @@ def test_analyze_changes_nothing_and_foresees_the_click():
 
 
 def test_analyze_can_measure_the_mesh_with_its_modifiers(tmp_path):
-    obj = asset()
-    obj.modifiers.new("Subdivision", "SUBSURF")
+    subdivide(asset())
     bpy.ops.object.vcache_analyze(use_modifiers=True)
     exported = export(tmp_path / "applied.glb", export_apply=True)
     assert_figures_are_those_of(exported, reports()["Asset"]["before"])

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from gltf_files import export, read
 from installed import ROOT, module
-from scenes import add_keys, asset, contents, hills, link, material, orders
+from scenes import add_keys, asset, contents, hills, link, material, orders, subdivide
 from test_mesh_data import loose_parts
 from test_ties import armature
 
@@ -34,7 +34,7 @@ def busy_scene(name):
         armature(character, None)
     add_keys(character)
     character.shape_key_add(name="Nothing", from_mix=False)
-    hills("Subdivided", 5).modifiers.new("Subdivision", "SUBSURF")
+    subdivide(hills("Subdivided", 5))
     rock, field = hills("Rock"), link("Field")
     for number in range(3):
         copy = link("Pebble", rock.data)

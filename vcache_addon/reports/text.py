@@ -82,5 +82,7 @@ def summary(report: Report) -> str:
         lines += [f"  {printable(note)}" for note in notes]
     failed = sum(file.error is not None for file in report.files)
     closing = headline(total(report.meshes), report.action, report.options["target"])
-    counts = f"{len(report.meshes)} meshes in {len(report.files) - failed} files, {failed} failed"
-    return "\n".join([*lines, "", f"{closing} (simulated): {counts}."])
+    counts = (
+        f"Meshes: {len(report.meshes)}. Files: {len(report.files) - failed} done, {failed} failed"
+    )
+    return "\n".join([*lines, "", f"{closing} (simulated). {counts}."])
