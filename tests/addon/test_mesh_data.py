@@ -180,13 +180,15 @@ def test_data_survives(either_path, name):
 def test_random_meshes_survive(either_path, seed, attributes, extras):
     bpy.ops.wm.read_homefile(use_empty=True)
     obj, random = hills(size=7, seed=seed, mixed=True), np.random.default_rng(seed)
+    if "loose parts" in extras:  # first, since Blender leaves a new element's matrices as garbage
+        loose_parts(obj, random)
     for number, (kind, domain) in enumerate(attributes):
         add_attribute(obj.data, f"a{number}", kind, domain, random)
     others = {
         "normals": lambda obj, _: bend_normals(obj.data),
         "edit": lambda obj, _: edited(obj, id),
     }
-    for name in sorted(extras, key=lambda name: name != "loose parts"):
+    for name in (name for name in extras if name != "loose parts"):
         {**DATA, **others}[name](obj, random)
     assert_survives(obj)
 
