@@ -1,5 +1,7 @@
 """Modes, undo, failures and what the panel holds."""
 
+import threading
+
 import addon_utils
 import bpy
 import pytest
@@ -210,11 +212,13 @@ def test_saved_choices_keep_their_numbers():
 
 @pytest.mark.parametrize("meanwhile", ["edit", "delete"])
 def test_a_run_in_steps_survives_what_happens_between_them(meanwhile):
-    first, second = hills("First", 40), hills("Second", 6)
+    first, second = hills("First", 12), hills("Second", 6)
     run = module("vcache_addon.run").Run("optimize", module("vcache_addon.options").Options("BEST"))
     stepper = module("vcache_addon.ui.stepper").Stepper(run, [first, second])
-    while not stepper.search:
-        stepper.step()
+    gate = threading.Event()
+    stepper.pool.submit(gate.wait, 60)  # so that the first search cannot end within its step
+    assert not stepper.step() and stepper.search
+    gate.set()
     if meanwhile == "delete":
         bpy.data.objects.remove(first)
     else:
