@@ -92,7 +92,7 @@ def score(method: Method, values: Any, cases: list[tuple[Mesh, Models]]) -> floa
     """The geometric mean of ACMR. Intel's counts thrice, or it is traded for the small caches."""
     ratios = []
     for mesh, models in cases:
-        ordered = Mesh.of(mesh.triangles[mesh.triangles_of(method(values, mesh, models))])
+        ordered = Mesh.of(mesh.indices_of(method(values, mesh, models)))
         if method is run_size:
             strip, encoded, deflated = np.divide(
                 packed_sizes(ordered.triangles), len(mesh.triangles)

@@ -15,6 +15,10 @@ class Advice(NamedTuple):
     text: str
     directx7: bool  # the rule's limit dates from DirectX 7, and matters less today
 
+    @property
+    def sentence(self) -> str:
+        return self.text + (" (a DirectX 7 rule)." if self.directx7 else ".")
+
 
 class BufferFacts(NamedTuple):
     draws: Sequence[tuple[int, int]]  # triangles and vertices

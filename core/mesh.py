@@ -133,12 +133,16 @@ class Mesh:
             return faces.astype(np.intp, copy=False)
         return ranges(self.face_start.take(faces), self.face_sizes(faces))
 
+    def indices_of(self, faces: NDArray[Any]) -> NDArray[np.uint32]:
+        """The (n, 3) triangles of `faces`, face by face."""
+        return self.triangles.take(self.triangles_of(faces), axis=0)
+
     def part(self, faces: NDArray[Any]) -> "Mesh":
         """Those faces, in that order, as a mesh of their own."""
         if self.face_start is None:
-            return Mesh.of(self.triangles.take(faces, axis=0))
+            return Mesh.of(self.indices_of(faces))
         face_start = np.append(np.uint32(0), np.cumsum(self.face_sizes(faces), dtype=np.uint32))
-        return Mesh.of(self.triangles.take(self.triangles_of(faces), axis=0), face_start)
+        return Mesh.of(self.indices_of(faces), face_start)
 
 
 def grouped_mesh(triangles: ArrayLike, faces: ArrayLike | None) -> tuple[Mesh, Order | None]:

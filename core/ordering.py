@@ -58,7 +58,7 @@ def order_cost(mesh: Mesh, target: str, progress: Progress | None = None) -> flo
 
 def _searched(mesh: Mesh, method: str, target: str, progress: Progress, threads: int) -> FaceOrder:
     def misses(order: FaceOrder) -> float:
-        ordered = Mesh(mesh.triangles.take(mesh.triangles_of(order), axis=0), mesh.vertex_count)
+        ordered = Mesh(mesh.indices_of(order), mesh.vertex_count)
         return order_cost(ordered, target, progress)
 
     models = target_models(target)

@@ -13,7 +13,7 @@ from ..core.packing import BufferDraw
 from ..core.vertices import renumbered, used_vertices
 from .draws import Array, GpuMesh, by_material
 from .meshes import arrays
-from .meshes.materials import blended_slots, slot_materials
+from .meshes.materials import blended_slots, evaluated_materials, in_slot, slot_materials
 from .meshes.reading import evaluated_mesh, read_gpu_mesh, vertex_format
 from .options import BufferOptions, Options
 from .planning import improved
@@ -29,7 +29,8 @@ def _vertices(mesh: Any, gpu: GpuMesh) -> Array:
     elements = {"CORNER": corners, "POINT": gpu.corner_vertices[corners]}
     result = np.zeros(len(corners), vertex_format(mesh))
     result["POSITION"] = gpu.positions[elements["POINT"]]
-    result["NORMAL"] = arrays.corner_normals(mesh)[corners]
+    normals = arrays.corner_normals(mesh) if gpu.corner_normals is None else gpu.corner_normals
+    result["NORMAL"] = normals[corners]
     layers = [mesh.attributes[each.name] for each in (*mesh.uv_layers, *mesh.color_attributes)]
     for name, layer in zip((result.dtype.names or ())[2:], layers, strict=True):
         values = arrays.read_attribute(layer)[elements[layer.domain]]
@@ -42,22 +43,22 @@ def _draws(users: list[Any], options: Options, prime: bool) -> Iterator[BufferDr
     with evaluating([obj]), evaluated_mesh(obj) as mesh:
         if not len(mesh.polygons):
             return
-        materials = [each and each.original for each in mesh.materials]
-        blended = blended_slots([materials], np.unique(arrays.face_materials(mesh)))
+        materials = evaluated_materials(mesh)
+        blended = blended_slots(mesh, [materials])
         gpu = read_gpu_mesh(mesh, blended, with_keys=False)
         vertices = _vertices(mesh, gpu)
     labels, dynamic = gpu.labelled().triangles, bool(dynamic_cause(obj))
     instances = [
         {"name": each.name, "matrix": np.array(each.matrix_world).tolist()} for each in users
     ]
-    for number, places in by_material(gpu.triangle_materials()):
+    for number, places in by_material(gpu.materials(loose=True)):
         used = used_vertices(labels[places])
         triangles, own = renumbered(labels[places], used), vertices[used]
         if mark_of(obj.data) != Limit.NEVER and (options.reorder_blended or number not in blended):
             triangles = improved(triangles, options)
             if prime and len(obj.data.uv_layers):
                 triangles = primed(triangles, own["TEXCOORD_0"], options.core_target)
-        material = materials[min(number, len(materials) - 1)] if materials else None
+        material = in_slot(materials, number)
         yield BufferDraw(
             obj.name, getattr(material, "name", ""), own, triangles, dynamic, instances
         )

@@ -41,8 +41,11 @@ class GpuMesh:
             return Mesh(triangles, int(self.corner_labels.max()) + 1)
         return Mesh(triangles, int(self.corner_labels.max()) + 1, self.face_starts)
 
-    def triangle_materials(self) -> Array:
-        return self.face_materials.repeat(np.diff(self.face_starts))
+    def materials(self, loose: bool) -> Array:
+        """The material of each face of `labelled(loose)`."""
+        return (
+            self.face_materials.repeat(np.diff(self.face_starts)) if loose else self.face_materials
+        )
 
     def label_corners(self) -> Array:
         """One corner that has each label."""

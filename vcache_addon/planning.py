@@ -50,16 +50,15 @@ def _spatial_keys(gpu: GpuMesh, loose: bool) -> Array:
 def propose(gpu: GpuMesh, options: Options, loose: bool, progress: core.Progress) -> Proposal:
     """The slow step. With `loose`, the faces are the triangles."""
     whole, keys = gpu.labelled(loose), _spatial_keys(gpu, loose)
-    materials = gpu.triangle_materials() if loose else gpu.face_materials
     draws = {
         material: faces
-        for material, faces in by_material(materials)
+        for material, faces in by_material(gpu.materials(loose))
         if options.reorder_blended or material not in gpu.blended
     }
 
     def search(faces: Array) -> Array:
         faces = faces[np.argsort(keys[faces], kind="stable")]
-        triangles = whole.triangles.take(whole.triangles_of(faces), axis=0)
+        triangles = whole.indices_of(faces)
         owners = np.arange(len(faces)).repeat(whole.face_sizes(faces))
         order = core.order_triangles(
             renumbered(triangles, used_vertices(triangles)),
@@ -95,7 +94,7 @@ class Layout:
 
     def __init__(self, gpu: GpuMesh, options: Options, loose: bool = False) -> None:
         self.gpu, self.options, self.whole = gpu, options, gpu.labelled(loose)
-        self.materials = gpu.triangle_materials() if loose else gpu.face_materials
+        self.materials = gpu.materials(loose)
         self.label_vertices = gpu.corner_vertices.take(gpu.label_corners())
         self.draws = {
             material: self._draw(faces) for material, faces in by_material(self.materials)
@@ -106,7 +105,7 @@ class Layout:
         self._figures: Figures | None = None
 
     def _draw(self, faces: Array) -> Draw:
-        labels = self.whole.triangles.take(self.whole.triangles_of(faces), axis=0)
+        labels = self.whole.indices_of(faces)
         return Draw(faces, labels, measure(labels, self.options.core_target))
 
     def _variant(self, **changes: object) -> "Layout":

@@ -6,14 +6,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .. import core
 from ..core.advice import BufferFacts, advise_all
 from .draws import GpuMesh
 from .figures import WORTH_THREADS, index_bytes, mapped
-from .meshes import arrays
-from .meshes.materials import blended_slots, slot_materials, unread_layers
+from .meshes.materials import blended_slots, evaluated_materials, slot_materials, unread_layers
 from .meshes.reading import evaluated_mesh, read_gpu_mesh, vertex_format
 from .options import Options
 from .planning import Layout, Proposal, propose
@@ -98,10 +95,7 @@ class Run:
         return self.action == "export" or (self.action == "analyze" and self.options.use_modifiers)
 
     def _task(self, obj: Any, mesh: Any, slots: list[list[Any]], limit: Limit, loose: bool) -> Task:
-        blended = blended_slots(
-            slots, np.unique(arrays.face_materials(mesh)) if any(slots) else np.empty(0)
-        )
-        gpu = read_gpu_mesh(mesh, blended, with_keys=mesh == obj.data)
+        gpu = read_gpu_mesh(mesh, blended_slots(mesh, slots), with_keys=mesh == obj.data)
         unread = unread_layers(mesh, [material for each in slots for material in each])
         facts = BufferFacts(
             [], gpu.stride, str(vertex_format(mesh)), unread, modifiers.dynamic_cause(obj)
@@ -114,7 +108,7 @@ class Run:
             with evaluating([obj]), evaluated_mesh(obj) as mesh:
                 if not len(mesh.polygons):
                     return None
-                slots = [slot_materials(obj), [each and each.original for each in mesh.materials]]
+                slots = [slot_materials(obj), evaluated_materials(mesh)]
                 if not len(obj.modifiers):
                     mesh = obj.data if not obj.data.is_editmode else mesh
                 return self._task(obj, mesh, slots, mark_of(obj.data), loose=True)

@@ -1,11 +1,12 @@
 """What a mesh's materials mean for its order and its vertex format."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import bpy
+import numpy as np
 
-from ..draws import Array
+from .arrays import face_materials
 
 
 class _Input(NamedTuple):
@@ -95,14 +96,19 @@ def is_blended(material: Any) -> bool:
     )
 
 
-def blended_slots(slots: Iterable[list[Any]], used: Array) -> frozenset[int]:
-    """The `used` material numbers that are blended in any of those lists of materials."""
-    return frozenset(
-        number
-        for materials in filter(None, slots)
-        for number in used.tolist()
-        if is_blended(materials[min(max(number, 0), len(materials) - 1)])
-    )
+def in_slot(materials: list[Any], number: int) -> Any:
+    """A face whose number has no slot gets the nearest."""
+    return materials[min(max(number, 0), len(materials) - 1)] if materials else None
+
+
+def blended_slots(mesh: Any, slots: list[list[Any]]) -> frozenset[int]:
+    """The mesh's material numbers that are blended in any of those lists of materials."""
+    used = np.unique(face_materials(mesh)).tolist() if any(slots) else []
+    return frozenset(n for materials in slots for n in used if is_blended(in_slot(materials, n)))
+
+
+def evaluated_materials(mesh: Any) -> list[Any]:
+    return [each and each.original for each in mesh.materials]
 
 
 def slot_materials(obj: Any) -> list[Any]:

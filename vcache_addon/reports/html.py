@@ -88,11 +88,8 @@ def _mesh(mesh: MeshReport) -> str:
     if mesh.after:
         facts += [f"{saving(mesh):.1%} saving", f"{mesh.triangles:,} triangles"]
         facts += [f"{mesh.after.gpu_vertices:,} GPU vertices"]
-    advice = [
-        each.text + (" (a DirectX 7 rule)." if each.directx7 else ".") for each in mesh.advice
-    ]
     title = f'<b>{escape(mesh.name)}</b> <span class="quiet">{" · ".join(facts)}</span>'
-    body = _figures(mesh) + _list(advice)
+    body = _figures(mesh) + _list(each.sentence for each in mesh.advice)
     return f"<details><summary>{title}</summary>{body}</details>{_list(mesh.notes)}"
 
 

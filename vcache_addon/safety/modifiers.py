@@ -121,8 +121,6 @@ def modifier_ties(modifier: Any) -> Iterator[tuple[Any, Rule]]:
     elif kind == "DATA_TRANSFER" and _by_topology(modifier):
         yield owner, Rule.BY_ELEMENT
         yield modifier.object, Rule.BY_ELEMENT
-    elif kind == "NODES" and hides_its_dependence(modifier):
-        yield owner, Rule.TIMED_NODES
     elif rule := _ALWAYS.get(kind):
         yield owner, rule
 

@@ -30,7 +30,7 @@ def colored_triangles(mesh: Any, mode: str, model: str) -> tuple[Array, Array]:
     """A position and a color for each corner of each triangle."""
     gpu = read_gpu_mesh(mesh, frozenset(), with_keys=False)
     labels, colors = gpu.labelled().triangles, np.ones((len(gpu.triangle_corners), 4), np.float32)
-    for _, places in by_material(gpu.triangle_materials()):
+    for _, places in by_material(gpu.materials(loose=True)):
         if mode == "MISSES":
             colors[places, :3] = HEAT[
                 triangle_notes(Mesh.of(labels[places]), parse_model(model)) & MISSES

@@ -12,6 +12,7 @@ from ..meshes.reading import evaluated_mesh
 from ..options import Options, gather
 from ..reports.data import TABLE_MODELS
 from .heat import GRADIENT, HEAT, colored_triangles, model_for
+from .widgets import redraw
 
 MODES = [
     ("OFF", "Off", "Show the objects as they are"),
@@ -56,9 +57,7 @@ def _build() -> None:
                 batch = colored_triangles(mesh, *_request()) if len(mesh.polygons) else None
         batches[obj.session_uid] = batch
     _State.batches = batches
-    for window in context.window_manager.windows:
-        for area in window.screen.areas:
-            area.tag_redraw()
+    redraw(context)
 
 
 def _build_later(again: bool = False) -> None:

@@ -198,8 +198,7 @@ class VIEW3D_PT_vcache_advice(_MeshPanel, bpy.types.Panel):
 
     def draw_mesh(self, context: Any, mesh: Any) -> None:
         for advice in mesh.advice:
-            ending = " (a DirectX 7 rule)." if advice.directx7 else "."
-            paragraph(self.layout.box(), context, advice.text + ending)
+            paragraph(self.layout.box(), context, advice.sentence)
         if not mesh.advice:
             self.layout.label(text="Nothing to advise")
 

@@ -65,7 +65,6 @@ class VCACHE_Results(bpy.types.PropertyGroup):
     stale: BoolProperty()
     running: BoolProperty()
     progress: FloatProperty()
-    progress_text: StringProperty()
     overlay: EnumProperty(
         name="Overlay",
         description="Color the selected objects in the viewport. It changes no data",

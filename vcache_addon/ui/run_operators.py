@@ -12,19 +12,13 @@ from ..scene import Mode, object_mode, objects_in
 from . import results
 from .settings import draw_ordering, option_properties, scope_property
 from .stepper import Stepper
+from .widgets import redraw
 
 MOST_TRIANGLES_SIZED = 250_000  # on a larger mesh, only Analyze takes the time for index forms
 MOST_WARNINGS = 5
 ORDERING = [field.name for field in fields(Options) if field.name != "use_modifiers"]
 
 steppers: "weakref.WeakSet[Stepper]" = weakref.WeakSet()
-
-
-def redraw(context: Any) -> None:
-    for window in context.window_manager.windows:
-        for area in window.screen.areas:
-            if area.type == "VIEW_3D":
-                area.tag_redraw()
 
 
 class _RunOperator:
@@ -47,7 +41,6 @@ class _RunOperator:
         return run, objects_in(self.properties.scope, context)
 
     def _show(self, run: Run, note: str = "") -> set[str]:
-        run.close()
         results.store(run, note)
         if not run.reports and not note:
             self.report({"INFO"}, f"No mesh with faces in the {self.properties.scope.lower()}")
@@ -91,6 +84,7 @@ class _RunOperator:
         self.cancel(context)
         self.mode.resume()
         redraw(context)
+        self.stepper.run.close()
         outcome = self._show(self.stepper.run, note)
         return outcome if self.stepper.run.reports else {"CANCELLED"}
 
@@ -108,7 +102,7 @@ class _RunOperator:
         if finished:
             return self._end(context)
         stored, name = results.stored(), self.stepper.waiting[0][1]
-        stored.progress, stored.progress_text = self.stepper.share_done, name
+        stored.progress = self.stepper.share_done
         context.workspace.status_text_set(f"Vertex Cache: {name}, {stored.progress:.0%}. Esc stops")
         redraw(context)
         return {"PASS_THROUGH"}

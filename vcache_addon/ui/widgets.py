@@ -7,6 +7,13 @@ import blf
 MARGINS = 62  # of a box in a panel, with the tabs, in unscaled pixels
 
 
+def redraw(context: Any) -> None:
+    for window in context.window_manager.windows:
+        for area in window.screen.areas:
+            if area.type == "VIEW_3D":
+                area.tag_redraw()
+
+
 def is_narrow(context: Any) -> bool:
     return bool(context.region.width < 240 * context.preferences.system.ui_scale)
 
