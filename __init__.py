@@ -17,7 +17,7 @@ def unregister() -> None:
 
 def __getattr__(name: str) -> Any:
     if name == "glTF2ExportUserExtension":  # the glTF exporter looks for this on every add-on
-        from .vcache_addon.gltf_hook import ExportHook
+        from .vcache_addon.exports.gltf import ExportHook
 
         return ExportHook
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

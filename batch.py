@@ -18,7 +18,7 @@ def _command() -> Any:
         assert spec and spec.loader
         sys.modules[package] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(sys.modules[package])
-    return importlib.import_module(".vcache_addon.batch.command", package)
+    return importlib.import_module(".core.cli.command", package)
 
 
 def main() -> None:

@@ -17,8 +17,8 @@ import rivals
 from meshes import Array, Sample, from_folder, generated
 
 from vcache import core
-from vcache.core.grid import scanline_triangles
-from vcache.core.models import UNIVERSAL
+from vcache.core.analysis.models import UNIVERSAL
+from vcache.core.ordering.grid import scanline_triangles
 
 FORSYTH_SIZES = (4, 8, 12, 16, 20, 24, 28, 32, 1024)
 SEED = 2**31 + 1  # the tuner never draws these meshes

@@ -18,11 +18,11 @@ import numpy as np
 from meshes import Sample, from_folder, generated
 from rivals import packed_sizes
 
-from vcache.core import fans, forsyth, search, weights
+from vcache.core.analysis.models import HARDWARE, Model, target_models
+from vcache.core.analysis.simulation import count_misses
 from vcache.core.mesh import Mesh, grouped_mesh
-from vcache.core.models import HARDWARE, Model, target_models
+from vcache.core.ordering import fans, forsyth, search, weights
 from vcache.core.progress import Progress
-from vcache.core.simulation import count_misses
 
 Models = tuple[Model, ...]
 Method = Callable[[Any, Mesh, Models], Any]

@@ -4,17 +4,17 @@ The names below are the public interface; docs/python.md describes them. The mod
 may change.
 """
 
-from .buffer_files import BufferDraw, read_buffers
-from .codec import decode_indices, encode_indices
-from .fetch import FetchStats, simulate_fetch
-from .forsyth import ForsythConstants
-from .grid import grid_triangles
+from .analysis.fetch import FetchStats, simulate_fetch
+from .analysis.simulation import CacheStats, simulate
+from .encoding.buffer_files import BufferDraw, read_buffers
+from .encoding.codec import decode_indices, encode_indices
+from .encoding.strips import stripify, unstripify
 from .native import kernel_problem
-from .ordering import order_triangles
+from .ordering.forsyth import ForsythConstants
+from .ordering.grid import grid_triangles
+from .ordering.triangles import order_triangles
+from .ordering.vertices import order_vertices
 from .progress import Cancelled, Progress
-from .simulation import CacheStats, simulate
-from .strips import stripify, unstripify
-from .vertices import order_vertices
 
 __all__ = [
     "BufferDraw",

@@ -9,14 +9,14 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from .. import core
+from ..core.analysis.models import UNIVERSAL, Model, Policy, parse_model
+from ..core.analysis.numbering import renumbered, used_vertices
+from ..core.analysis.simulation import count_fifo_misses, count_misses, mean_misses
+from ..core.encoding.strips import index_type
 from ..core.mesh import Mesh
-from ..core.models import UNIVERSAL, Model, Policy, parse_model
-from ..core.ordering import core_count, order_cost
-from ..core.simulation import count_fifo_misses, count_misses, mean_misses
-from ..core.strips import index_type
-from ..core.vertices import renumbered, used_vertices
+from ..core.ordering.triangles import core_count, order_cost
+from ..core.reports.data import TABLE_MODELS
 from .draws import Array
-from .reports.data import TABLE_MODELS
 
 WORTH_THREADS = 20_000  # triangles
 T = TypeVar("T")

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import core
+from ..core.analysis.numbering import renumbered, used_vertices
 from ..core.mesh import Mesh, inverse, ranges
-from ..core.ordering import order_cost
-from ..core.vertices import renumbered, used_vertices
+from ..core.ordering.triangles import order_cost
+from ..core.planning.options import Options
+from ..core.reports.data import Figures
 from .draws import Array, GpuMesh, by_material
 from .figures import DrawFigures, as_exported, mapped, measure
-from .options import Options
-from .reports.data import Figures
 
 LEAST_GAIN = 0.001  # a smaller share is not worth changing a file for
 

@@ -55,7 +55,7 @@ def _export_menu(menu: Any, _context: Any) -> None:
 
 
 def _command(words: list[str]) -> int:
-    from .batch.command import main
+    from ..core.cli.command import main
 
     return main(words)
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .. import core
-from ..core.advice import BufferFacts, advise_all
+from ..core.analysis.advice import BufferFacts, advise_all
+from ..core.planning.options import Options
+from ..core.reports.data import MeshReport
+from ..core.reports.text import floor_note
 from .draws import GpuMesh
 from .figures import WORTH_THREADS, index_bytes, mapped
 from .meshes.materials import blended_slots, evaluated_materials, slot_materials, unread_layers
 from .meshes.reading import evaluated_mesh, read_gpu_mesh, vertex_format
-from .options import Options
 from .planning import Layout, Proposal, propose
-from .reports.data import MeshReport
-from .reports.text import floor_note
 from .rewriting import Outcome, Rewrite, planned
 from .safety import modifiers
 from .safety.appearance import evaluating

@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 
-from ..models import Model, Policy
+from ..native.structs import Model, Policy
 
 
 class _Queue:

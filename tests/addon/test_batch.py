@@ -28,7 +28,7 @@ def unpacked(tmp_path_factory):
 
 
 def vcache(*words):
-    return module("vcache_addon.batch.command").main(list(map(str, words)))
+    return module("core.cli.command").main(list(map(str, words)))
 
 
 def script(folder, *words, **settings):
@@ -76,7 +76,7 @@ def test_the_bare_source_works_and_says_that_it_is_slow(tmp_path):
 
 def test_every_option_has_a_flag(capsys):
     assert vcache("optimize", "--help") == vcache("analyze", "--help") == 0
-    options, text = module("vcache_addon.options"), capsys.readouterr().out
+    options, text = module("core.planning.options"), capsys.readouterr().out
     for field in *fields(options.Options), *fields(options.BufferOptions):
         assert "--" + field.name.replace("_", "-") in text
 
@@ -216,7 +216,7 @@ def test_with_jobs_a_crash_costs_one_file(tmp_path, monkeypatch, capsys):
     hills()
     for name in "abc":
         save(tmp_path / f"in/{name}.blend")
-    workers = module("vcache_addon.batch.workers")
+    workers = module("core.cli.workers")
     crash_on_b = [
         "sh",
         "-c",

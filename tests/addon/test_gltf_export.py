@@ -123,5 +123,5 @@ def test_with_meshopt_compression_it_says_that_it_did_not_run():
     bpy.context.scene.vcache.optimize_gltf_export, said = True, []
     log = SimpleNamespace(warning=lambda text, popup: said.append((text, popup)))
     settings = {"gltf_meshopt_compression": True, "log": log}
-    module("vcache_addon.gltf_hook").ExportHook().gather_gltf_hook(0, [], [], settings)
+    module("vcache_addon.exports.gltf").ExportHook().gather_gltf_hook(0, [], [], settings)
     assert "did not run" in said[0][0] and said[0][1]

@@ -213,7 +213,9 @@ def test_saved_choices_keep_their_numbers():
 @pytest.mark.parametrize("meanwhile", ["edit", "delete"])
 def test_a_run_in_steps_survives_what_happens_between_them(meanwhile):
     first, second = hills("First", 12), hills("Second", 6)
-    run = module("vcache_addon.run").Run("optimize", module("vcache_addon.options").Options("BEST"))
+    run = module("vcache_addon.run").Run(
+        "optimize", module("core.planning.options").Options("BEST")
+    )
     stepper = module("vcache_addon.ui.stepper").Stepper(run, [first, second])
     gate = threading.Event()
     stepper.pool.submit(gate.wait, 60)  # so that the first search cannot end within its step

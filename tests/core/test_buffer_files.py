@@ -5,9 +5,9 @@ import pytest
 from buffers import grid, same_triangles
 
 from vcache import core
-from vcache.core.advice import BufferFacts, advise_all
-from vcache.core.buffer_files import INDEX_FORMS, describe_buffers
-from vcache.core.packing import plan_ring
+from vcache.core.analysis.advice import BufferFacts, advise_all
+from vcache.core.encoding.buffer_files import INDEX_FORMS, describe_buffers
+from vcache.core.encoding.packing import plan_ring
 
 
 def draw(name, size, dynamic=False, width=3):

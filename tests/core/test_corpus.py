@@ -8,7 +8,7 @@ import pytest
 from checkout import ROOT
 
 from vcache import core
-from vcache.core.models import UNIVERSAL
+from vcache.core.analysis.models import UNIVERSAL
 
 FOLDER = Path(os.environ.get("VCACHE_CORPUS", ROOT.parent / "shared/corpus"), "indices")
 

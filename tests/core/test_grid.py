@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vcache import core
-from vcache.core.grid import primed
-from vcache.core.strips import is_drawn
+from vcache.core.encoding.strips import is_drawn
+from vcache.core.ordering.grid import primed
 
 
 def drawn(triangles):

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vcache import core
-from vcache.core import forsyth
+from vcache.core.ordering import forsyth
 
 METHODS = ["forsyth", "fast", "balanced", "best"]
 TARGETS = ["universal", "nvidia", "amd", "intel", "size", "fifo:1", "fifo:16", "fifo:5000"]

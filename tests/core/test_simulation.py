@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vcache import core
+from vcache.core.analysis.simulation import count_fifo_misses
 from vcache.core.mesh import Mesh
-from vcache.core.simulation import count_fifo_misses
 
 MODELS = ["fifo:1", "fifo:4", "fifo:16", "lru:1", "lru:5", "lru:32", "nvidia", "amd", "intel"]
 MODELS += ["batch:32,32,32", "batch:14,64,128", "batch:4,2,0", "batch:4,0,3"]

@@ -4,7 +4,7 @@ from buffers import triangle_lists
 from hypothesis import given
 
 from vcache import core
-from vcache.core.vertices import split_vertices
+from vcache.core.analysis.numbering import split_vertices
 
 
 def test_used_vertices_come_by_first_use_and_the_rest_in_their_order():

@@ -9,7 +9,7 @@ from typing import Any
 
 import bpy
 
-from ..staging import staged
+from ...core.staging import staged
 
 GZIP, ZSTD = b"\x1f\x8b", b"\x28\xb5\x2f\xfd"
 HEADER = re.compile(rb"BLENDER(?:[-_]|\d\d-\d\d)[vV](\d{3,4})")

@@ -7,9 +7,9 @@ from typing import Any
 import addon_utils
 import bpy
 
+from ...core.cli.paths import format_of
+from ...core.staging import staged_with_companions
 from ..meshes import arrays
-from ..staging import staged_with_companions
-from .paths import format_of
 
 ADD_ONS = {"glb": "io_scene_gltf2", "gltf": "io_scene_gltf2", "fbx": "io_scene_fbx"}
 

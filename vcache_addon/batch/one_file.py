@@ -12,16 +12,16 @@ from typing import Any
 
 import bpy
 
-from ..buffer_export import export_buffers
+from ...core.cli.paths import Job, format_of
+from ...core.planning.options import BufferOptions, Options, gather
+from ...core.reports.data import FileReport
+from ..exports.buffers import export_buffers
 from ..meshes.grid import grid_mesh
-from ..options import BufferOptions, Options, gather
-from ..reports.data import FileReport
 from ..run import Run, kernel_notes
 from ..scene import Mode, object_mode, objects_in
 from ..ui.settings import register_mark
 from . import blend_files, exchange
 from .bake import bake
-from .paths import Job, format_of
 
 
 @contextmanager

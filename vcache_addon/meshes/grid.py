@@ -5,9 +5,10 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...core.grid import order_quads, scanline_triangles
-from ...core.vertices import order_vertices, renumbered
-from ..options import Options
+from ...core.analysis.numbering import renumbered
+from ...core.ordering.grid import order_quads, scanline_triangles
+from ...core.ordering.vertices import order_vertices
+from ...core.planning.options import Options
 from . import arrays
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.vertices import split_vertices
+from ...core.analysis.numbering import split_vertices
 from ..draws import Array
 from ..planning import Layout, corner_order
 from . import arrays

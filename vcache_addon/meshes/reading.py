@@ -7,8 +7,8 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ...core.analysis.numbering import split_vertices
 from ...core.mesh import check_size
-from ...core.vertices import split_vertices
 from ..draws import Array, GpuMesh
 from . import arrays
 

@@ -7,9 +7,9 @@ import bpy
 from bpy.props import EnumProperty, StringProperty
 from bpy_extras.io_utils import ExportHelper
 
-from ..buffer_export import export_buffers
-from ..options import BufferOptions, Options, gather
-from ..reports.files import FORMS, write_report
+from ...core.planning.options import BufferOptions, Options, gather
+from ...core.reports.files import FORMS, write_report
+from ..exports.buffers import export_buffers
 from ..scene import object_mode, objects_in
 from . import results
 from .settings import option_properties, scope_property

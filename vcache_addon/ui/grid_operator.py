@@ -6,8 +6,8 @@ import bpy
 from bpy.props import FloatProperty, IntProperty
 from bpy_extras.object_utils import object_data_add
 
+from ...core.planning.options import MOST_GRID_QUADS, Options, gather
 from ..meshes.grid import grid_mesh
-from ..options import MOST_GRID_QUADS, Options, gather
 from .settings import draw_ordering, option_properties
 
 

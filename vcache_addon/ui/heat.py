@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ...core.analysis.models import parse_model
+from ...core.analysis.simulation import MISSES, triangle_notes
 from ...core.mesh import Mesh
-from ...core.models import parse_model
-from ...core.simulation import MISSES, triangle_notes
 from ..draws import Array, by_material
 from ..meshes.reading import read_gpu_mesh
 

@@ -8,9 +8,9 @@ import gpu
 from bpy.app.handlers import persistent
 from gpu_extras.batch import batch_for_shader
 
+from ...core.planning.options import Options, gather
+from ...core.reports.data import TABLE_MODELS
 from ..meshes.reading import evaluated_mesh
-from ..options import Options, gather
-from ..reports.data import TABLE_MODELS
 from .heat import GRADIENT, HEAT, colored_triangles, model_for
 from .widgets import redraw
 

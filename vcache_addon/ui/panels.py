@@ -5,9 +5,9 @@ from typing import Any
 import bpy
 
 from ... import core
-from ..gltf_hook import DIALOG_COMPRESSORS
-from ..options import INDEX_FORMS
-from ..reports.data import SPLITS, STATUSES, TABLE_MODELS, MeshReport
+from ...core.planning.options import INDEX_FORMS
+from ...core.reports.data import SPLITS, STATUSES, TABLE_MODELS, MeshReport
+from ..exports.gltf import DIALOG_COMPRESSORS
 from . import results
 from .settings import draw_ordering
 from .widgets import figure, is_narrow, paragraph

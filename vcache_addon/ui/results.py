@@ -16,8 +16,8 @@ from bpy.props import (
     StringProperty,
 )
 
-from ..reports.data import FileReport, MeshReport, Report, saving, total
-from ..reports.text import headline
+from ...core.reports.data import FileReport, MeshReport, Report, saving, total
+from ...core.reports.text import headline
 from ..run import Run, kernel_notes
 from . import overlay
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import bpy
 
-from ..options import Options, gather
+from ...core.planning.options import Options, gather
 from ..run import Run, kernel_notes, one_user_each
 from ..scene import Mode, object_mode, objects_in
 from . import results

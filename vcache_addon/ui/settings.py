@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty, IntProperty
 
-from ..options import Options
+from ...core.planning.options import Options
 from ..safety.rules import Limit
 from ..scene import SCOPES
 

@@ -1,0 +1,1 @@
+"""Measures an order: cache models, memory traffic, overdraw and advice."""

@@ -1,0 +1,53 @@
+"""Simulates the memory cache that feeds the vertex shader.
+
+It is the first of the two caches in NVIDIA's "Efficient Use of Vertex Buffers".
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import native
+from ..mesh import checked_indices, whole_number
+from ..twins import vertices as twin
+from .numbering import used_vertices
+
+CACHE_BYTES = 16_384
+
+
+@dataclass(frozen=True)
+class FetchStats:
+    bytes_fetched: int
+    bytes_used: int  # the size of the vertices that a triangle uses
+
+    @property
+    def overfetch(self) -> float:
+        """Bytes read from memory for each byte of vertex data; 1 at best."""
+        return self.bytes_fetched / self.bytes_used if self.bytes_used else 0.0
+
+
+def _power_of_two(value: int, name: str, least: int, most: int) -> int:
+    value = whole_number(value, name, least, most)
+    if value & (value - 1):
+        raise ValueError(f"{name} must be a power of two, not {value:,}")
+    return value
+
+
+def simulate_fetch(
+    triangles: ArrayLike, stride: int, *, line_bytes: int = 32, cache_bytes: int = CACHE_BYTES
+) -> FetchStats:
+    """Read each index's vertex, `stride` bytes long, through a direct-mapped cache."""
+    indices = checked_indices(triangles).ravel()
+    stride = whole_number(stride, "stride", 1, 65_536)
+    line_bytes = _power_of_two(line_bytes, "line_bytes", 4, 4096)
+    line_count = _power_of_two(cache_bytes, "cache_bytes", line_bytes, 2**26) // line_bytes
+    line_bits = line_bytes.bit_length() - 1
+    if native.available():
+        tags = np.zeros(line_count, np.uint64)
+        lines = native.call(
+            "lines_fetched", indices, len(indices), stride, line_bits, tags, len(tags)
+        )
+    else:
+        lines = twin.lines_fetched(indices, stride, line_bits, line_count)
+    return FetchStats(lines * line_bytes, len(used_vertices(indices)) * stride)

@@ -1,0 +1,70 @@
+"""Counts how often a GPU's post-transform cache would have a vertex shaded."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import native
+from ..mesh import Mesh
+from ..twins import simulate as twin
+from .models import Model, Policy, parse_model
+
+MISSES, STARTS_BATCH = 3, 4  # the bits of a triangle's note
+FIFOS_AT_ONCE = 12
+
+
+@dataclass(frozen=True)
+class CacheStats:
+    misses: int
+    triangles: int
+    vertices: int  # those that a triangle uses
+
+    @property
+    def acmr(self) -> float:
+        """Average cache miss ratio: misses a triangle, from about 0.5 to 3."""
+        return self.misses / self.triangles if self.triangles else 0.0
+
+    @property
+    def atvr(self) -> float:
+        """Average transformed vertex ratio: misses a vertex, 1 at best."""
+        return self.misses / self.vertices if self.vertices else 0.0
+
+
+def triangle_notes(mesh: Mesh, model: Model) -> NDArray[np.uint8]:
+    """For each triangle its misses, plus STARTS_BATCH if the cache was emptied before it."""
+    if not native.available():
+        return np.array(twin.triangle_notes(mesh.triangles.tolist(), model), np.uint8)
+    notes = np.empty(len(mesh.triangles), np.uint8)
+    native.call_with_memory("simulate", mesh, np.array(model, np.uint32), notes)
+    return notes
+
+
+def count_misses(mesh: Mesh, model: Model) -> int:
+    return int((triangle_notes(mesh, model) & MISSES).sum(dtype=np.uint32))
+
+
+def count_fifo_misses(mesh: Mesh, sizes: list[int]) -> list[int]:
+    """The same as `count_misses` for each of up to twelve FIFO sizes, and several times quicker."""
+    if not native.available():
+        return [count_misses(mesh, Model(Policy.FIFO, size)) for size in sizes]
+    lanes, misses = np.ones(FIFOS_AT_ONCE, np.uint32), np.empty(FIFOS_AT_ONCE, np.uint32)
+    lanes[: len(sizes)] = sizes
+    native.call_with_memory("fifos", mesh, lanes, misses)
+    return list(map(int, misses[: len(sizes)]))
+
+
+def mean_misses(counts: Iterable[int]) -> float:
+    """The geometric mean of the misses on several models, so that each counts alike."""
+    numbers = list(counts)
+    return float(math.prod(numbers) ** (1 / len(numbers)))
+
+
+def simulate(triangles: ArrayLike, model: str) -> CacheStats:
+    """Draw (n, 3) `triangles` in order through a cache model such as "fifo:16" or "nvidia"."""
+    cache, mesh = parse_model(model), Mesh.of(triangles)
+    used = np.zeros(mesh.vertex_count, bool)
+    used[mesh.triangles] = True
+    return CacheStats(count_misses(mesh, cache), len(mesh.triangles), int(np.count_nonzero(used)))

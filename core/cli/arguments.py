@@ -1,0 +1,151 @@
+"""The command line's flags. Nothing here needs Blender."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from ..planning.options import MOST_GRID_QUADS, BufferOptions, Options
+from ..reports.files import FORMS
+
+INPUT_FORMATS = ("blend", "glb", "gltf", "fbx", "obj", "ply")
+OUTPUT_FORMATS = (*INPUT_FORMATS, "buffers")
+DEFAULT_CHECK = 2.0
+
+DESCRIPTION = "Orders the faces and vertices of meshes so that GPUs shade fewer vertices."
+EPILOG = (
+    "Files other than .blend go through Blender's importer and exporter, keep only what those "
+    "carry, and are never written in place. Exit status: 0 done; 1 a file or mesh failed, or "
+    "--check found a gain; 2 wrong usage."
+)
+
+
+def _number(kind: type, least: float, most: float) -> Callable[[str], Any]:
+    def number(text: str) -> Any:
+        if not least <= (value := kind(text)) <= most:
+            raise argparse.ArgumentTypeError(f"must be from {least} to {most}, not {text}")
+        return value
+
+    return number
+
+
+def _report_path(text: str) -> Path:
+    if Path(text).suffix.lower() not in FORMS:
+        raise argparse.ArgumentTypeError(f"{text} must end in {', '.join(FORMS)}")
+    return Path(text)
+
+
+def _add_options(parser: Any, title: str, kind: type, *left_out: str) -> None:
+    group = parser.add_argument_group(title)
+    for field in fields(kind):
+        if field.name in left_out:
+            continue
+        about = field.metadata
+        settings: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+        text = about["tooltip"]
+        if "choices" in about:
+            shown = "{" + ",".join(about["choices"]).lower().replace("_", "-") + "}"
+            settings = {"choices": list(about["choices"]), "metavar": shown}
+            settings["type"] = lambda name: name.upper().replace("-", "_")
+        elif "least" in about:
+            settings = {"type": _number(int, about["least"], about["most"]), "metavar": "N"}
+        default = {"True": "on", "False": "off"}.get(str(field.default), str(field.default).lower())
+        flag = "--" + field.name.replace("_", "-")
+        group.add_argument(flag, default=field.default, help=f"{text} [{default}]", **settings)
+
+
+def _add_inputs(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    kinds = ", ".join(f".{each}" for each in INPUT_FORMATS)
+    add(
+        "inputs",
+        nargs="*",
+        type=Path,
+        metavar="INPUT",
+        help=f"Files ({kinds}) and folders. Without any, the file that Blender has open",
+    )
+    add(
+        "--report",
+        type=_report_path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="Write a .json, .csv or .html report. May be repeated",
+    )
+    add(
+        "--jobs",
+        type=_number(int, 1, 256),
+        metavar="N",
+        help="Run N files at once, each in its own process, so that a crash costs one file",
+    )
+    add(
+        "--scope",
+        choices=["file", "scene", "collection", "selection"],
+        default="file",
+        type=str.lower,
+        help="Which objects to take, by what the file has active or selected [file]",
+    )
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="vcache", description=DESCRIPTION, epilog=EPILOG)
+    commands = parser.add_subparsers(dest="action", required=True)
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=text, description=text, epilog=EPILOG, allow_abbrev=False
+        )
+
+    optimize = command("optimize", "Reorder meshes and write the files")
+    _add_inputs(optimize)
+    where = optimize.add_mutually_exclusive_group(required=True)
+    where.add_argument("--output-dir", type=Path, metavar="DIR", help="Write here, keeping folders")
+    where.add_argument("--in-place", action="store_true", help="Overwrite .blend inputs")
+    optimize.add_argument(
+        "--format", choices=OUTPUT_FORMATS, type=str.lower, help="Of the output [that of the input]"
+    )
+    _add_options(optimize, "ordering", Options, "use_modifiers")
+    _add_options(optimize, "for --format buffers", BufferOptions)
+
+    analyze = command("analyze", "Measure meshes and what optimizing would save; change nothing")
+    _add_inputs(analyze)
+    analyze.add_argument(
+        "--check",
+        type=_number(float, 0, 100),
+        nargs="?",
+        const=DEFAULT_CHECK,
+        metavar="PERCENT",
+        help=f"Fail if a mesh could improve by more than this [{DEFAULT_CHECK:g}]",
+    )
+    _add_options(analyze, "ordering", Options)
+
+    grid = command("grid", "Write a cache-optimal grid of quads, with UVs")
+    for side in "width", "height":
+        grid.add_argument(side, type=_number(int, 1, MOST_GRID_QUADS), help="In quads")
+    grid.add_argument("output", type=Path, help="A new file; .json means GPU buffers")
+    unused = "reorder_vertices", "reorder_blended", "triangulate", "use_modifiers", "line_bytes"
+    _add_options(grid, "ordering", Options, *unused)
+    _add_options(grid, "for GPU buffers", BufferOptions)
+    return parser
+
+
+def _with_check_value(words: list[str]) -> list[str]:
+    """Lets an input follow a bare --check."""
+    result = list(words)
+    for place, word in enumerate(words[:-1]):
+        if word == "--check" and not words[place + 1].replace(".", "", 1).lstrip("-").isdigit():
+            result[place] = f"--check={DEFAULT_CHECK}"
+    return result
+
+
+def parse(words: list[str]) -> argparse.Namespace:
+    parser = _parser()
+    arguments, rest = parser.parse_known_args(_with_check_value(words))
+    if rest and (arguments.action == "grid" or any(word.startswith("-") for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if rest:  # inputs that stand after a flag
+        arguments.inputs += map(Path, rest)
+    if getattr(arguments, "in_place", False) and arguments.format not in (None, "blend"):
+        parser.error("--in-place writes .blend files only; use --output-dir with --format")
+    return arguments

@@ -1,0 +1,19 @@
+"""Plain data that the kernel and its twins share with their callers."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+
+class Policy(IntEnum):
+    FIFO = 0
+    LRU = 1
+    LOOKBACK = 2
+
+
+class Model(NamedTuple):
+    """A cache that is emptied before a triangle that would pass either limit (0: none)."""
+
+    policy: Policy
+    size: int
+    max_shaded: int = 0
+    max_triangles: int = 0

@@ -1,0 +1,1 @@
+"""The methods that order triangles and vertices, one a file."""

@@ -1,0 +1,66 @@
+"""Tom Forsyth's "Linear-Speed Vertex Cache Optimisation" (2006), with integer scores."""
+
+import functools
+from dataclasses import asdict, dataclass
+from numbers import Real
+
+import numpy as np
+
+from .. import native
+from ..mesh import Mesh
+from ..progress import Progress, watching
+from ..twins import forsyth as twin
+from .loops import FaceOrder, run_loop
+
+CACHE_SIZE = 32
+VALENCES = 64  # higher valences score as the last of these
+UNIT = 1 << 16
+MAX_CONSTANT = 100
+
+
+@dataclass(frozen=True)
+class ForsythConstants:
+    """The four constants of the paper's vertex score, with its values."""
+
+    cache_decay_power: float = 1.5
+    last_triangle_score: float = 0.75
+    valence_boost_scale: float = 2.0
+    valence_boost_power: float = 0.5
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            if not isinstance(value, Real):
+                raise TypeError(f"{name} must be a number, not {value!r}")
+            if not 0 <= float(value) <= MAX_CONSTANT:
+                raise ValueError(f"{name} must be from 0 to {MAX_CONSTANT}, not {value}")
+
+
+Tables = tuple[list[int], list[int]]  # a vertex's score by its place in the cache; by valence
+
+
+@functools.lru_cache(maxsize=8)
+def score_tables(constants: ForsythConstants) -> Tables:
+    decaying = CACHE_SIZE - 3
+    by_position = [constants.last_triangle_score] * 3 + [
+        (1 - place / decaying) ** constants.cache_decay_power for place in range(decaying)
+    ]
+    by_valence = [0.0] + [
+        constants.valence_boost_scale * valence**-constants.valence_boost_power
+        for valence in range(1, VALENCES)
+    ]
+    return [round(UNIT * s) for s in by_position], [round(UNIT * s) for s in by_valence]
+
+
+def listed_tables(by_position: list[float], by_valence: list[float]) -> Tables:
+    """From each table's first scores. Later places score 0, and higher valences as the last."""
+    positions = (by_position + [0.0] * CACHE_SIZE)[:CACHE_SIZE]
+    valences = ([0.0, *by_valence] + by_valence[-1:] * VALENCES)[:VALENCES]
+    return [round(UNIT * abs(s)) for s in positions], [round(UNIT * abs(s)) for s in valences]
+
+
+def order_faces(mesh: Mesh, tables: Tables, progress: Progress) -> FaceOrder:
+    by_position, by_valence = tables
+    if native.available():
+        return run_loop("forsyth", mesh, np.array(by_position + by_valence, np.int32), progress)
+    with watching(progress, mesh.face_count, len(mesh.triangles)) as watch:
+        return np.array(twin.order_faces(mesh, by_position, by_valence, watch), np.uint32)

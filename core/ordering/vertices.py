@@ -1,0 +1,25 @@
+"""Orders vertices by their first use."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..analysis.numbering import used_vertices
+from ..mesh import MAX_TRIANGLES, Order, checked_triangles, whole_number
+
+
+def order_vertices(triangles: ArrayLike, vertex_count: int) -> Order:
+    """Order vertices by first use, so that the GPU reads its vertex buffer front to back.
+
+    `positions[order]` is the new buffer, and `argsort(order)[triangles]` its indices. Unused
+    vertices come last, in their old order.
+    """
+    array, limit = checked_triangles(triangles)
+    vertex_count = whole_number(vertex_count, "vertex_count", 0, 3 * MAX_TRIANGLES)
+    if limit > vertex_count:
+        raise ValueError(
+            f"triangles use vertex {limit - 1:,}, but vertex_count is {vertex_count:,}"
+        )
+    used = used_vertices(array)
+    is_unused = np.ones(vertex_count, bool)
+    is_unused[used] = False
+    return np.concatenate([used, np.flatnonzero(is_unused)]).astype(np.intp, copy=False)

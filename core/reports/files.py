@@ -1,0 +1,66 @@
+"""Writes a report in the form that its file name asks for."""
+
+import csv
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+from ..planning.options import INDEX_FORMS
+from ..staging import staged
+from .data import SPLITS, TABLE_MODELS, VERSION, MeshReport, Report, saving
+from .html import as_html
+
+SIDES = ("before", "after")
+
+
+def as_json(report: Report) -> str:
+    return json.dumps(report.as_json(), indent=1) + "\n"
+
+
+def _as_text(cell: Any) -> Any:
+    """Spreadsheets run a cell that begins like a formula, unless an apostrophe comes first."""
+    looks_active = isinstance(cell, str) and (
+        cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r", "\n"))
+    )
+    return f"'{cell}" if looks_active else cell
+
+
+def _mesh_cells(mesh: MeshReport) -> dict[str, Any]:
+    cells: dict[str, Any] = {"object": mesh.name, "mesh": mesh.mesh, "status": mesh.status}
+    if mesh.before and mesh.after:
+        cells |= {"triangles": mesh.triangles, "gpu_vertices": mesh.after.gpu_vertices}
+        cells |= {"draws": mesh.draws, "floor": round(mesh.floor, 4)}
+        cells["saving_percent"] = round(100 * saving(mesh), 2)
+        for place, (side, figures) in enumerate(zip(SIDES, (mesh.before, mesh.after), strict=True)):
+            cells[f"overfetch_{side}"] = round(figures.overfetch, 4)
+            cells |= {f"acmr_{m}_{side}": round(mesh.acmr(m)[place], 4) for m in TABLE_MODELS}
+        cells |= {f"vertices_{cause}": count for cause, count in mesh.splits.items()}
+        cells |= {f"bytes_{form}": count for form, count in mesh.index_bytes.items()}
+    return cells | {"advice": ". ".join(advice.text for advice in mesh.advice)}
+
+
+def as_csv(report: Report) -> str:
+    columns = ["version", "file", "object", "mesh", "status", "triangles", "gpu_vertices", "draws"]
+    columns += ["floor", "saving_percent", *(f"acmr_{m}_{s}" for m in TABLE_MODELS for s in SIDES)]
+    columns += [f"overfetch_{side}" for side in SIDES] + [f"vertices_{cause}" for cause in SPLITS]
+    columns += [f"bytes_{form.lower()}" for form in INDEX_FORMS] + ["notes", "advice"]
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns)
+    writer.writeheader()
+    for file in report.files:
+        rows = [_mesh_cells(m) | {"notes": " ".join(file.notes + m.notes)} for m in file.meshes]
+        if file.error:
+            rows.append({"status": "failed", "notes": file.error})
+        for row in rows:
+            row |= {"version": VERSION, "file": file.input}
+            writer.writerow({column: _as_text(cell) for column, cell in row.items()})
+    return "\ufeff" + text.getvalue()  # the mark tells spreadsheets that this is UTF-8
+
+
+FORMS = {".json": as_json, ".csv": as_csv, ".html": as_html}
+
+
+def write_report(report: Report, path: Path) -> None:
+    with staged(path) as temporary:
+        temporary.write_bytes(FORMS[path.suffix.lower()](report).encode(errors="replace"))

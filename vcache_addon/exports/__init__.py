@@ -1,0 +1,1 @@
+"""The option in the glTF exporter, and Export GPU Buffers."""
