@@ -9,16 +9,32 @@ from pathlib import Path
 from typing import Any
 
 
-def _command() -> Any:
+def _package() -> str:
     """Run as a script, this file is in no package, so it loads its own folder as one."""
-    package = __package__
-    if not package:
-        package, root = "vcache_batch", Path(__file__).resolve().with_name("__init__.py")
+    if __package__:
+        return __package__
+    package, root = "vcache_batch", Path(__file__).resolve().with_name("__init__.py")
+    if package not in sys.modules:
         spec = importlib.util.spec_from_file_location(package, root)
         assert spec and spec.loader
         sys.modules[package] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(sys.modules[package])
-    return importlib.import_module(".core.cli.command", package)
+    return package
+
+
+def _blender() -> Any:
+    """Only the files that need Blender load it."""
+    try:
+        importlib.import_module("bpy")
+    except ImportError as error:
+        way_out = 'install it with: pip install ".[blender]"'
+        raise ValueError(f"this needs Blender, which did not load ({error}); {way_out}") from None
+    return importlib.import_module(".vcache_addon.batch.handler", _package())
+
+
+def run(words: list[str]) -> int:
+    """The exit status of that command line."""
+    return int(importlib.import_module(".core.cli.command", _package()).main(words, _blender))
 
 
 def main() -> None:
@@ -27,7 +43,7 @@ def main() -> None:
     if in_blender or arguments[:1] == ["--"]:
         arguments = sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else []
     try:
-        status = _command().main(arguments)
+        status = run(arguments)
     except Exception:  # Blender would print it and exit with 0
         traceback.print_exc()
         status = 1

@@ -19,6 +19,7 @@ from meshes import Sample, from_folder, generated
 from rivals import packed_sizes
 
 from vcache.core.analysis.models import HARDWARE, Model, target_models
+from vcache.core.analysis.numbering import part_of
 from vcache.core.analysis.simulation import count_misses
 from vcache.core.mesh import Mesh, grouped_mesh
 from vcache.core.ordering import fans, forsyth, search, weights
@@ -56,7 +57,7 @@ def run_fans(values: Any, mesh: Mesh, models: Models) -> Any:
 
 def run_search(values: Any, mesh: Mesh, models: Models, width: int) -> Any:
     effort = search.effort_for("balanced", models)._replace(width=width)
-    return search.search_patch(mesh, models, weights.parse_search(values), effort, Progress())
+    return search.Searcher(models, weights.parse_search(values), effort, Progress()).order(mesh)
 
 
 def numbers_in(values: Any) -> list[float]:
@@ -83,7 +84,7 @@ def prepare(samples: list[Sample], name: str, presort: bool) -> list[tuple[Mesh,
         mesh, _ = grouped_mesh(sample.triangles, sample.faces if "polygons" in name else None)
         models = target_models(TARGETS[name][number % len(TARGETS[name])])
         if presort:  # as the search gets it
-            mesh = mesh.part(fans.order_faces(mesh, weights.fan_weights(models), Progress()))
+            mesh, _ = part_of(mesh, fans.order_faces(mesh, weights.fan_weights(models), Progress()))
         cases.append((mesh, models))
     return cases
 

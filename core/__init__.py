@@ -5,7 +5,9 @@ may change.
 """
 
 from .analysis.fetch import FetchStats, simulate_fetch
+from .analysis.overdraw import OverdrawStats, simulate_overdraw
 from .analysis.simulation import CacheStats, simulate
+from .cli.direct import optimize_file
 from .encoding.buffer_files import BufferDraw, read_buffers
 from .encoding.codec import decode_indices, encode_indices
 from .encoding.strips import stripify, unstripify
@@ -22,16 +24,19 @@ __all__ = [
     "Cancelled",
     "FetchStats",
     "ForsythConstants",
+    "OverdrawStats",
     "Progress",
     "decode_indices",
     "encode_indices",
     "grid_triangles",
     "kernel_problem",
+    "optimize_file",
     "order_triangles",
     "order_vertices",
     "read_buffers",
     "simulate",
     "simulate_fetch",
+    "simulate_overdraw",
     "stripify",
     "unstripify",
 ]

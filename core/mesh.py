@@ -1,5 +1,6 @@
 """Checks the caller's arrays, and holds them in the one form that the kernel accepts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+Array = NDArray[Any]
 Triangles = NDArray[Any]  # (n, 3), of any integer type
 Order = NDArray[np.intp]  # a permutation from new to old: `items[order]` is the result
 
@@ -84,6 +86,23 @@ def ranges(starts: NDArray[Any], counts: NDArray[Any]) -> Order:
     return result
 
 
+def starts_of(counts: Array) -> Array:
+    """Where each of several runs begins, and then where the last one ends."""
+    return np.append(0, np.cumsum(counts, dtype=np.int64))
+
+
+def grouped(labels: Array) -> Iterator[tuple[int, Array]]:
+    """Each label, with the places where it stands. Both rise."""
+    if not len(labels):
+        return
+    if labels.min() == labels.max():
+        yield int(labels[0]), np.arange(len(labels))
+        return
+    places = np.argsort(labels, kind="stable")
+    for group in np.split(places, np.flatnonzero(np.diff(labels[places])) + 1):
+        yield int(labels[group[0]]), group
+
+
 def inverse(order: NDArray[Any]) -> NDArray[Any]:
     """The permutation from old to new: `inverse(order)[order] == arange(len(order))`."""
     rank = np.empty_like(order)
@@ -96,12 +115,14 @@ class Mesh:
     """Checked triangles, with every index below `vertex_count`, grouped into faces.
 
     Face f owns `triangles[face_start[f]:face_start[f + 1]]`, never none. Without `face_start`
-    each triangle is a face.
+    each triangle is a face. Each row (a, b) of `before` says that face a must be drawn before
+    face b; the rows form no cycle.
     """
 
     triangles: NDArray[np.uint32]
     vertex_count: int
     face_start: NDArray[np.uint32] | None = None
+    before: Array | None = None
 
     @classmethod
     def of(cls, triangles: ArrayLike, face_start: NDArray[Any] | None = None) -> "Mesh":
@@ -122,6 +143,15 @@ class Mesh:
     def _sizes(self) -> NDArray[Any]:
         return np.diff(self.face_start)  # type: ignore[arg-type]
 
+    @cached_property
+    def waits(self) -> tuple[Array, Array] | None:
+        """(starts, faces): face f waits for `faces[starts[f]:starts[f + 1]]`, which rise."""
+        if self.before is None:
+            return None
+        earlier, later = self.before.T
+        counts = np.bincount(later, minlength=self.face_count)
+        return as_uint32(starts_of(counts)), as_uint32(earlier[np.lexsort((earlier, later))])
+
     def face_sizes(self, faces: NDArray[Any]) -> NDArray[Any]:
         if self.face_start is None:
             return np.ones(len(faces), np.uint32)
@@ -136,13 +166,6 @@ class Mesh:
     def indices_of(self, faces: NDArray[Any]) -> NDArray[np.uint32]:
         """The (n, 3) triangles of `faces`, face by face."""
         return self.triangles.take(self.triangles_of(faces), axis=0)
-
-    def part(self, faces: NDArray[Any]) -> "Mesh":
-        """Those faces, in that order, as a mesh of their own."""
-        if self.face_start is None:
-            return Mesh.of(self.indices_of(faces))
-        face_start = np.append(np.uint32(0), np.cumsum(self.face_sizes(faces), dtype=np.uint32))
-        return Mesh.of(self.indices_of(faces), face_start)
 
 
 def grouped_mesh(triangles: ArrayLike, faces: ArrayLike | None) -> tuple[Mesh, Order | None]:

@@ -2,11 +2,11 @@
 
 import os
 import shutil
-import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 PREFIX = ".vcache-"
 
@@ -16,7 +16,6 @@ def _move(written: Path, path: Path) -> None:
         os.fsync(file.fileno())
     if path.exists():
         shutil.copymode(path, written)
-    path.parent.mkdir(parents=True, exist_ok=True)
     written.replace(path)
 
 
@@ -34,16 +33,10 @@ def staged(path: Path) -> Iterator[Path]:
             leftover.unlink()
 
 
-@contextmanager
-def staged_with_companions(path: Path) -> Iterator[Path]:
-    """The name of `path` in an empty folder. All that is written there is moved, that file last."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=PREFIX, dir=path.parent) as folder:
-        main = Path(folder, path.stem + path.suffix.lower())
-        yield main
-        if not main.is_file():
-            raise OSError(f"nothing was written for {path.name}")
-        for written in sorted(Path(folder).rglob("*")):
-            if written.is_file() and written != main:
-                _move(written, path.parent / written.relative_to(folder))
-        _move(main, path)
+def write_whole(path: Path, chunks: Iterable[Any]) -> None:
+    """`chunks` are bytes, or contiguous arrays."""
+    if path.is_file() and not os.access(path, os.W_OK):
+        raise ValueError(f"{path} is read-only")
+    with staged(path) as temporary, temporary.open("wb") as file:
+        for chunk in chunks:
+            file.write(chunk)

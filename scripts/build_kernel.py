@@ -14,6 +14,7 @@ TARGETS: dict[str, str] = _targets["TARGETS"]
 HOST: str | None = _targets["host_target"]()
 
 COMMON_FLAGS = ["-std=c11", "-shared", "-fPIC", "-Wall", "-Wextra", "-Werror"]
+COMMON_FLAGS += ["-ffp-contract=off"]  # fused arithmetic would round differently on ARM
 RELEASE_FLAGS = [
     *COMMON_FLAGS,
     "-O2",

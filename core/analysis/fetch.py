@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import native
-from ..mesh import checked_indices, whole_number
+from ..mesh import Array, as_uint32, checked_indices, whole_number
 from ..twins import vertices as twin
 from .numbering import used_vertices
 
@@ -34,6 +34,16 @@ def _power_of_two(value: int, name: str, least: int, most: int) -> int:
     return value
 
 
+def lines_fetched(
+    indices: Array, stride: int, line_bytes: int, cache_bytes: int = CACHE_BYTES
+) -> int:
+    flat, line_bits = as_uint32(indices).ravel(), line_bytes.bit_length() - 1
+    if not native.available():
+        return twin.lines_fetched(flat, stride, line_bits, cache_bytes // line_bytes)
+    tags = np.zeros(cache_bytes // line_bytes, np.uint64)
+    return native.call("lines_fetched", flat, len(flat), stride, line_bits, tags, len(tags))
+
+
 def simulate_fetch(
     triangles: ArrayLike, stride: int, *, line_bytes: int = 32, cache_bytes: int = CACHE_BYTES
 ) -> FetchStats:
@@ -41,13 +51,6 @@ def simulate_fetch(
     indices = checked_indices(triangles).ravel()
     stride = whole_number(stride, "stride", 1, 65_536)
     line_bytes = _power_of_two(line_bytes, "line_bytes", 4, 4096)
-    line_count = _power_of_two(cache_bytes, "cache_bytes", line_bytes, 2**26) // line_bytes
-    line_bits = line_bytes.bit_length() - 1
-    if native.available():
-        tags = np.zeros(line_count, np.uint64)
-        lines = native.call(
-            "lines_fetched", indices, len(indices), stride, line_bits, tags, len(tags)
-        )
-    else:
-        lines = twin.lines_fetched(indices, stride, line_bits, line_count)
+    cache_bytes = _power_of_two(cache_bytes, "cache_bytes", line_bytes, 2**26)
+    lines = lines_fetched(indices, stride, line_bytes, cache_bytes)
     return FetchStats(lines * line_bytes, len(used_vertices(indices)) * stride)

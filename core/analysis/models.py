@@ -12,8 +12,12 @@ HARDWARE = {
     "nvidia": Model(Policy.LOOKBACK, 42, 32, 32),
     "amd": Model(Policy.LRU, 15, 0, 128),
     "intel": Model(Policy.FIFO, 128),
+    "rdna": Model(Policy.FIFO, 30, 128, 128),
+    "mali": Model(Policy.FIFO, 32, group=4),
 }
 UNIVERSAL = ("fifo:16", "fifo:32", "nvidia", "amd", "intel", "batch:32,32,32", "batch:14,64,128")
+MOBILE = ("fifo:8", "fifo:12", "fifo:32", "mali")
+BLENDS = {"universal": UNIVERSAL, "mobile": MOBILE}  # the targets that are several models
 
 _FAMILIES = {"fifo": (Policy.FIFO, 1), "lru": (Policy.LRU, 1), "batch": (Policy.FIFO, 3)}
 
@@ -27,7 +31,7 @@ def parse_model(name: str) -> Model:
     policy, count = _FAMILIES.get(family, (Policy.FIFO, 0))
     if not re.fullmatch(r"[0-9]{1,12}(,[0-9]{1,12})*", numbers) or numbers.count(",") + 1 != count:
         raise ValueError(
-            f"unknown cache model {name!r}: use fifo:N, lru:N, batch:N,V,T, nvidia, amd or intel"
+            f"unknown cache model {name!r}: use fifo:N, lru:N, batch:N,V,T, " + ", ".join(HARDWARE)
         )
     model = Model(policy, *map(int, numbers.split(",")))
     if model.size < 1 or max(model[1:]) > MAX_CACHE_SIZE:
@@ -35,15 +39,22 @@ def parse_model(name: str) -> Model:
     return model
 
 
+def model_names(target: str) -> tuple[str, ...]:
+    """The models whose geometric mean is the vertex work for that target."""
+    return UNIVERSAL if target == "size" else BLENDS.get(target, (target,))
+
+
 def target_models(target: str) -> tuple[Model, ...]:
     """The models that an order for `target` must be good on."""
-    return tuple(map(parse_model, UNIVERSAL if target == "universal" else [target]))
+    return tuple(map(parse_model, model_names(target)))
 
 
 def check_target(target: str) -> None:
-    if isinstance(target, str) and target in ("universal", "size"):
+    if isinstance(target, str) and target in (*BLENDS, "size"):
         return
     try:
         parse_model(target)
     except ValueError as error:
-        raise ValueError(f"target must be 'universal', 'size' or a cache model; {error}") from None
+        raise ValueError(
+            f"target must be 'universal', 'mobile', 'size' or a cache model; {error}"
+        ) from None

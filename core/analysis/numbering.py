@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import native
-from ..mesh import as_uint32, index_limit
+from ..mesh import Mesh, as_uint32, index_limit, starts_of
 from ..twins import vertices as twin
 
 
@@ -29,6 +29,36 @@ def renumbered(indices: NDArray[Any], order: NDArray[Any]) -> NDArray[np.uint32]
     rank = np.empty(limit, np.uint32)
     rank[order] = np.arange(len(order), dtype=np.uint32)
     return rank.take(indices)
+
+
+def by_first_use(indices: NDArray[Any]) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
+    """(numbers, used): `indices` with their vertices numbered by first use, and those vertices.
+
+    `used[numbers] == indices`.
+    """
+    limit = index_limit(indices, "indices")
+    flat = as_uint32(indices).ravel()
+    if not native.available() or limit > 256 * len(flat):
+        used = twin.first_use(flat)
+        return renumbered(indices, used), used
+    numbers, used = np.empty_like(flat), np.empty(min(limit, len(flat)) + 1, np.uint32)
+    count = native.call("renumber", flat, len(flat), np.zeros(limit, np.uint32), numbers, used)
+    return numbers.reshape(indices.shape), used[:count]
+
+
+def part_of(mesh: Mesh, faces: NDArray[Any]) -> tuple[Mesh, NDArray[np.uint32]]:
+    """Those faces, in that order, as a mesh of their own, and the old number of each vertex."""
+    triangles, used = by_first_use(mesh.indices_of(faces))
+    face_start = before = None
+    if len(triangles) > len(faces):
+        face_start = as_uint32(starts_of(mesh.face_sizes(faces)))
+    if mesh.before is not None:
+        places = np.full(mesh.face_count, -1, np.int32)
+        places[faces] = np.arange(len(faces))
+        pairs = places[mesh.before]
+        pairs = pairs[(pairs >= 0).all(axis=1)]
+        before = pairs if len(pairs) else None
+    return Mesh(triangles, len(used), face_start, before), used
 
 
 def split_vertices(labels: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[np.uint32], int]:

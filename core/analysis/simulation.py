@@ -3,17 +3,20 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import native
-from ..mesh import Mesh
+from ..mesh import Mesh, checked_triangles
+from ..threads import mapped
 from ..twins import simulate as twin
 from .models import Model, Policy, parse_model
 
 MISSES, STARTS_BATCH = 3, 4  # the bits of a triangle's note
 FIFOS_AT_ONCE = 12
+WORTH_THREADS = 20_000  # triangles
 
 
 @dataclass(frozen=True)
@@ -36,24 +39,44 @@ class CacheStats:
 def triangle_notes(mesh: Mesh, model: Model) -> NDArray[np.uint8]:
     """For each triangle its misses, plus STARTS_BATCH if the cache was emptied before it."""
     if not native.available():
-        return np.array(twin.triangle_notes(mesh.triangles.tolist(), model), np.uint8)
+        entries = mesh.triangles // model.group
+        return np.array(twin.triangle_notes(entries.tolist(), model), np.uint8)
     notes = np.empty(len(mesh.triangles), np.uint8)
     native.call_with_memory("simulate", mesh, np.array(model, np.uint32), notes)
     return notes
 
 
 def count_misses(mesh: Mesh, model: Model) -> int:
-    return int((triangle_notes(mesh, model) & MISSES).sum(dtype=np.uint32))
+    """How many vertices are shaded."""
+    if not native.available():
+        return model.group * int((triangle_notes(mesh, model) & MISSES).sum())
+    notes = np.empty(len(mesh.triangles), np.uint8)
+    return native.call_with_memory("simulate", mesh, np.array(model, np.uint32), notes)
 
 
 def count_fifo_misses(mesh: Mesh, sizes: list[int]) -> list[int]:
     """The same as `count_misses` for each of up to twelve FIFO sizes, and several times quicker."""
-    if not native.available():
+    if not native.available() or len(sizes) < 3:
         return [count_misses(mesh, Model(Policy.FIFO, size)) for size in sizes]
     lanes, misses = np.ones(FIFOS_AT_ONCE, np.uint32), np.empty(FIFOS_AT_ONCE, np.uint32)
     lanes[: len(sizes)] = sizes
     native.call_with_memory("fifos", mesh, lanes, misses)
     return list(map(int, misses[: len(sizes)]))
+
+
+def count_all(mesh: Mesh, models: Iterable[Model], threads: int = 1) -> dict[Model, int]:
+    """`count_misses` for each model, of which at most twelve are plain FIFOs."""
+    distinct = dict.fromkeys(models)
+    fifos = [model for model in distinct if model == Model(Policy.FIFO, model.size)]
+    others = [model for model in distinct if model not in fifos]
+
+    def count(model: Model | None) -> list[int]:
+        if model is None:
+            return count_fifo_misses(mesh, [fifo.size for fifo in fifos])
+        return [count_misses(mesh, model)]
+
+    counts = mapped(count, [None, *others], threads if len(mesh.triangles) > WORTH_THREADS else 1)
+    return dict(zip(fifos + others, chain(*counts), strict=True))
 
 
 def mean_misses(counts: Iterable[int]) -> float:
@@ -67,4 +90,9 @@ def simulate(triangles: ArrayLike, model: str) -> CacheStats:
     cache, mesh = parse_model(model), Mesh.of(triangles)
     used = np.zeros(mesh.vertex_count, bool)
     used[mesh.triangles] = True
-    return CacheStats(count_misses(mesh, cache), len(mesh.triangles), int(np.count_nonzero(used)))
+    if cache.group > 1:  # Mesh.of closes gaps between numbers, so the groups are found first
+        groups = Mesh.of(checked_triangles(triangles)[0] // cache.group)
+        misses = cache.group * count_misses(groups, cache._replace(group=1))
+    else:
+        misses = count_misses(mesh, cache)
+    return CacheStats(misses, len(mesh.triangles), int(np.count_nonzero(used)))

@@ -9,15 +9,15 @@ from typing import Any
 from ..planning.options import MOST_GRID_QUADS, BufferOptions, Options
 from ..reports.files import FORMS
 
-INPUT_FORMATS = ("blend", "glb", "gltf", "fbx", "obj", "ply")
-OUTPUT_FORMATS = (*INPUT_FORMATS, "buffers")
+INPUT_FORMATS = ("blend", "glb", "gltf", "vrm", "fbx", "obj", "ply")
+OUTPUT_FORMATS = ("blend", "glb", "gltf", "fbx", "obj", "ply", "buffers")
 DEFAULT_CHECK = 2.0
 
 DESCRIPTION = "Orders the faces and vertices of meshes so that GPUs shade fewer vertices."
 EPILOG = (
-    "Files other than .blend go through Blender's importer and exporter, keep only what those "
-    "carry, and are never written in place. Exit status: 0 done; 1 a file or mesh failed, or "
-    "--check found a gain; 2 wrong usage."
+    "glTF, VRM, OBJ and PLY files need no Blender, and only their order changes. FBX files and "
+    "conversions go through Blender's importer and exporter, and keep only what those carry. "
+    "Exit status: 0 done; 1 a file or mesh failed, or --check found a gain; 2 wrong usage."
 )
 
 
@@ -90,6 +90,7 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="vcache", description=DESCRIPTION, epilog=EPILOG)
+    parser.set_defaults(output_dir=None, in_place=False, format=None, check=None, measure=False)
     commands = parser.add_subparsers(dest="action", required=True)
 
     def command(name: str, text: str) -> argparse.ArgumentParser:
@@ -101,7 +102,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_inputs(optimize)
     where = optimize.add_mutually_exclusive_group(required=True)
     where.add_argument("--output-dir", type=Path, metavar="DIR", help="Write here, keeping folders")
-    where.add_argument("--in-place", action="store_true", help="Overwrite .blend inputs")
+    where.add_argument("--in-place", action="store_true", help="Overwrite the inputs; not for FBX")
     optimize.add_argument(
         "--format", choices=OUTPUT_FORMATS, type=str.lower, help="Of the output [that of the input]"
     )
@@ -118,13 +119,25 @@ def _parser() -> argparse.ArgumentParser:
         metavar="PERCENT",
         help=f"Fail if a mesh could improve by more than this [{DEFAULT_CHECK:g}]",
     )
+    analyze.add_argument(
+        "--measure",
+        action="store_true",
+        help="Also draw the old and the new order on this machine's GPU, and count. Needs Blender",
+    )
     _add_options(analyze, "ordering", Options)
 
     grid = command("grid", "Write a cache-optimal grid of quads, with UVs")
     for side in "width", "height":
         grid.add_argument(side, type=_number(int, 1, MOST_GRID_QUADS), help="In quads")
     grid.add_argument("output", type=Path, help="A new file; .json means GPU buffers")
-    unused = "reorder_vertices", "reorder_blended", "triangulate", "use_modifiers", "line_bytes"
+    unused: tuple[str, ...] = (
+        "reorder_vertices",
+        "reorder_blended",
+        "triangulate",
+        "use_modifiers",
+        "line_bytes",
+    )
+    unused += ("overdraw",)
     _add_options(grid, "ordering", Options, *unused)
     _add_options(grid, "for GPU buffers", BufferOptions)
     return parser
@@ -146,6 +159,6 @@ def parse(words: list[str]) -> argparse.Namespace:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if rest:  # inputs that stand after a flag
         arguments.inputs += map(Path, rest)
-    if getattr(arguments, "in_place", False) and arguments.format not in (None, "blend"):
-        parser.error("--in-place writes .blend files only; use --output-dir with --format")
+    if arguments.in_place and arguments.format in ("fbx", "buffers"):
+        parser.error(f"--in-place does not write {arguments.format}; use --output-dir")
     return arguments

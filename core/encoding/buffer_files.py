@@ -1,16 +1,16 @@
 """Writes and reads GPU buffers: one binary file and its JSON description (docs/gpu-buffers.md)."""
 
-import json
 import os
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..mesh import MAX_INDEX
+from ..mesh import MAX_INDEX, MAX_TRIANGLES
+from ..text import Encoding, natural, parse_json
 from .codec import decode_indices, encode_indices
 from .packing import BufferDraw, pack, plan_ring
 from .strips import MAX_16_BIT_VERTICES, index_type, stripify, unstripify
@@ -21,6 +21,7 @@ FORMAT, VERSION = "vcache-buffers", 1
 INDEX_FORMS = ("list", "strip", "strip_restart", "compressed", "entropy")
 ATTRIBUTE_TYPES = ("float32", "uint16", "uint8")
 ALIGNMENT = 32
+MOST_TRIANGLES_A_VERTEX = 64  # beyond the first million of a stream; a surface has two
 
 
 def _index_data(triangles: NDArray[np.uint32], form: str, kind: type) -> tuple[bytes, int]:
@@ -96,53 +97,76 @@ def describe_buffers(
     return description, bytes(binary)
 
 
-def _read_draws(description: dict[str, Any], binary: bytes) -> list[BufferDraw]:
-    def data_at(place: dict[str, int]) -> bytes:
-        if not 0 <= place["offset"] <= place["offset"] + place["bytes"] <= len(binary):
-            raise ValueError("a range lies outside the binary file")
-        return binary[place["offset"] : place["offset"] + place["bytes"]]
+def _data_at(place: dict[str, Any], binary: bytes) -> bytes:
+    offset, size = natural(place["offset"], "an offset"), natural(place["bytes"], "a size")
+    if offset + size > len(binary):
+        raise ValueError("a range lies outside the binary file")
+    return binary[offset : offset + size]
 
-    draws, form = [], description["index_form"]
+
+def _read_vertices(buffer: dict[str, Any], binary: bytes) -> NDArray[Any]:
+    layout = buffer["layout"]
+    if any(attribute["type"] not in ATTRIBUTE_TYPES for attribute in layout):
+        raise ValueError(f"an attribute's type is none of {', '.join(ATTRIBUTE_TYPES)}")
+    vertex = np.dtype({
+        "names": [each["name"] for each in layout],
+        "formats": [(each["type"], (natural(each["components"], "a count"),)) for each in layout],
+        "offsets": [natural(each["offset"], "an offset") for each in layout],
+        "itemsize": natural(buffer["stride"], "a stride"),
+    })  # fmt: skip
+    data, count = _data_at(buffer["vertices"], binary), natural(buffer["vertex_count"], "a count")
+    if len(data) != count * vertex.itemsize:
+        raise ValueError(f"{len(data):,} bytes are not {count:,} vertices of {vertex.itemsize}")
+    return np.frombuffer(data, vertex)
+
+
+def _read_triangles(draw: dict[str, Any], data: bytes, form: str, kind: type) -> NDArray[Any]:
+    count = natural(draw["index_count"], "index_count")
+    if form in ("compressed", "entropy"):
+        most = min(
+            count // 3, MOST_TRIANGLES_A_VERTEX * natural(draw["vertex_count"], "a count") + 2**20
+        )
+        indices = decode_indices(data, max_triangles=min(most, MAX_TRIANGLES))
+    else:
+        indices = np.frombuffer(data, kind)
+    if indices.size != count:
+        raise ValueError(f"draw {draw['name']!r} has {indices.size:,} indices, not {count:,}")
+    if form.startswith("strip"):
+        return unstripify(indices, restart=form == "strip_restart")
+    return indices.reshape(-1, 3)
+
+
+def _read_draws(description: dict[str, Any], binary: bytes) -> Iterator[BufferDraw]:
+    form, buffers = description["index_form"], description["buffers"]
     if form not in INDEX_FORMS:
         raise ValueError(f"unknown index form {form!r}")
-    for buffer in description["buffers"]:
-        layout = buffer["layout"]
-        if any(attribute["type"] not in ATTRIBUTE_TYPES for attribute in layout):
-            raise ValueError(f"an attribute's type is none of {', '.join(ATTRIBUTE_TYPES)}")
-        vertex = np.dtype({
-            "names": [attribute["name"] for attribute in layout],
-            "formats": [(attribute["type"], (attribute["components"],)) for attribute in layout],
-            "offsets": [attribute["offset"] for attribute in layout],
-            "itemsize": buffer["stride"],
-        })  # fmt: skip
-        vertices = np.frombuffer(data_at(buffer["vertices"]), vertex)
+    ranges = [buffer["vertices"] for buffer in buffers]
+    ranges += [draw["indices"] for buffer in buffers for draw in buffer["draws"]]
+    if sum(natural(each["bytes"], "a size") for each in ranges) > len(binary):
+        raise ValueError("its ranges overlap, or lie outside the binary file")
+    for buffer in buffers:
+        vertices, dynamic = _read_vertices(buffer, binary), buffer["usage"] == "dynamic"
         kind = {"uint16": np.uint16, "uint32": np.uint32}[buffer["index_type"]]
         for draw in buffer["draws"]:
-            data, first = data_at(draw["indices"]), draw["first_vertex"]
-            if form in ("compressed", "entropy"):
-                triangles = decode_indices(data, max_triangles=draw["index_count"] // 3)
-            elif form == "list":
-                triangles = np.frombuffer(data, kind).reshape(-1, 3)
-            else:
-                triangles = unstripify(np.frombuffer(data, kind), restart=form == "strip_restart")
-            own = vertices[first : first + draw["vertex_count"]]
+            first, count = (natural(draw[name], name) for name in ("first_vertex", "vertex_count"))
+            if first + count > len(vertices):
+                raise ValueError(f"draw {draw['name']!r} has a vertex outside its range")
+            triangles = _read_triangles(draw, _data_at(draw["indices"], binary), form, kind)
             triangles = triangles.astype(np.uint32) - np.uint32(first)
-            if triangles.size and triangles.max() >= len(own):
+            if triangles.size and triangles.max() >= count:
                 raise ValueError(f"draw {draw['name']!r} uses a vertex outside its range")
-            dynamic = buffer["usage"] == "dynamic"
-            draws.append(
-                BufferDraw(
-                    draw["name"], draw["material"], own, triangles, dynamic, draw["instances"]
-                )
+            own = vertices[first : first + count]
+            yield BufferDraw(
+                draw["name"], draw["material"], own, triangles, dynamic, draw["instances"]
             )
-    return draws
 
 
 def read_buffers(path: str | os.PathLike[str]) -> list[BufferDraw]:
     """The draws of the JSON description at `path`, each as a triangle list on its own vertices."""
     path = Path(path)
     try:
-        description = json.loads(path.read_bytes())
+        data = path.read_bytes()
+        description = parse_json(Encoding.of(data).decode(data))
         if not isinstance(description, dict) or description.get("format") != FORMAT:
             raise ValueError("it is not a description of GPU buffers")
         if description["version"] != VERSION:
@@ -153,7 +177,7 @@ def read_buffers(path: str | os.PathLike[str]) -> list[BufferDraw]:
         binary = path.with_name(expected["file"]).read_bytes()
         if (len(binary), zlib.crc32(binary)) != (expected["bytes"], expected["crc32"]):
             raise ValueError(f"{expected['file']} is damaged, or belongs to another export")
-        return _read_draws(description, binary)
+        return list(_read_draws(description, binary))
     except KeyError as error:
         raise ValueError(f"cannot read {path}: {error} is missing or unknown") from None
     except (ValueError, TypeError, OverflowError) as error:

@@ -3,8 +3,11 @@
 import ctypes
 import functools
 import os
+import shutil
+import tempfile
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,29 +19,63 @@ class _Mesh(ctypes.Structure):
     _fields_ = (
         ("indices", ctypes.c_void_p),
         ("face_start", ctypes.c_void_p),
+        ("wait_start", ctypes.c_void_p),
+        ("waits", ctypes.c_void_p),
         ("triangle_count", ctypes.c_uint32),
         ("face_count", ctypes.c_uint32),
         ("vertex_count", ctypes.c_uint32),
     )
 
 
+INSTALL = "Install the built zip for full speed and the better methods"
+
+
+class _Kernel(NamedTuple):
+    library: ctypes.CDLL | None
+    problem: str = ""
+    remedy: str = ""
+
+
+def _open(path: Path) -> ctypes.CDLL | None:
+    """None if it was built from other sources."""
+    library = ctypes.CDLL(str(path))
+    library.vc_source_digest.restype = ctypes.c_uint32
+    return library if library.vc_source_digest() == source_digest() else None
+
+
+def _open_copy(path: Path) -> ctypes.CDLL | None:
+    """After an update, the system still has the old library loaded under that name."""
+    folder = tempfile.mkdtemp(prefix="vcache-")
+    try:
+        return _open(Path(shutil.copy(path, Path(folder, f"{source_digest()}-{path.name}"))))
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)  # Windows keeps a file that is loaded
+
+
 @functools.cache
-def _load() -> tuple[ctypes.CDLL | None, str]:
-    """The kernel, or None and the reason. VCACHE_KERNEL names another build to use."""
+def _load() -> _Kernel:
+    """VCACHE_KERNEL names another build to use."""
     target = host_target()
     if target is None:
-        return None, "there is no compiled kernel for this platform"
+        return _Kernel(None, "there is no compiled kernel for this platform", "Use another machine")
     path = Path(os.environ.get("VCACHE_KERNEL") or Path(__file__).with_name(library_name(target)))
     if not path.is_file():
-        return None, "this copy was installed from source, without the compiled kernel"
+        problem = "this copy was installed from source, without the compiled kernel"
+        return _Kernel(None, problem, INSTALL)
     try:
-        library = ctypes.CDLL(str(path))
-        library.vc_source_digest.restype = ctypes.c_uint32
+        library = _open(path)
     except (OSError, AttributeError) as error:
-        return None, f"the compiled kernel did not load ({error})"
-    if library.vc_source_digest() != source_digest():
-        return None, "the compiled kernel is from another version; restart or rebuild"
-    return library, ""
+        return _Kernel(None, f"the compiled kernel did not load ({error})", INSTALL)
+    with suppress(OSError):
+        library = library or _open_copy(path)
+    if library is None:
+        problem = "the compiled kernel is from another version"
+        return _Kernel(None, problem, "Restart Blender, or rebuild the kernel")
+    return _Kernel(library)
+
+
+def kernel_remedy() -> str:
+    return _load().remedy
 
 
 def available() -> bool:
@@ -54,9 +91,10 @@ def _convert(argument: Any) -> Any:
     if argument is None:
         return None
     if isinstance(argument, Mesh):
-        face_start = None if argument.face_start is None else argument.face_start.ctypes.data
+        arrays = argument.triangles, argument.face_start, *(argument.waits or (None, None))
+        addresses = (None if array is None else array.ctypes.data for array in arrays)
         counts = len(argument.triangles), argument.face_count, argument.vertex_count
-        return ctypes.byref(_Mesh(argument.triangles.ctypes.data, face_start, *counts))
+        return ctypes.byref(_Mesh(*addresses, *counts))
     if isinstance(argument, np.ndarray):
         if not (argument.flags.c_contiguous and argument.flags.aligned):
             raise ValueError("the kernel takes contiguous, aligned arrays")

@@ -17,15 +17,24 @@
 #endif
 #define INLINE static inline __attribute__((always_inline))
 
+/* Checked in the sanitized build only. */
+#ifdef __SANITIZE_ADDRESS__
+#define ASSERT(condition) ((condition) ? (void)0 : __builtin_trap())
+#else
+#define ASSERT(condition) ((void)0)
+#endif
+
 #define NONE UINT32_MAX
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
 /* Triangles grouped into faces. Face f owns triangles face_start[f] to face_start[f + 1];
- * without `face_start`, each triangle is a face. */
+ * without `face_start`, each triangle is a face. Face f must be drawn after the faces
+ * waits[wait_start[f]] to waits[wait_start[f + 1]]; without `waits`, any order will do. */
 typedef struct {
     const uint32_t *indices;
     const uint32_t *face_start;
+    const uint32_t *wait_start, *waits;
     uint32_t triangle_count, face_count, vertex_count;
 } Mesh;
 

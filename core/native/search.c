@@ -13,6 +13,7 @@ enum {
     CORNERS_PRICED = 12, /* of an n-gon */
     PRICED_VALENCES = 8, /* higher ones are priced as this */
     PRICED_PAST_WINDOW = 3,
+    WAITS_FOLLOWED = 3,  /* from a face that must wait, towards one that need not */
     COMMIT_EVERY = 16,
     HISTORY = 256,       /* steps kept: more than Rules.lag + COMMIT_EVERY */
     BINS = 128,
@@ -139,6 +140,30 @@ INLINE int32_t face_price(const Search *search, uint32_t face) {
     return price;
 }
 
+/* An undrawn face that `face` waits for, or NONE. */
+INLINE uint32_t awaited(const Search *search, uint32_t face) {
+    const Mesh *mesh = search->mesh;
+    for (uint32_t i = mesh->wait_start[face]; i < mesh->wait_start[face + 1]; i++)
+        if (is_undrawn(&search->patch, mesh->waits[i])) return mesh->waits[i];
+    return NONE;
+}
+
+/* Replace each face that must wait by the one that holds it up, and return how many are left. */
+static uint32_t without_waiting(const Search *search, uint32_t *faces, uint32_t count) {
+    uint32_t kept = 0;
+    for (uint32_t i = 0; i < count; i++) {
+        uint32_t face = faces[i];
+        uint32_t earlier = awaited(search, face);
+        for (int step = 0; step < WAITS_FOLLOWED && earlier != NONE; step++) {
+            face = earlier;
+            earlier = awaited(search, face);
+        }
+        faces[kept] = face;
+        kept += earlier == NONE;
+    }
+    return kept;
+}
+
 /* The undrawn faces on the most recently used vertices or, at a dead end, the next in the input. */
 INLINE uint32_t find_faces(const Search *search, State *state, uint32_t *faces) {
     const Patch *patch = &search->patch;
@@ -148,11 +173,15 @@ INLINE uint32_t find_faces(const Search *search, State *state, uint32_t *faces) 
         for (uint32_t bits = vertex->undrawn & FACE_BITS; bits; bits &= bits - 1)
             faces[count++] = patch->faces[vertex->first + __builtin_ctz(bits)];
     }
+    if (search->mesh->waits) count = without_waiting(search, faces, count);
     if (count) return count;
     while (!is_undrawn(patch, state->cursor)) state->cursor++;
     uint32_t end = MIN(state->cursor + ISLAND_STARTS, search->mesh->face_count);
     for (uint32_t face = state->cursor; face < end; face++)
         if (is_undrawn(patch, face)) faces[count++] = face;
+    /* The input obeys its waits, so its first undrawn face is free. */
+    if (search->mesh->waits) count = without_waiting(search, faces, count);
+    ASSERT(count > 0);
     return count;
 }
 

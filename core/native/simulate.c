@@ -8,6 +8,7 @@ enum { FIFO, LRU, LOOKBACK };
 
 typedef struct {
     uint32_t policy, size, max_shaded, max_triangles;
+    uint32_t group; /* vertices to an entry: a power of two, and above 1 only for a plain FIFO */
 } Model;
 
 /* The note on a triangle is its misses, plus this where the cache was emptied before it. */
@@ -21,21 +22,24 @@ INLINE bool batch_is_full(Model model, uint32_t drawn, uint32_t shaded, uint32_t
 /* The clock counts misses; a vertex is cached if few enough have passed since its own. */
 static void fifo(const Mesh *mesh, Model model, uint32_t *loaded, uint8_t *notes) {
     uint32_t clock = 0, batch_start = 0, drawn = 0;
-    bool batched = model.max_shaded || model.max_triangles;
     for (uint32_t t = 0; t < mesh->triangle_count; t++, drawn++) {
         const uint32_t *corners = mesh->indices + 3 * t;
         uint32_t before = clock, note = 0;
-        if (batched) {
+        if (batch_is_full(model, drawn, clock - batch_start, 3)) { /* or nearly so */
             uint32_t needed = 0, held = MIN(clock - batch_start, model.size);
             for (int c = 0; c < 3; c++) needed += clock - loaded[corners[c]] >= held;
-            if (batch_is_full(model, drawn, clock - batch_start, needed))
-                batch_start = clock, drawn = 0, note = STARTS_BATCH;
+            if (batch_is_full(model, drawn, clock - batch_start, needed)) {
+                batch_start = clock;
+                drawn = 0;
+                note = STARTS_BATCH;
+            }
         }
         for (int c = 0; c < 3; c++) {
-            uint32_t stamp = loaded[corners[c]];
+            uint32_t entry = corners[c] & -model.group;
+            uint32_t stamp = loaded[entry];
             uint32_t miss = clock - stamp >= MIN(clock - batch_start, model.size);
             clock += miss;
-            loaded[corners[c]] = stamp ^ ((stamp ^ clock) & -miss);
+            loaded[entry] = stamp ^ ((stamp ^ clock) & -miss);
         }
         notes[t] = (uint8_t)(note + clock - before);
     }
@@ -113,6 +117,7 @@ EXPORT size_t vc_fifos(void *memory, const Mesh *mesh, const uint32_t *sizes, ui
     return 0;
 }
 
+/* Writes a note on each triangle, and returns how many vertices are shaded. */
 EXPORT size_t vc_simulate(void *memory, const Mesh *mesh, const Model *model, uint8_t *notes) {
     Arena arena = {(uintptr_t)memory, 0};
     uint32_t *stamps = TAKE(&arena, uint32_t, mesh->vertex_count);
@@ -122,5 +127,7 @@ EXPORT size_t vc_simulate(void *memory, const Mesh *mesh, const Model *model, ui
     if (model->policy == FIFO) fifo(mesh, *model, stamps, notes);
     if (model->policy == LRU) lru(mesh, *model, stamps, stale, notes);
     if (model->policy == LOOKBACK) lookback(mesh, *model, stamps, notes);
-    return 0;
+    uint32_t misses = 0;
+    for (uint32_t t = 0; t < mesh->triangle_count; t++) misses += notes[t] % STARTS_BATCH;
+    return (size_t)misses * model->group;
 }

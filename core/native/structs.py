@@ -11,9 +11,13 @@ class Policy(IntEnum):
 
 
 class Model(NamedTuple):
-    """A cache that is emptied before a triangle that would pass either limit (0: none)."""
+    """A cache that is emptied before a triangle that would pass either limit (0: none).
+
+    Each entry holds an aligned `group` of vertices, which are shaded together.
+    """
 
     policy: Policy
     size: int
     max_shaded: int = 0
     max_triangles: int = 0
+    group: int = 1

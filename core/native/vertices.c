@@ -51,6 +51,23 @@ EXPORT size_t vc_first_use(const uint32_t *indices, size_t count, uint8_t *seen,
     return used;
 }
 
+/* Numbers the vertices by first use, lists their old numbers in `order`, and returns their count.
+ * `rank` is zeroed, and comes to hold one more than each vertex's new number. */
+EXPORT size_t vc_renumber(const uint32_t *indices, size_t count, uint32_t *rank, uint32_t *numbers,
+                          uint32_t *order) {
+    uint32_t used = 0;
+    for (size_t i = 0; i < count; i++) {
+        uint32_t vertex = indices[i];
+        uint32_t known = rank[vertex];
+        order[used] = vertex; /* `order` has one spare place */
+        used += known == 0;
+        known |= used & -(uint32_t)(known == 0); /* without a branch, which would often mispredict */
+        rank[vertex] = known;
+        numbers[i] = known - 1;
+    }
+    return used;
+}
+
 /* Lines read into a direct-mapped cache. `tags` has a power of two of zeroed entries. */
 EXPORT size_t vc_lines_fetched(const uint32_t *indices, size_t count, size_t stride,
                                size_t line_bits, uint64_t *tags, size_t tag_count) {

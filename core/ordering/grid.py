@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from ..analysis.models import MAX_CACHE_SIZE, target_models
 from ..mesh import Mesh, Order, as_uint32, check_size, whole_number
-from .triangles import order_cost, order_triangles
+from .methods import order_cost
+from .triangles import order_triangles
 
 Indices = NDArray[np.uint32]
 WIDEST_SECTION_TRIED = 32

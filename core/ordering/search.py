@@ -1,19 +1,22 @@
 """The balanced and best methods: cuts a mesh into patches, searches each, and joins them."""
 
-from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ..analysis.models import Model, Policy
+from ..analysis.numbering import part_of
 from ..analysis.simulation import STARTS_BATCH, triangle_notes
 from ..mesh import Mesh
 from ..progress import Progress
+from ..threads import mapped
 from .loops import FaceOrder, run_loop
 from .search_rules import LARGEST_CACHE, Effort, Weights, pack_rules
 
 PATCH_TRIANGLES = 40_000  # at most
 SPLIT_ABOVE = 12_000  # a smaller mesh would lose more at a cut than a second thread is worth
+WORTH_THREADS = 2_000  # triangles
 SMALL_MESH = 1200  # up to here, the best method searches twice, with a wider beam
 PERIOD = 128  # patches begin at multiples of this, where AMD's cache is emptied
 
@@ -28,44 +31,45 @@ def effort_for(method: str, models: tuple[Model, ...]) -> Effort:
     if len(models) > 1:
         return effort
     # One cache: list all that it can hold, and narrow the beam where that makes steps dear.
-    held = min(models[0].size, LARGEST_CACHE) if models[0].policy != Policy.LOOKBACK else 16
+    held = (
+        min(models[0].size * models[0].group, LARGEST_CACHE)
+        if models[0].policy != Policy.LOOKBACK
+        else 16
+    )
     window = max(held, 12)
     width = max(effort.width * 24 // max(window, 24), 2)
     return effort._replace(width=width, listed=window + 2, window=window)
 
 
-def search_patch(
-    mesh: Mesh,
-    models: tuple[Model, ...],
-    weights: Weights,
-    effort: Effort,
-    progress: Progress,
-    share: float = 1.0,
-) -> FaceOrder:
-    # A single model runs in several lanes, whose credits add up to a finer curve.
-    lanes = models * (len(weights.caches) // len(models))
-    guards = tuple(len(models) == 1 or model.size <= 16 for model in lanes)
-    ahead = min(round(3 * len(mesh.triangles) / mesh.face_count), 6)
-    rules = pack_rules(lanes, weights, effort, guards, ahead)
-    return run_loop("search", mesh, rules, progress, share)
+class Searcher(NamedTuple):
+    models: tuple[Model, ...]
+    weights: Weights
+    effort: Effort
+    progress: Progress
+    share: float = 1.0  # the part of the triangles that counts as progress
+
+    def order(self, mesh: Mesh) -> FaceOrder:
+        """Searches a whole mesh, whose own order is rough and obeys `mesh.before`."""
+        # A single model runs in several lanes, whose credits add up to a finer curve.
+        lanes = self.models * (len(self.weights.caches) // len(self.models))
+        guards = tuple(len(self.models) == 1 or model.size <= 16 for model in lanes)
+        ahead = min(round(3 * len(mesh.triangles) / mesh.face_count), 6)
+        rules = pack_rules(lanes, self.weights, self.effort, guards, ahead)
+        return run_loop("search", mesh, rules, self.progress, self.share)
+
+    def reorder(self, mesh: Mesh, faces: FaceOrder) -> FaceOrder:
+        return faces[self.order(part_of(mesh, faces)[0])]
 
 
-def order_small_mesh(
-    mesh: Mesh,
-    rough: FaceOrder,
-    models: tuple[Model, ...],
-    weights: Weights,
-    effort: Effort,
-    progress: Progress,
-) -> list[FaceOrder]:
+def order_small_mesh(mesh: Mesh, rough: FaceOrder, searcher: Searcher) -> list[FaceOrder]:
     """Two candidates. Tuned weights play safe with old vertices; even ones credit nearly all of
     the cache alike, and so find the orders of regular patches that fill it to the last entry."""
-    caches = tuple(cache._replace(plateau=0.9, knee=0.15, slope=0.1) for cache in weights.caches)
-    even = Weights(caches, 0, 0, 0, (1,), 1, 0, weights.triangle_credit)
-    wide, part = effort._replace(width=3 * effort.width, lag=200), mesh.part(rough)
-    return [
-        rough[search_patch(part, models, each, wide, progress, 0.5)] for each in (weights, even)
-    ]
+    tuned = searcher.weights
+    caches = tuple(cache._replace(plateau=0.9, knee=0.15, slope=0.1) for cache in tuned.caches)
+    even = Weights(caches, 0, 0, 0, (1,), 1, 0, tuned.triangle_credit)
+    effort = searcher.effort._replace(width=3 * searcher.effort.width, lag=200)
+    wide = searcher._replace(effort=effort, share=searcher.share / 2)
+    return [wide._replace(weights=weights).reorder(mesh, rough) for weights in (tuned, even)]
 
 
 def _cut(mesh: Mesh, rough: FaceOrder) -> list[FaceOrder]:
@@ -74,14 +78,14 @@ def _cut(mesh: Mesh, rough: FaceOrder) -> list[FaceOrder]:
     if total <= SPLIT_ABOVE:
         return [rough]
     count = 2 * -(-total // (2 * PATCH_TRIANGLES))
-    wanted = np.arange(1, count) * total // count // PERIOD * PERIOD
+    wanted = np.arange(1, count, dtype=np.int64) * total // count // PERIOD * PERIOD
     cuts = np.searchsorted(np.cumsum(mesh.face_sizes(rough)), wanted, side="right")
     return [rough[a:b] for a, b in pairwise([0, *cuts, len(rough)]) if a < b]
 
 
 def _whole_batches(mesh: Mesh, faces: FaceOrder, model: Model) -> int:
     """How many of `faces` to keep so that what follows starts a batch, as its search assumed."""
-    part = mesh.part(faces)
+    part, _ = part_of(mesh, faces)
     face_start = np.arange(len(faces)) if part.face_start is None else part.face_start[:-1]
     breaks = np.flatnonzero(triangle_notes(part, model)[face_start] & STARTS_BATCH)[-8:]
     in_step = breaks[face_start[breaks] % PERIOD == 0]
@@ -89,33 +93,15 @@ def _whole_batches(mesh: Mesh, faces: FaceOrder, model: Model) -> int:
 
 
 def order_faces(
-    mesh: Mesh,
-    rough: FaceOrder,
-    models: tuple[Model, ...],
-    weights: Weights,
-    effort: Effort,
-    progress: Progress,
-    threads: int,
+    mesh: Mesh, rough: FaceOrder, searcher: Searcher, threads: int, keeps_sequence: bool
 ) -> FaceOrder:
-    def search(faces: FaceOrder, share: float = 1.0) -> FaceOrder:
-        return faces[search_patch(mesh.part(faces), models, weights, effort, progress, share)]
-
-    patches = _cut(mesh, rough)
-    if threads == 1 or len(patches) == 1:
-        patches = [search(patch) for patch in patches]
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            try:
-                patches = list(pool.map(search, patches))
-            except KeyboardInterrupt:
-                progress.cancel()
-                raise
-
-    batched = [model for model in models if model.max_shaded or model.max_triangles]
-    if batched and len(patches) > 1:
+    """With `keeps_sequence`, no face leaves its stretch of the rough order."""
+    patches = mapped(lambda faces: searcher.reorder(mesh, faces), _cut(mesh, rough), threads)
+    batched = [model for model in searcher.models if model.max_shaded or model.max_triangles]
+    if batched and len(patches) > 1 and not keeps_sequence:
         kept = [_whole_batches(mesh, patch, batched[0]) for patch in patches[:-1]]
         rest = np.concatenate([patch[count:] for patch, count in zip(patches, kept, strict=False)])
         patches[:-1] = [patch[:count] for patch, count in zip(patches, kept, strict=False)]
         if len(rest):
-            patches.append(search(rest, share=0.0))
+            patches.append(searcher._replace(share=0.0).reorder(mesh, rest))
     return np.concatenate(patches)

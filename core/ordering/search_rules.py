@@ -51,8 +51,8 @@ class Effort(NamedTuple):
 
 
 def _searchable(model: Model) -> Model:
-    shaded, triangles = (limit if limit <= LARGEST_BATCH else 0 for limit in model[2:])
-    return Model(model.policy, min(model.size, LARGEST_CACHE), shaded, triangles)
+    shaded, triangles = (limit if limit <= LARGEST_BATCH else 0 for limit in model[2:4])
+    return Model(model.policy, min(model.size * model.group, LARGEST_CACHE), shaded, triangles)
 
 
 @functools.lru_cache(maxsize=32)
@@ -64,7 +64,7 @@ def pack_rules(
     ahead: int,
 ) -> NDArray[np.uint8]:
     """`ahead` is the number of indices in a typical face."""
-    policy, size, max_shaded, max_triangles = np.array([*map(_searchable, models)]).T
+    policy, size, max_shaded, max_triangles, _ = np.array([*map(_searchable, models)]).T
     miss, plateau, knee, slope, per_triangle, per_miss, phase = np.abs(np.array(weights.caches)).T
     phase = np.array([cache.phase for cache in weights.caches])
     left = np.clip(np.arange(VALENCE_ROWS), 1, 8)[:, None].astype(float)

@@ -1,29 +1,19 @@
-"""Chooses the order of triangles: checks the request, and hands it to one of the methods."""
-
-import os
+"""`order_triangles`: checks the caller's request, and hands it to the methods."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import native
-from ..analysis.models import check_target, target_models
-from ..analysis.simulation import count_misses, mean_misses
-from ..encoding.strips import stripify
-from ..mesh import Mesh, Order, grouped_mesh, whole_number
-from ..progress import Progress, check
-from . import fans, forsyth, search
+from ..analysis.models import check_target
+from ..analysis.numbering import part_of
+from ..analysis.overdraw import checked_positions, count_pixels
+from ..mesh import Array, Mesh, Order, checked_triangles, grouped_mesh, whole_number
+from ..progress import Progress
+from ..threads import core_count, mapped
 from .forsyth import ForsythConstants
-from .loops import FaceOrder
-from .weights import fan_weights, search_weights, size_tables
+from .methods import METHODS, SEARCHES, Request, cost_of, order_for_cache
+from .overdraw import is_better, order_for_overdraw
 
-METHODS = ("fast", "balanced", "best", "forsyth")
 FITS_PROCESSOR_CACHE = 8_000  # triangles
-
-
-def core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _is_scattered(mesh: Mesh) -> bool:
@@ -45,42 +35,56 @@ def _by_highest_vertex(mesh: Mesh) -> Order:
     return np.argsort(highest.astype(np.uint8), kind="stable")
 
 
-def order_cost(mesh: Mesh, target: str, progress: Progress | None = None) -> float:
-    """What the target makes small: mean misses, or for "size" the length of the strip."""
-    if target == "size":
-        return len(stripify(mesh.triangles, restart=True))
-    counts = []
-    for model in target_models(target):
-        if progress:
-            check(progress)
-        counts.append(count_misses(mesh, model))
-    return mean_misses(counts)
+def _checked_request(
+    method: str,
+    target: str,
+    threads: int | None,
+    constants: ForsythConstants | None,
+    progress: Progress | None,
+) -> Request:
+    if not isinstance(method, str) or method not in METHODS:
+        raise ValueError(f"unknown method {method!r}: use {', '.join(METHODS)}")
+    check_target(target)
+    threads = core_count() if threads is None else whole_number(threads, "threads", 1)
+    if constants is not None and not isinstance(constants, ForsythConstants):
+        raise TypeError(f"constants must be a ForsythConstants, not {constants!r}")
+    if constants is not None and method != "forsyth":
+        raise ValueError(f"constants are for method 'forsyth', not {method!r}")
+    if progress is not None and not isinstance(progress, Progress):
+        raise TypeError(f"progress must be a Progress, not {progress!r}")
+    return Request(method, target, threads, progress or Progress(), constants or ForsythConstants())
 
 
-def _searched(mesh: Mesh, method: str, target: str, progress: Progress, threads: int) -> FaceOrder:
-    def misses(order: FaceOrder) -> float:
-        ordered = Mesh(mesh.indices_of(order), mesh.vertex_count)
-        return order_cost(ordered, target, progress)
+def _ordered(mesh: Mesh, positions: Array | None, request: Request) -> Order:
+    """`positions` has a row for each of the mesh's vertices."""
+    is_scattered = _is_scattered(mesh)
+    if positions is None and not is_scattered:
+        return order_for_cache(mesh, request)
+    faces = _by_highest_vertex(mesh) if is_scattered else np.arange(mesh.face_count)
+    part, used = part_of(mesh, faces)
+    if positions is None:
+        return faces[order_for_cache(part, request)]
+    return faces[order_for_overdraw(part, positions[used], request)]
 
-    models = target_models(target)
-    rough = fans.order_faces(mesh, fan_weights(models), progress, share=0.0)
-    weights = search_weights(models, polygons=len(mesh.triangles) > 1.3 * mesh.face_count)
-    effort = search.effort_for(method, models)
-    if method != "best" or len(mesh.triangles) > search.SMALL_MESH:
-        found = [search.order_faces(mesh, rough, models, weights, effort, progress, threads)]
-    else:
-        found = search.order_small_mesh(mesh, rough, models, weights, effort, progress)
-    if len(mesh.triangles) <= search.SPLIT_ABOVE:  # on thin rings and cards it can be the best
-        found.append(
-            forsyth.order_faces(mesh, forsyth.score_tables(ForsythConstants()), Progress())
+
+def _or_as_given(mesh: Mesh, positions: Array | None, order: Order, request: Request) -> Order:
+    """`order` if it is better than the mesh's own."""
+    orders, change = [np.arange(mesh.face_count), order], 0.0
+    old_cost, new_cost = mapped(lambda each: cost_of(mesh, each, request), orders, request.threads)
+    if positions is not None:
+        old, new = (
+            count_pixels(part.triangles, positions[used], request.progress, threads=request.threads)
+            for part, used in (part_of(mesh, each) for each in orders)
         )
-    return min(*found, rough, key=misses)
+        change = new.overdraw - old.overdraw
+    return orders[is_better(new_cost / max(old_cost, 1), change)]
 
 
 def order_triangles(
     triangles: ArrayLike,
     *,
     faces: ArrayLike | None = None,
+    positions: ArrayLike | None = None,
     method: str = "balanced",
     target: str = "universal",
     threads: int | None = None,
@@ -92,39 +96,25 @@ def order_triangles(
     `faces[i]` is the polygon of triangle i; a polygon's triangles stay together, in their order.
     `method` is "fast", "balanced", "best" or "forsyth". Without the compiled kernel, all of them
     give Forsyth's order (see `kernel_problem`). `constants` are for Forsyth's method.
-    `target` is "universal", a cache model's name, or "size": short strips and small files, for
-    which there is one method.
+    Balanced and best never return a worse order than the given one. With `positions`, which is
+    (vertices, 3), they also order for overdraw.
+    `target` is "universal", "mobile", a cache model's name, or "size": short strips and small
+    files, for which there is one method.
     `threads` defaults to the number of cores, and never changes the result.
     """
-    if not isinstance(method, str) or method not in METHODS:
-        raise ValueError(f"unknown method {method!r}: use {', '.join(METHODS)}")
-    check_target(target)
-    threads = core_count() if threads is None else whole_number(threads, "threads", 1)
-    if constants is not None and not isinstance(constants, ForsythConstants):
-        raise TypeError(f"constants must be a ForsythConstants, not {constants!r}")
-    if constants is not None and method != "forsyth":
-        raise ValueError(f"constants are for method 'forsyth', not {method!r}")
-    if progress is not None and not isinstance(progress, Progress):
-        raise TypeError(f"progress must be a Progress, not {progress!r}")
-    progress = progress or Progress()
+    request = _checked_request(method, target, threads, constants, progress)
     mesh, gathered = grouped_mesh(triangles, faces)
+    points = None
+    if positions is not None:
+        array, limit = checked_triangles(triangles)
+        points = checked_positions(positions, limit)
+        if limit > mesh.vertex_count:  # the mesh has closed the gaps between its numbers
+            points = points[np.unique(array)]
     if mesh.face_count == 0:
         return np.empty(0, np.intp)
-    if _is_scattered(mesh):
-        nearby = _by_highest_vertex(mesh)
-        gathered = (
-            mesh.triangles_of(nearby) if gathered is None else gathered[mesh.triangles_of(nearby)]
-        )
-        mesh = mesh.part(nearby)
-
-    if target == "size":
-        face_order = forsyth.order_faces(mesh, size_tables(), progress)
-    elif method == "forsyth" or not native.available():
-        tables = forsyth.score_tables(constants or ForsythConstants())
-        face_order = forsyth.order_faces(mesh, tables, progress)
-    elif method == "fast":
-        face_order = fans.order_faces(mesh, fan_weights(target_models(target)), progress)
-    else:
-        face_order = _searched(mesh, method, target, progress, threads)
+    points = points if request.searches else None
+    face_order = _ordered(mesh, points, request)
+    if method in SEARCHES:
+        face_order = _or_as_given(mesh, points, face_order, request)
     order = mesh.triangles_of(face_order)
     return order if gathered is None else gathered[order]

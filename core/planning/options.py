@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
+from .. import native
+from ..mesh import whole_number
+
 # Blender saves a choice as its place in these tables: add new ones at the end.
 METHODS = {
     "FAST": ("Fast", "About as good as meshoptimizer, for very large meshes"),
@@ -13,10 +16,11 @@ METHODS = {
 TARGETS = {
     "UNIVERSAL": ("Universal", "Good on all the modeled hardware at once"),
     "NVIDIA": ("NVIDIA", "For NVIDIA's batches only"),
-    "AMD": ("AMD", "For AMD's cache only"),
+    "AMD": ("AMD GCN", "For the cache of AMD's older GCN cards only"),
     "INTEL": ("Intel", "For Intel's cache only"),
     "FIFO": ("FIFO", "For a first-in, first-out cache of a chosen size only"),
     "SIZE": ("File Size", "Short strips and small compressed files, at a cost in vertex work"),
+    "MOBILE": ("Mobile", "For the small caches of phones and headsets"),
 }
 LINE_SIZES = {
     "32": ("32 Bytes", "As in NVIDIA's paper on vertex buffers"),
@@ -69,10 +73,23 @@ class Options:
     line_bytes: str = option(
         "32", "Memory Line", "The line size for which overfetch is simulated", choices=LINE_SIZES
     )
+    overdraw: bool = option(
+        True,
+        "Overdraw",
+        "Also draw faces before those that they hide, so that fewer pixels are shaded. "
+        "For the methods Balanced and Best",
+    )
+
+    def __post_init__(self) -> None:
+        _check(self)
 
     @property
     def core_target(self) -> str:
         return f"fifo:{self.fifo_size}" if self.target == "FIFO" else self.target.lower()
+
+    @property
+    def orders_overdraw(self) -> bool:
+        return self.overdraw and can_order_overdraw(self.method, self.target) and native.available()
 
 
 @dataclass(frozen=True)
@@ -96,7 +113,38 @@ class BufferOptions:
     )
 
 
+def _check(options: Any) -> None:
+    for each in fields(options):
+        value, about = getattr(options, each.name), each.metadata
+        if "choices" in about:
+            if not isinstance(value, str) or value not in about["choices"]:
+                choices = ", ".join(about["choices"]).lower()
+                raise ValueError(f"{each.name} must be one of {choices}, not {value!r}")
+        elif "least" in about:
+            whole_number(value, each.name, about["least"], about["most"])
+        elif not isinstance(value, bool):
+            raise TypeError(f"{each.name} must be True or False, not {value!r}")
+
+
+def can_order_overdraw(method: str, target: str) -> bool:
+    return method in ("BALANCED", "BEST") and target != "SIZE"
+
+
 def gather(kind: type[T], source: Any) -> T:
     """Options of that kind, from the like-named attributes of `source`."""
     names = [each.name for each in fields(kind)]  # type: ignore[arg-type]
     return kind(**{name: getattr(source, name) for name in names if hasattr(source, name)})
+
+
+def named_options(values: dict[str, Any]) -> Options:
+    """From Python, where a choice may be in any letter case, and a target "fifo:N"."""
+    choices = {each.name for each in fields(Options) if "choices" in each.metadata}
+    values = {
+        name: str(value).upper() if name in choices else value for name, value in values.items()
+    }
+    kind, _, size = values.get("target", "").partition(":")
+    if kind == "FIFO" and size.isdecimal():
+        values |= {"target": kind, "fifo_size": int(size)}
+    if unknown := values.keys() - {each.name for each in fields(Options)}:
+        raise TypeError(f"unknown option {min(unknown)!r}")
+    return Options(**values)

@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..analysis.advice import Advice
+from ..planning.figures import FIFO_SIZES
 
 FORMAT, VERSION = "vcache-report", 1
-FIFO_SIZES = (4, 8, 10, 12, 16, 20, 24, 28, 32, 1024)
-TABLE_MODELS = {
-    **{f"fifo:{size}": f"FIFO {size}" for size in FIFO_SIZES},
+GPU_MODELS = {
     "nvidia": "NVIDIA",
-    "amd": "AMD",
+    "rdna": "AMD RDNA",
     "intel": "Intel",
+    "mali": "Arm Mali",
+    "amd": "AMD GCN",
 }
+FIFO_MODELS = {f"fifo:{size}": f"FIFO {size}" for size in FIFO_SIZES}
+TABLE_MODELS = GPU_MODELS | FIFO_MODELS
 STATUSES = {
     "optimized": "Optimized",
     "faces_only": "Faces only",
@@ -31,7 +34,7 @@ SPLITS = {
     "shape_keys": "Shape Keys",
     "materials": "Materials",
 }
-SIMULATED = "All figures are simulated on cache models; none is a GPU timing."
+SIMULATED = "Figures are simulated, unless they are headed as measured."
 
 
 @dataclass
@@ -40,6 +43,8 @@ class Figures:
     misses: dict[str, int]  # by cache model
     overfetch: float
     cost: float  # what the target makes small: mean misses, or strip indices
+    overdraw: float | None = None  # shaded fragments a covered pixel, where that is ordered
+    measured: dict[str, Any] | None = None  # on a real driver: vertex_runs, fragments, ...
 
 
 @dataclass
@@ -56,10 +61,15 @@ class MeshReport:
     after: Figures | None = None
     index_bytes: dict[str, int] = field(default_factory=dict)
     advice: list[Advice] = field(default_factory=list)
+    rebuilt: bool = False  # its modifiers make other faces, which an export with them writes
 
     @property
     def name(self) -> str:
         return self.objects[0] if self.objects else self.mesh
+
+    @property
+    def sides(self) -> dict[str, Figures | None]:
+        return {"before": self.before, "after": self.after}
 
     @property
     def floor(self) -> float:
@@ -73,7 +83,8 @@ class MeshReport:
         return self.before.misses[model] / self.triangles, self.after.misses[model] / self.triangles
 
     def as_json(self) -> dict[str, Any]:
-        return {**asdict(self), "advice": [advice._asdict() for advice in self.advice]}
+        figures = {side: each and dict(vars(each)) for side, each in self.sides.items()}
+        return {**vars(self), **figures, "advice": [advice._asdict() for advice in self.advice]}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "MeshReport":
@@ -88,13 +99,12 @@ class FileReport:
     error: str | None = None
     notes: list[str] = field(default_factory=list)
     meshes: list[MeshReport] = field(default_factory=list)
+    blender: str = ""  # these two go to the top of a report
+    renderer: str | None = None
 
     def as_json(self) -> dict[str, Any]:
-        return {**vars(self), "meshes": [mesh.as_json() for mesh in self.meshes]}
-
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "FileReport":
-        return cls(**{**data, "meshes": list(map(MeshReport.from_json, data["meshes"]))})
+        own = {name: getattr(self, name) for name in ("input", "output", "error", "notes")}
+        return {**own, "meshes": [mesh.as_json() for mesh in self.meshes]}
 
 
 @dataclass
@@ -103,6 +113,7 @@ class Report:
     options: dict[str, Any]
     blender: str
     files: list[FileReport]
+    renderer: str | None = None  # the GPU that was measured
 
     @property
     def meshes(self) -> list[MeshReport]:
@@ -113,25 +124,46 @@ class Report:
         return {"format": FORMAT, "version": VERSION, **vars(self), "files": files}
 
 
+def _summed(counts: list[Any]) -> Any:
+    return None if None in counts else sum(counts)
+
+
+def combined(parts: list[tuple[int, Figures]]) -> Figures:
+    """Of several draws or meshes, each with its triangles, by which overdraw is weighted."""
+    figures = [each for _, each in parts]
+    vertices = sum(each.gpu_vertices for each in figures)
+    shaded = _summed([each.overdraw and triangles * each.overdraw for triangles, each in parts])
+    measured = [each.measured for each in figures if each.measured]
+    return Figures(
+        vertices,
+        {model: sum(each.misses[model] for each in figures) for model in figures[0].misses},
+        sum(each.overfetch * each.gpu_vertices for each in figures) / vertices,
+        sum(each.cost for each in figures),
+        shaded and shaded / sum(triangles for triangles, _ in parts),
+        {key: _summed([each[key] for each in measured]) for key in measured[0]}
+        if measured
+        else None,
+    )
+
+
 def total(meshes: Iterable[MeshReport]) -> MeshReport:
     """The sums over the meshes that were measured, each counted once."""
     result = MeshReport("Total", [], "")
-    for mesh in meshes:
-        if mesh.before and mesh.after:
-            result.triangles += mesh.triangles
-            result.draws += mesh.draws
-            result.before = _added(result.before, mesh.before)
-            result.after = _added(result.after, mesh.after)
+    if measured := [mesh for mesh in meshes if mesh.before and mesh.after]:
+        result.triangles = sum(mesh.triangles for mesh in measured)
+        result.draws = sum(mesh.draws for mesh in measured)
+        result.before = combined(
+            [(mesh.triangles, mesh.before) for mesh in measured if mesh.before]
+        )
+        result.after = combined([(mesh.triangles, mesh.after) for mesh in measured if mesh.after])
     return result
 
 
-def _added(a: Figures | None, b: Figures) -> Figures:
-    if a is None:
-        return b
-    vertices = a.gpu_vertices + b.gpu_vertices
-    overfetch = (a.overfetch * a.gpu_vertices + b.overfetch * b.gpu_vertices) / vertices
-    misses = {model: count + b.misses[model] for model, count in a.misses.items()}
-    return Figures(vertices, misses, overfetch, a.cost + b.cost)
+def pixel_saving(mesh: MeshReport) -> float:
+    """The share of shaded fragments that was saved, or could be."""
+    if not (mesh.before and mesh.after and mesh.before.overdraw and mesh.after.overdraw):
+        return 0.0
+    return 1 - mesh.after.overdraw / mesh.before.overdraw
 
 
 def saving(mesh: MeshReport) -> float:

@@ -3,15 +3,19 @@
 import csv
 import io
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 from ..planning.options import INDEX_FORMS
 from ..staging import staged
-from .data import SPLITS, TABLE_MODELS, VERSION, MeshReport, Report, saving
+from .data import FIFO_MODELS, SPLITS, TABLE_MODELS, VERSION, MeshReport, Report, saving
 from .html import as_html
 
 SIDES = ("before", "after")
+CELL_START = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@])|^(?=[\t\r\n])""")
+FIRST_MODELS = (*FIFO_MODELS, "nvidia", "amd", "intel")  # later columns go last, so none moves
+MEASURED = ("vertex_runs", "fragments", "milliseconds")
 
 
 def as_json(report: Report) -> str:
@@ -19,11 +23,9 @@ def as_json(report: Report) -> str:
 
 
 def _as_text(cell: Any) -> Any:
-    """Spreadsheets run a cell that begins like a formula, unless an apostrophe comes first."""
-    looks_active = isinstance(cell, str) and (
-        cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r", "\n"))
-    )
-    return f"'{cell}" if looks_active else cell
+    """Spreadsheets run a cell that begins like a formula, unless an apostrophe comes first. Some
+    split rows at semicolons, tabs or line ends, so a cell can begin after each of those too."""
+    return CELL_START.sub("'", cell) if isinstance(cell, str) else cell
 
 
 def _mesh_cells(mesh: MeshReport) -> dict[str, Any]:
@@ -34,6 +36,8 @@ def _mesh_cells(mesh: MeshReport) -> dict[str, Any]:
         cells["saving_percent"] = round(100 * saving(mesh), 2)
         for place, (side, figures) in enumerate(zip(SIDES, (mesh.before, mesh.after), strict=True)):
             cells[f"overfetch_{side}"] = round(figures.overfetch, 4)
+            cells[f"overdraw_{side}"] = figures.overdraw and round(figures.overdraw, 4)
+            cells |= {f"{name}_{side}": (figures.measured or {}).get(name) for name in MEASURED}
             cells |= {f"acmr_{m}_{side}": round(mesh.acmr(m)[place], 4) for m in TABLE_MODELS}
         cells |= {f"vertices_{cause}": count for cause, count in mesh.splits.items()}
         cells |= {f"bytes_{form}": count for form, count in mesh.index_bytes.items()}
@@ -42,9 +46,12 @@ def _mesh_cells(mesh: MeshReport) -> dict[str, Any]:
 
 def as_csv(report: Report) -> str:
     columns = ["version", "file", "object", "mesh", "status", "triangles", "gpu_vertices", "draws"]
-    columns += ["floor", "saving_percent", *(f"acmr_{m}_{s}" for m in TABLE_MODELS for s in SIDES)]
+    columns += ["floor", "saving_percent", *(f"acmr_{m}_{s}" for m in FIRST_MODELS for s in SIDES)]
     columns += [f"overfetch_{side}" for side in SIDES] + [f"vertices_{cause}" for cause in SPLITS]
     columns += [f"bytes_{form.lower()}" for form in INDEX_FORMS] + ["notes", "advice"]
+    columns += [
+        f"{n}_{s}" for n in ("acmr_rdna", "acmr_mali", "overdraw", *MEASURED) for s in SIDES
+    ]
     text = io.StringIO()
     writer = csv.DictWriter(text, columns)
     writer.writeheader()

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from html import escape
 
+from ..planning.figures import FIFO_SIZES
 from ..planning.options import INDEX_FORMS, METHODS, TARGETS
 from .data import (
-    FIFO_SIZES,
     FORMAT,
     SIMULATED,
     SPLITS,
@@ -18,7 +18,8 @@ from .data import (
     saving,
     total,
 )
-from .text import headline
+from .measured import measured_lines
+from .text import claim, unsettled
 
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 62em; margin: 2em auto; padding: 0 1em;
@@ -73,6 +74,8 @@ def _figures(mesh: MeshReport) -> str:
         return ""
     rows = [[label, *map("{:.3f}".format, mesh.acmr(m))] for m, label in TABLE_MODELS.items()]
     rows.append(["Overfetch", f"{mesh.before.overfetch:.3f}", f"{mesh.after.overfetch:.3f}"])
+    if mesh.after.overdraw:
+        rows.append(["Overdraw", f"{mesh.before.overdraw:.3f}", f"{mesh.after.overdraw:.3f}"])
     splits = [(SPLITS[cause], f"{count:,}") for cause, count in mesh.splits.items()]
     sizes = [
         (INDEX_FORMS[form.upper()][0], f"{count:,}") for form, count in mesh.index_bytes.items()
@@ -108,17 +111,24 @@ def as_html(report: Report) -> str:
     facts = (
         f"{len(report.meshes):,} meshes, {everything.triangles:,} triangles, "
         f"{failed} failed files. "
-        f"Method {METHODS[options['method']][0]}, target {target}, Blender {report.blender}. "
-        "ACMR is vertices shaded for each triangle; the floor is the best that the meshes allow. "
+        f"Method {METHODS[options['method']][0]}, target {target}"
+        + (f", Blender {report.blender}. " if report.blender else ". ")
+        + "ACMR is vertices shaded for each triangle; the floor is the best that the meshes allow. "
         + ("“After” is what optimizing would reach. " if report.action == "analyze" else "")
         + SIMULATED
     )
+    measured = ""
+    if report.renderer:
+        measured = (
+            f"<h2>Measured on {escape(report.renderer)}</h2>{_list(measured_lines(everything))}"
+        )
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width">'
         f'<meta name="generator" content="{FORMAT} {VERSION}">'
         f"<title>Vertex Cache Report</title><style>{STYLE}</style>"
-        f"<h1>{headline(everything, report.action, options['target'])}</h1>"
+        f"<h1>{claim(report.meshes, report.action, options['target'])}</h1>"
+        f"{_list(unsettled(report.meshes))}{measured}"
         f'<p class="quiet">{escape(facts)}</p>{_figures(everything)}'
         f"{''.join(map(_file, report.files))}</html>\n"
     )

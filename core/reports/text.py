@@ -2,9 +2,11 @@
 
 import unicodedata
 
-from .data import STATUSES, MeshReport, Report, saving, total
+from .data import STATUSES, MeshReport, Report, pixel_saving, saving, total
+from .measured import measured_lines
 
-HIGH_FLOOR = 1.5
+HIGH_FLOOR, FEW_TRIANGLES = 1.5, 50
+NOTICEABLE = 0.0005
 CAUSES = {
     "sharp_edges": ("flat shading or sharp edges", "Shade more of it smooth"),
     "uv_seams": ("UV seams", "Use fewer UV islands"),
@@ -15,21 +17,64 @@ CAUSES = {
 }
 
 
+def percent(share: float) -> str:
+    return f"{share:.{0 if abs(share) >= 0.095 else 1}%}"
+
+
+def gains(mesh: MeshReport, target: str) -> list[str]:
+    """What is saved, in plain words; also what is paid for it."""
+    work, pixels, phrases = saving(mesh), pixel_saving(mesh), []
+    if abs(work) >= NOTICEABLE:
+        less, more = ("fewer", "more") if target == "SIZE" else ("less", "more")
+        what = "strip indices" if target == "SIZE" else "vertex work"
+        phrases.append(f"{percent(abs(work))} {less if work > 0 else more} {what}")
+    if pixels >= 4 * NOTICEABLE:
+        phrases.append(f"{percent(pixels)} fewer pixels shaded")
+    return phrases if work > 0 else phrases[::-1]
+
+
 def headline(mesh: MeshReport, action: str, target: str) -> str:
-    percent = 100 * saving(mesh)
-    if percent < 0.05:
+    if not (phrases := gains(mesh, target)):
         return "No change in vertex work" if action == "optimize" else "Nothing to gain"
-    what = "fewer strip indices" if target == "SIZE" else "less vertex work"
-    figure = f"{percent:.{0 if percent >= 9.5 else 1}f}% {what}"
-    return figure if action == "optimize" else f"{figure} possible"
+    return ", ".join(phrases) + (" possible" if action == "analyze" else "")
+
+
+def counted(count: int, one: str, many: str) -> str:
+    return f"1 {one}" if count == 1 else f"{count:,} {many}"
+
+
+def unsettled(meshes: list[MeshReport]) -> list[str]:
+    """What the headline does not cover."""
+    lines = []
+    if rebuilt := sum(mesh.rebuilt for mesh in meshes):
+        lines.append(
+            f"{counted(rebuilt, 'mesh is', 'meshes are')} rebuilt by modifiers, and not counted: "
+            "the glTF export option orders the result, FBX does not."
+        )
+    if alone := sum(mesh.status in ("left_alone", "failed") for mesh in meshes):
+        lines.append(f"{counted(alone, 'mesh is', 'meshes are')} left alone.")
+    return lines
+
+
+def shipped(meshes: list[MeshReport]) -> MeshReport:
+    """The total of the meshes whose own order reaches an export."""
+    return total(mesh for mesh in meshes if not mesh.rebuilt)
+
+
+def claim(meshes: list[MeshReport], action: str, target: str) -> str:
+    if meshes and all(mesh.rebuilt for mesh in meshes):
+        return "The gain depends on the export"
+    return headline(shipped(meshes), action, target)
 
 
 def floor_note(mesh: MeshReport) -> str | None:
-    """Why order can do little for this mesh, if that is so."""
-    if mesh.floor < HIGH_FLOOR:
+    """Why order can do little for this mesh, if that is so and it is large enough to matter."""
+    if mesh.floor < HIGH_FLOOR or mesh.triangles < FEW_TRIANGLES:
         return None
-    added = {**mesh.splits, "mesh": mesh.splits["mesh"] - mesh.triangles // 2}
-    cause, way_out = CAUSES[max(added, key=lambda name: added[name])]
+    cause, way_out = "faces that share few vertices", "Shade more of it smooth, with fewer seams"
+    if mesh.splits:
+        added = {**mesh.splits, "mesh": mesh.splits["mesh"] - mesh.triangles // 2}
+        cause, way_out = CAUSES[max(added, key=lambda name: added[name])]
     return (
         f"{mesh.name}: no order can get below ACMR {mesh.floor:.2f}, because of {cause}. {way_out}."
     )
@@ -41,11 +86,14 @@ def printable(text: str) -> str:
 
 
 def _row(mesh: MeshReport) -> list[str]:
-    cells = ["-"] * 7
-    if mesh.after:
-        ratios = ["{:.3f} > {:.3f}".format(*mesh.acmr(m)) for m in ("fifo:16", "nvidia", "amd")]
+    cells = ["-"] * 8
+    if mesh.before and mesh.after:
+        ratios = ["{:.3f} > {:.3f}".format(*mesh.acmr(m)) for m in ("fifo:16", "nvidia", "rdna")]
         counts = [f"{mesh.triangles:,}", f"{mesh.after.gpu_vertices:,}"]
-        cells = [*counts, *ratios, f"{mesh.floor:.3f}", f"{saving(mesh):.1%}"]
+        pixels = "-"
+        if mesh.after.overdraw:
+            pixels = f"{mesh.before.overdraw:.2f} > {mesh.after.overdraw:.2f}"
+        cells = [*counts, *ratios, f"{mesh.floor:.3f}", f"{saving(mesh):.1%}", pixels]
     return [printable(mesh.name), *cells, STATUSES.get(mesh.status, "")]
 
 
@@ -56,9 +104,10 @@ def table(meshes: list[MeshReport]) -> list[str]:
         "GPU verts",
         "ACMR FIFO 16",
         "NVIDIA",
-        "AMD",
+        "AMD RDNA",
         "Floor",
         "Saving",
+        "Overdraw",
         "",
     ]
     rows = [heads, *map(_row, meshes + [total(meshes)] * (len(meshes) > 1))]
@@ -81,8 +130,12 @@ def summary(report: Report) -> str:
         notes = file.notes + [note for mesh in file.meshes for note in mesh.notes]
         lines += [f"  {printable(note)}" for note in notes]
     failed = sum(file.error is not None for file in report.files)
-    closing = headline(total(report.meshes), report.action, report.options["target"])
+    closing = claim(report.meshes, report.action, report.options["target"])
     counts = (
         f"Meshes: {len(report.meshes)}. Files: {len(report.files) - failed} done, {failed} failed"
     )
-    return "\n".join([*lines, "", f"{closing} (simulated). {counts}."])
+    lines += ["", *unsettled(report.meshes)]
+    if report.renderer:
+        lines += [f"Measured on {printable(report.renderer)}:"]
+        lines += [f"  {line}" for line in measured_lines(total(report.meshes))]
+    return "\n".join([*lines, f"{closing} (simulated). {counts}."])

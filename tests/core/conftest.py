@@ -18,7 +18,7 @@ def without_kernel():
     @contextmanager
     def context():
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(native, "_load", lambda: (None, "switched off by the test"))
+            patch.setattr(native, "_load", lambda: native._Kernel(None, "switched off by the test"))
             yield
 
     return context

@@ -1,0 +1,151 @@
+"""Counts the fragments that a GPU with an early depth test shades, in views from all round."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import native
+from ..mesh import Array, Mesh, checked_triangles
+from ..progress import Progress, watching
+from ..threads import core_count, mapped
+from .numbering import by_first_use
+
+T = TypeVar("T")
+
+MOST_AXES, FEWEST_AXES = 48, 8  # each is looked along from both ends
+MOST_PIXELS, FEWEST_PIXELS = 128, 12  # along a side
+TRIANGLES_DRAWN = 4_000_000  # over all axes; a larger mesh gets fewer axes
+FRAGMENTS_DRAWN = 1_500_000  # likewise; a mesh of many layers gets fewer pixels
+WORTH_THREADS = 200  # triangles
+
+
+@dataclass(frozen=True)
+class OverdrawStats:
+    shaded: int  # fragments that passed the depth test
+    covered: int  # pixels
+
+    @property
+    def overdraw(self) -> float:
+        """Shaded fragments for each covered pixel; 1 at best."""
+        return self.shaded / self.covered if self.covered else 1.0
+
+
+def checked_positions(positions: ArrayLike, vertex_count: int) -> Array:
+    try:
+        array = np.asarray(positions)
+    except ValueError as error:
+        raise ValueError(f"positions must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"positions must hold numbers, not {array.dtype}")
+    if array.shape == (0,):
+        array = array.reshape(0, 3)
+    if array.ndim != 2 or array.shape[1] != 3:
+        raise ValueError(f"positions must have shape (n, 3), not {array.shape}")
+    if len(array) < vertex_count:
+        raise ValueError(
+            f"triangles use vertex {vertex_count - 1:,}, but there are {len(array):,} positions"
+        )
+    return array
+
+
+def in_unit_sphere(positions: Array) -> tuple[Array, Array]:
+    """The positions as float32, centered and scaled, and which were finite. The rest become 0."""
+    columns = np.array(positions.T, np.float64, order="C")
+    is_finite = np.isfinite(columns).all(axis=0)
+    if not is_finite.all():
+        columns[:, ~is_finite] = columns[:, is_finite][:, :1] if is_finite.any() else 0
+    columns *= 0.25  # so that no sum overflows
+    columns -= (columns.min(axis=1, keepdims=True) + columns.max(axis=1, keepdims=True)) / 2
+    columns /= max(columns.max(), 1e-300)
+    x, y, z = columns
+    columns *= 0.998 / max(math.sqrt((x * x + y * y + z * z).max()), 1)
+    return np.array(columns.T, np.float32, order="C"), is_finite
+
+
+@functools.lru_cache(maxsize=64)
+def view_axes(count: int, turn: float) -> Array:
+    """(count, 3, 3): frames whose third axes spread evenly over a hemisphere.
+
+    They are rounded, since sines differ in their last bits between platforms.
+    """
+    steps = np.arange(count) + 0.5
+    height, angle = 1 - steps / count, steps * np.pi * (3 - 5**0.5) + turn
+    radius = np.sqrt(1 - height**2)
+    forward = np.stack([radius * np.cos(angle), radius * np.sin(angle), height], axis=1)
+    level = np.stack([-np.sin(angle), np.cos(angle), 0 * angle], axis=1)
+    up = np.cross(forward, level)
+    roll = steps[:, None]  # so that no row of pixels follows the mesh's own axes
+    across = level * np.cos(roll) + up * np.sin(roll)
+    frames = np.stack([across, np.cross(forward, across), forward], axis=1)
+    return (np.rint(frames * 4096) / 4096).astype(np.float32)
+
+
+class Stage(NamedTuple):
+    """A mesh, ready for the rasterizer."""
+
+    mesh: Mesh
+    points: Array
+    axes: int
+    size: int
+
+    @classmethod
+    def of(cls, triangles: Array, positions: Array, detail: float = 1.0) -> "Stage":
+        """Every position is used. `detail` is the share of the usual views and pixels to draw."""
+        points, is_finite = in_unit_sphere(positions)
+        if not is_finite.all():  # a GPU drops such triangles
+            triangles = triangles * is_finite[triangles].all(axis=1, keepdims=True)
+        mesh, count = Mesh(triangles, len(points)), len(triangles)
+        axes = max(int(detail * min(TRIANGLES_DRAWN // count, MOST_AXES)), FEWEST_AXES)
+        fragments_a_pixel = native.call("area", mesh, points) / 2**32 / 8
+        affordable = FRAGMENTS_DRAWN / MOST_AXES / max(fragments_a_pixel, 1e-3)
+        wanted = detail * (1024 + 8 * count)
+        size = min(math.isqrt(int(min(affordable, wanted))), MOST_PIXELS)
+        return cls(mesh, points, axes, max(size, FEWEST_PIXELS))
+
+    def in_views(self, draw: Callable[[Array], T], turn: float, threads: int) -> list[T]:
+        """Calls `draw` on a few axes at a time. The batches do not depend on the threads."""
+        is_small = len(self.mesh.triangles) < WORTH_THREADS
+        batches = np.array_split(view_axes(self.axes, turn), 1 if is_small else 4)
+        return mapped(draw, batches, threads)
+
+
+def count_pixels(
+    triangles: Array,
+    positions: Array,
+    progress: Progress,
+    detail: float = 0.5,
+    threads: int | None = None,
+) -> OverdrawStats:
+    """For checked `triangles` that use every position."""
+    stage = Stage.of(triangles, positions, detail)
+
+    def draw(axes: Array) -> Array:
+        totals = np.zeros(2, np.uint64)
+        with watching(progress, 0, 0) as watch:
+            scene = stage.mesh, stage.points, axes, len(axes), stage.size
+            native.call_with_memory("count_pixels", *scene, totals, watch.shared)
+        return totals
+
+    # Other views than those that the ordering learns from, so that the figure is a fair test.
+    shaded, covered = np.sum(stage.in_views(draw, 1.0, threads or core_count()), axis=0).tolist()
+    return OverdrawStats(shaded, covered)
+
+
+def simulate_overdraw(triangles: ArrayLike, positions: ArrayLike) -> OverdrawStats:
+    """Draw (n, 3) `triangles` in order, with back faces culled and an early depth test.
+
+    `positions` is (vertices, 3). The views are orthographic, and come from all round.
+    """
+    array, limit = checked_triangles(triangles)
+    points = checked_positions(positions, limit)
+    if problem := native.kernel_problem():
+        raise RuntimeError(f"overdraw cannot be simulated, because {problem}")
+    if not len(array):
+        return OverdrawStats(0, 0)
+    local, used = by_first_use(array)
+    return count_pixels(local, points[used], Progress(), detail=1.0)

@@ -1,0 +1,207 @@
+/* Sorts a graph's nodes into layers, to be drawn one after another. SPDX-License-Identifier: MIT
+ *
+ * A node is a face, a patch of faces or a whole part; core/ordering/overdraw.py has the steps.
+ */
+#include "adjacency.h"
+#include "links.h"
+
+enum {
+    MOST_LAYERS = 128,
+    FACES_SCANNED = 24, /* round a vertex, which keeps fans linear */
+    CHECK_EVERY = 1 << 14,
+};
+
+/* A link as one of its two nodes sees it: `lead` is the gain from being the earlier one.
+ * Node n has edges[start[n]] to edges[start[n + 1]]. */
+typedef struct {
+    uint32_t other;
+    int32_t lead, tie;
+} Edge;
+
+INLINE bool has_corner(const uint32_t *corners, uint32_t vertex) {
+    return (corners[0] == vertex) | (corners[1] == vertex) | (corners[2] == vertex);
+}
+
+/* Links each side of a triangle to the next triangle that has it, and returns the count of links.
+ * `welded` is the mesh with one vertex for each position. A side gets the tie `shared` if its two
+ * triangles have the same vertices there in `indices`, and `seam` if not. */
+EXPORT size_t vc_find_neighbors(void *memory, const Mesh *welded, const uint32_t *indices,
+                                size_t shared, size_t seam, Link *links, Watch *watch) {
+    Arena arena = {(uintptr_t)memory, 0};
+    Adjacency adjacency = take_adjacency(&arena, welded);
+    uint32_t *passed = TAKE(&arena, uint32_t, welded->vertex_count); /* of each vertex's faces */
+    if (!memory) return arena.used;
+
+    if (!fill_adjacency(adjacency, welded, watch)) return 0;
+    size_t count = 0;
+    for (uint32_t t = 0; t < welded->triangle_count; t++) {
+        const uint32_t *corners = welded->indices + 3 * t;
+        for (int c = 0; c < 3; c++) passed[corners[c]]++;
+        for (int c = 0; c < 3; c++) {
+            int next = (c + 1) % 3;
+            uint32_t first = adjacency.first[corners[c]] + passed[corners[c]];
+            uint32_t end = MIN(adjacency.first[corners[c] + 1], first + FACES_SCANNED);
+            for (uint32_t i = first; i < end; i++) {
+                uint32_t other = adjacency.faces[i];
+                if (!has_corner(welded->indices + 3 * other, corners[next])) continue;
+                bool is_shared = has_corner(indices + 3 * other, indices[3 * t + c]) &
+                                 has_corner(indices + 3 * other, indices[3 * t + next]);
+                links[count] = (Link){t, other, 0, (int32_t)(is_shared ? shared : seam)};
+                count++;
+                break;
+            }
+        }
+        if (t % CHECK_EVERY == 0 && !carry_on(watch, 0)) break;
+    }
+    return count;
+}
+
+INLINE int32_t saturated_sum(int32_t a, int32_t b) {
+    int64_t sum = (int64_t)a + b;
+    return (int32_t)MAX(MIN(sum, INT32_MAX), -INT32_MAX);
+}
+
+/* Builds the graph in which triangle t belongs to node `nodes[t]`. `start` is zeroed and has
+ * node_count + 2 places; `edges` has room for two for each link. */
+EXPORT size_t vc_build_graph(const Link *links, size_t link_count, const uint32_t *nodes,
+                             size_t node_count, uint32_t *start, Edge *edges) {
+    uint32_t *next = start + 1;
+    for (size_t i = 0; i < link_count; i++) {
+        uint32_t a = nodes[links[i].first], b = nodes[links[i].second];
+        next[a + 1] += a != b;
+        next[b + 1] += a != b;
+    }
+    for (size_t n = 0; n < node_count; n++) next[n + 1] += next[n];
+    for (size_t i = 0; i < link_count; i++) {
+        Link link = links[i];
+        uint32_t a = nodes[link.first], b = nodes[link.second];
+        if (a == b) continue;
+        edges[next[a]++] = (Edge){b, link.lead, link.tie};
+        edges[next[b]++] = (Edge){a, -link.lead, link.tie};
+    }
+    return 0;
+}
+
+/* Sums each node's edges to the same other node into one. `place` is zeroed, one for each node. */
+EXPORT size_t vc_merge_edges(size_t node_count, uint32_t *start, Edge *edges, uint32_t *place) {
+    uint32_t kept = 0;
+    for (size_t n = 0; n < node_count; n++) {
+        uint32_t first = start[n], end = start[n + 1];
+        start[n] = kept;
+        for (uint32_t i = first; i < end; i++) {
+            Edge edge = edges[i];
+            if (place[edge.other] > start[n]) { /* `place` is one more than where it was put */
+                Edge *sum = &edges[place[edge.other] - 1];
+                sum->lead = saturated_sum(sum->lead, edge.lead);
+                sum->tie = saturated_sum(sum->tie, edge.tie);
+            } else {
+                edges[kept] = edge;
+                kept++;
+                place[edge.other] = kept;
+            }
+        }
+    }
+    start[node_count] = kept;
+    return kept;
+}
+
+/* Grows regions breadth first, within one layer and up to `most` nodes each, and returns their
+ * count. It crosses the edges whose tie is at least `firm`, and any tie within one patch. */
+EXPORT size_t vc_grow_regions(void *memory, size_t node_count, const uint32_t *start,
+                              const Edge *edges, const uint8_t *layers, const uint32_t *patches,
+                              size_t firm, size_t most, uint32_t *regions) {
+    Arena arena = {(uintptr_t)memory, 0};
+    uint32_t *queue = TAKE(&arena, uint32_t, node_count);
+    if (!memory) return arena.used;
+
+    for (size_t n = 0; n < node_count; n++) regions[n] = NONE;
+    uint32_t region_count = 0;
+    for (uint32_t seed = 0; seed < node_count; seed++) {
+        if (regions[seed] != NONE) continue;
+        regions[seed] = region_count;
+        queue[0] = seed;
+        uint32_t size = 1;
+        for (uint32_t at = 0; at < size && size < most; at++) {
+            uint32_t node = queue[at];
+            for (uint32_t i = start[node]; i < start[node + 1]; i++) {
+                uint32_t other = edges[i].other;
+                if (edges[i].tie == 0 || regions[other] != NONE) continue;
+                bool holds = (size_t)edges[i].tie >= firm || patches[other] == patches[node];
+                if (!holds || layers[other] != layers[node]) continue;
+                regions[other] = region_count;
+                queue[size] = other;
+                size++;
+            }
+        }
+        region_count++;
+    }
+    return region_count;
+}
+
+INLINE uint32_t next_random(uint64_t *state) {
+    *state = *state * 6364136223846793005ull + 1442695040888963407ull;
+    return (uint32_t)(*state >> 48);
+}
+
+/* What the node's links would cost in each layer, but for a constant. */
+INLINE void price_layers(const Edge *edge, const Edge *end, const uint8_t *layers,
+                         uint32_t layer_count, int64_t *leads, int64_t *costs) {
+    for (uint32_t layer = 0; layer < layer_count; layer++) leads[layer] = costs[layer] = 0;
+    for (; edge < end; edge++) {
+        leads[layers[edge->other]] += edge->lead;
+        costs[layers[edge->other]] -= edge->tie;
+    }
+    int64_t passed = 0; /* the leads over the nodes in earlier layers, which are lost */
+    for (uint32_t layer = 0; layer < layer_count; layer++) {
+        costs[layer] += 2 * passed + leads[layer];
+        passed += leads[layer];
+    }
+}
+
+/* Simulated annealing: each sweep moves every node to its cheapest layer, as seen through noise
+ * that falls from `heat` to nothing. Without noise, a node is only looked at again once one of its
+ * neighbors has moved. */
+EXPORT size_t vc_anneal(void *memory, size_t node_count, const uint32_t *start, const Edge *edges,
+                        size_t layer_count, size_t sweeps, size_t heat, uint8_t *layers,
+                        Watch *watch) {
+    Arena arena = {(uintptr_t)memory, 0};
+    uint8_t *settled = TAKE(&arena, uint8_t, node_count);
+    int64_t *leads = TAKE(&arena, int64_t, MOST_LAYERS);
+    int64_t *costs = TAKE(&arena, int64_t, MOST_LAYERS);
+    if (!memory) return arena.used;
+
+    ASSERT(layer_count <= MOST_LAYERS);
+    uint64_t random = 1;
+    for (size_t sweep = 1; sweep <= sweeps; sweep++) {
+        size_t left = sweeps - sweep;
+        int64_t noise = (int64_t)(heat * left / sweeps * left / sweeps);
+        for (size_t n = 0; n < node_count; n++) {
+            if (n % CHECK_EVERY == 0 && !carry_on(watch, 0)) return 0;
+            if (settled[n]) continue;
+            const Edge *first = edges + start[n], *end = edges + start[n + 1];
+            price_layers(first, end, layers, (uint32_t)layer_count, leads, costs);
+            for (uint32_t layer = 0; layer < layer_count && noise; layer++)
+                costs[layer] += noise * next_random(&random) >> 16;
+            uint32_t best = layers[n];
+            for (uint32_t layer = 0; layer < layer_count; layer++)
+                best = costs[layer] < costs[best] ? layer : best;
+            settled[n] = noise == 0;
+            if (best == layers[n]) continue;
+            layers[n] = (uint8_t)best;
+            for (const Edge *edge = first; edge < end && !noise; edge++) settled[edge->other] = false;
+        }
+    }
+    return 0;
+}
+
+/* The sums, over the links between different stages, of their leads as drawn and of their ties.
+ * Triangle t is drawn in stage `stages[t]`. */
+EXPORT size_t vc_sum_links(const Link *links, size_t link_count, const uint32_t *stages,
+                           int64_t *sums) {
+    for (size_t i = 0; i < link_count; i++) {
+        uint32_t a = stages[links[i].first], b = stages[links[i].second];
+        sums[0] += links[i].lead * ((a < b) - (a > b));
+        sums[1] += links[i].tie * (a != b);
+    }
+    return 0;
+}

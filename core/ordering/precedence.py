@@ -1,0 +1,32 @@
+"""Repairs an order so that it obeys `Mesh.before`. The search needs none: it obeys as it goes."""
+
+import numpy as np
+
+from .. import native
+from ..mesh import Array, Mesh, as_uint32
+from ..twins import precedence as twin
+
+
+def _pull_forward(mesh: Mesh, wanted: Array) -> tuple[Array, Array]:
+    assert mesh.waits
+    if not native.available():
+        starts, waits = mesh.waits
+        lists = twin.pull_forward(starts.tolist(), waits.tolist(), wanted.tolist())
+        return np.array(lists[0], np.uint32), np.array(lists[1], np.uint32)
+    order, depths = np.empty(len(wanted), np.uint32), np.zeros(len(wanted), np.uint32)
+    native.call_with_memory("pull_forward", mesh, as_uint32(wanted), order, depths)
+    return order, depths
+
+
+def repaired(mesh: Mesh, wanted: Array) -> Array:
+    """`wanted`, but with whatever a face still waits for drawn just before it."""
+    return wanted if mesh.before is None else _pull_forward(mesh, wanted)[0]
+
+
+def repairs(mesh: Mesh, wanted: Array) -> list[Array]:
+    """Two ways to obey. Pulling faces forward suits waits between neighbors. Drawing in rounds
+    suits whole sheets that wait for one another, such as a decal and its base."""
+    if mesh.before is None:
+        return [wanted]
+    pulled, depths = _pull_forward(mesh, wanted)
+    return [pulled, wanted[np.argsort(depths[wanted], kind="stable")]]

@@ -1,0 +1,85 @@
+"""Numbers that identify faces by their vertices or positions, whatever the order of a mesh."""
+
+import numpy as np
+
+from ..mesh import Array
+
+CELL_BITS = 10  # along each axis
+CHUNK = 1 << 16  # triangles at a time, which keeps numpy's temporaries in the processor's cache
+
+
+def mixed(values: Array) -> Array:
+    """A hash of each uint32."""
+    values = (values ^ values >> 16) * np.uint32(0x7FEB352D)
+    values = (values ^ values >> 15) * np.uint32(0x846CA68B)
+    return values ^ values >> 16
+
+
+def position_hashes(positions: Array) -> Array:
+    """Equal for equal float32 positions. Adding zero makes -0.0 and 0.0 the same bits."""
+    with np.errstate(invalid="ignore"):
+        x, y, z = ((column + np.float32(0)).view(np.uint32) for column in positions.T)
+    return mixed(mixed(mixed(x) ^ y) ^ z)
+
+
+def winding_sums(labels: Array, triangles: Array) -> Array:
+    """The signed area of each triangle, modulo 2³², in a plane where its labels lie at random.
+
+    Summed over a polygon's triangles it is the same for any diagonals and first corner, and the
+    reverse winding negates it.
+    """
+    points = np.stack([mixed(labels + np.uint32(1)), mixed(~labels)], axis=1)
+    sums = np.empty(len(triangles), np.uint32)
+    for start in range(0, len(triangles), CHUNK):
+        a, b, c = points.take(triangles[start : start + CHUNK].T, axis=0)
+        b -= a
+        c -= a
+        sums[start : start + CHUNK] = b[:, 0] * c[:, 1] - b[:, 1] * c[:, 0]
+    return sums
+
+
+def face_sums(values: Array, face_starts: Array | None) -> Array:
+    if face_starts is None:
+        return values
+    return np.add.reduceat(values, face_starts[:-1].astype(np.intp), dtype=np.uint32)
+
+
+def _cells(positions: Array) -> Array:
+    """Each position's place along a Morton curve through the bounding cube."""
+    columns = np.nan_to_num(np.ascontiguousarray(positions.T), copy=True, posinf=0, neginf=0)
+    columns *= np.float32(0.25)  # so that no difference overflows
+    columns -= columns.min(axis=1, keepdims=True)
+    columns /= max(columns.max(), np.float32(1e-30))
+    cells = (columns * np.float32(2**CELL_BITS - 1)).astype(np.uint16)
+    steps = np.arange(2**CELL_BITS, dtype=np.uint32)
+    spread = np.bitwise_or.reduce([(steps >> bit & 1) << 3 * bit for bit in range(CELL_BITS)])
+    return spread.take(cells[0]) | spread.take(cells[1]) << 1 | spread.take(cells[2]) << 2
+
+
+def spatial_keys(positions: Array, triangles: Array, face_starts: Array | None) -> list[Array]:
+    """A uint64 for each triangle and, if there are polygons, one for each of those.
+
+    Keys are equal for faces on the same positions, and mostly close for faces that lie close.
+    """
+    cells, highest = _cells(positions), np.empty(len(triangles), np.uint32)
+    for start in range(0, len(triangles), CHUNK):
+        highest[start : start + CHUNK] = cells.take(triangles[start : start + CHUNK].T).max(axis=0)
+    sums = winding_sums(position_hashes(positions), triangles)
+    levels = [(highest, sums)]
+    if face_starts is not None:
+        by_face = np.maximum.reduceat(highest, face_starts[:-1].astype(np.intp))
+        levels.append((by_face, face_sums(sums, face_starts)))
+    return [
+        cell.astype(np.uint64) << np.uint64(32) | np.minimum(area, np.negative(area))
+        for cell, area in levels
+    ]
+
+
+def sorted_with_ties(keys: Array) -> tuple[Array, Array]:
+    """A stable order of the keys, and each pair of neighbors in it whose keys are equal."""
+    order = np.argsort(keys)  # far quicker than a stable sort, and ties are few
+    ranked = keys.take(order)
+    ties = np.flatnonzero(ranked[1:] == ranked[:-1])
+    tied = np.union1d(ties, ties + 1)
+    order[tied] = order[tied][np.lexsort((order[tied], ranked[tied]))]
+    return order, np.stack([order[ties], order[ties + 1]], axis=1)

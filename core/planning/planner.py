@@ -1,0 +1,199 @@
+"""Decides the new order. The button, Analyze, the exports and batch all come through here."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..mesh import Array, Mesh
+from ..ordering.methods import Request
+from ..ordering.overdraw import is_better
+from ..ordering.vertices import order_vertices
+from ..progress import Progress
+from ..threads import both, core_count, mapped
+from .copies import Family, families
+from .draws import Limit, Piece, Reordering, drawn
+from .faces import FaceRules, propose
+from .figures import DrawFigures, Measures, measure
+from .options import Options
+
+LEAST_GAIN = 0.001  # a smaller share is not worth changing a file for
+WORTH_THREADS = 20_000  # triangles
+
+
+class Plan(NamedTuple):
+    piece: Piece
+    order: Reordering
+    limit: Limit
+    before: Measures
+    after: Measures
+    held_by: str = ""  # the copy because of which the vertices stay
+
+
+class Agreement(NamedTuple):
+    """The order for one layout that several files of a run hold."""
+
+    order: Reordering
+    limit: Limit
+    held_by: str
+
+
+def gains(old: DrawFigures, new: DrawFigures) -> bool:
+    change = new.pixels.overdraw - old.pixels.overdraw if old.pixels and new.pixels else 0.0
+    return is_better(new.cost / max(old.cost, 1), change, LEAST_GAIN)
+
+
+def _merging(members: list[Piece], limit: Limit) -> Reordering:
+    """Merges the vertices that are equal in every member, and moves nothing else."""
+    start, equals = Reordering.none(members[0]), members[0].equals
+    if limit != Limit.FULL or equals is None:
+        return start
+    for piece in members[1:]:
+        if piece.equals is None:
+            return start
+        pairs = equals.astype(np.int64) << 32 | piece.equals
+        _, first, places = np.unique(pairs, return_index=True, return_inverse=True)
+        equals = first[places]
+    is_first = equals == start.vertices
+    ranks = (np.cumsum(is_first, dtype=np.uint32) - np.uint32(1))[equals]
+    return Reordering(start.faces, start.vertices[is_first], ranks)
+
+
+def _by_first_use(piece: Piece, order: Reordering) -> Reordering:
+    draws = list(drawn(piece, order).values())
+    stored = piece.stored(draws[0] if len(draws) == 1 else np.concatenate(draws))
+    numbers = order.ranks.take(stored) if order.moves_vertices else stored
+    return order.with_vertices(order_vertices(numbers, len(order.vertices)).astype(np.uint32))
+
+
+def _reads_better(plan: Plan) -> bool:
+    """Whether a new order of vertices alone is worth a change."""
+    old, new = (
+        sum(draw.overfetch * draw.vertices for draw in side.values())
+        for side in (plan.before, plan.after)
+    )
+    if new > old:
+        return False
+    vertices = plan.piece.stored(plan.piece.triangles).ravel()
+    jumps = [
+        abs(np.diff(each.astype(np.int64))).sum() for each in (vertices, plan.order.ranks[vertices])
+    ]
+    return bool(new < old * (1 - LEAST_GAIN) or jumps[1] < jumps[0] / 2)
+
+
+@dataclass
+class Planner:
+    """One for each run. It holds no Blender data, so it can work on any thread."""
+
+    options: Options
+    progress: Progress = field(default_factory=Progress)
+    agreed: dict[str, Agreement] = field(default_factory=dict)  # by layout
+    remembered: dict[object, list[Plan]] | None = None  # for a run that reads its meshes twice
+
+    def measured(self, piece: Piece, order: Reordering | None = None) -> Measures:
+        return measure(piece, order or Reordering.none(piece), self.options, self.progress)
+
+    def following(self, piece: Piece, order: Reordering, limit: Limit) -> Plan:
+        """The plan for a piece whose order is given."""
+        before = self.measured(piece)
+        return Plan(
+            piece, order, limit, before, self.measured(piece, order) if order.moves else before
+        )
+
+    def _propose(self, members: list[Piece], start: Reordering) -> tuple[FaceRules, Array]:
+        leader, options, rules = members[0], self.options, FaceRules.of(members)
+        mesh = leader.mesh
+        if start.moves_vertices:
+            mesh = Mesh(start.vertices[start.ranks].take(mesh.triangles), mesh.vertex_count)
+        request = Request(options.method.lower(), options.core_target, progress=self.progress)
+        return rules, propose(leader, mesh, rules, request, options.orders_overdraw)
+
+    def _decide(self, members: list[Piece], limit: Limit) -> Plan:
+        """The plan for the first member, within the constraints of all."""
+        leader, start = members[0], _merging(members, limit)
+        before, (rules, proposal) = both(
+            lambda: self.measured(leader),
+            lambda: self._propose(members, start),
+            core_count() if len(leader.triangles) > WORTH_THREADS else 1,
+        )
+        unsorted = self.measured(leader, start) if start.moves else before
+
+        # Follow the proposal in every draw that gains by it.
+        is_kept = rules.is_kept
+        while True:
+            faces = rules.obeyed(np.where(is_kept, start.faces, proposal), is_kept)
+            order = replace(start, faces=faces)
+            order = _by_first_use(leader, order) if limit == Limit.FULL else order
+            after = self.measured(leader, order) if order.moves else before
+            losing = [draw for draw in after if not gains(unsorted[draw], after[draw])]
+            is_losing = np.isin(leader.face_draws, losing) & ~is_kept
+            if not (order.moves_faces and is_losing.any()):
+                break
+            is_kept = is_kept | is_losing
+
+        plan = Plan(leader, order, limit, before, after)
+        if order.moves_faces or start.moves or (order.moves and _reads_better(plan)):
+            return plan
+        return Plan(leader, start, limit, before, before)
+
+    def lead(self, family: Family) -> Plan:
+        """The plan for the member with the fewest seams, which has the most to gain."""
+        limit = family.limit if self.options.reorder_vertices else Limit.FACES
+        leader = min(
+            family.members,
+            key=lambda piece: (piece.mesh.vertex_count, len(family.members) > 1 and piece.shape),
+        )
+        others = [piece for piece in family.members if piece is not leader]
+        return self._decide([leader, *others], limit)
+
+    def _plans(self, family: Family) -> list[Plan]:
+        members, limit = family.members, family.limit
+        held_by = family.held_by.name if family.held_by else ""
+        if not self.options.reorder_vertices:
+            limit, held_by = max(limit, Limit.FACES), ""
+        if limit == Limit.NEVER:
+            return [self.following(piece, Reordering.none(piece), limit) for piece in members]
+        if self.agreed and members[0].layout in self.agreed:
+            order, agreed_limit, agreed_holder = self.agreed[members[0].layout]
+            order = order if limit <= agreed_limit else order.faces_only()
+            limit, held_by = max(limit, agreed_limit), held_by or agreed_holder
+            plans = [self.following(piece, order, limit) for piece in members]
+        else:
+            led = self.lead(family)
+            plans = [
+                led if piece is led.piece else self.following(piece, led.order, limit)
+                for piece in members
+            ]
+        return [
+            plan._replace(held_by=held_by) if plan.piece.constraints.limit < limit else plan
+            for plan in plans
+        ]
+
+    def plan(self, family: Family) -> list[Plan]:
+        """A plan for each member. All have the same order."""
+        if self.remembered is None:
+            return self._plans(family)
+        key = self._key(family)
+        if key not in self.remembered:
+            self.remembered[key] = self._plans(family)
+        plans = zip(self.remembered[key], family.members, strict=True)
+        return [plan._replace(piece=piece) for plan, piece in plans]
+
+    def _key(self, family: Family) -> object:
+        held_by = family.held_by and family.held_by.name
+        return family.limit, held_by, *(piece.everything for piece in family.members)
+
+    def remembers(self, family: Family) -> bool:
+        return self._key(family) in (self.remembered or ())
+
+    def plan_all(self, pieces: list[Piece]) -> list[Plan]:
+        """A plan for each piece, in their order."""
+        found = mapped(self.plan, families(pieces), threads_for(pieces))
+        plans = {plan.piece: plan for each in found for plan in each}
+        return [plans[piece] for piece in pieces]
+
+
+def threads_for(pieces: list[Piece]) -> int:
+    """Tiny pieces spend their time in Python, where threads only get in each other's way."""
+    triangles = sum(len(piece.triangles) for piece in pieces)
+    return core_count() if triangles > 500 * len(pieces) else 1

@@ -1,0 +1,71 @@
+"""Reads text and JSON as people save them, so that they can be written back in the same way."""
+
+import codecs
+import json
+from typing import Any, NamedTuple
+
+MOST_DEPTH = 256  # of nested JSON
+DECODER = json.JSONDecoder(strict=False)
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+class Encoding(NamedTuple):
+    """Bytes that are no UTF-8, as from a legacy code page, pass through unchanged."""
+
+    mark: bytes
+    codec: str
+
+    @classmethod
+    def of(cls, data: bytes) -> "Encoding":
+        for mark, codec in MARKS.items():
+            if data.startswith(mark):
+                return cls(mark, codec)
+        if len(data) > 1 and data[:2].count(0) == 1:
+            return cls(b"", "utf-16-le" if data[0] else "utf-16-be")
+        return cls(b"", "utf-8")
+
+    @property
+    def _errors(self) -> str:
+        return "surrogateescape" if self.codec == "utf-8" else "surrogatepass"
+
+    def decode(self, data: bytes) -> str:
+        try:
+            return data[len(self.mark) :].decode(self.codec, self._errors)
+        except UnicodeDecodeError as error:
+            raise ValueError(f"its {self.codec} text is damaged: {error.reason}") from None
+
+    def encode(self, text: str) -> bytes:
+        return self.mark + text.encode(self.codec, self._errors)
+
+
+def parse_json(text: str) -> Any:
+    too_deep = ValueError(f"its JSON is nested more than {MOST_DEPTH} levels deep")
+    try:
+        value = DECODER.decode(text.rstrip("\0 \t\r\n"))  # some writers pad with zeros
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise ValueError(f"its JSON is truncated or damaged: {error}") from None
+    level = [value]
+    for _ in range(MOST_DEPTH + 1):
+        level = [each for each in level if isinstance(each, dict | list)]
+        if not level:
+            return value
+        level = [
+            part for each in level for part in (each.values() if isinstance(each, dict) else each)
+        ]
+    raise too_deep
+
+
+def natural(value: Any, name: str) -> int:
+    """A count, an offset or an index from a file, where 1.0 may stand for 1."""
+    is_whole = type(value) is int or (type(value) is float and value.is_integer())
+    if not is_whole or not 0 <= value < 2**53:
+        raise ValueError(f"{name} must be a whole number from 0, not {value!r:.40}")
+    return int(value)

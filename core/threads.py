@@ -1,0 +1,56 @@
+"""Runs work on several threads. The kernel releases the GIL, so they run at once."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def mapped(function: Callable[[T], R], items: Iterable[T], threads: int) -> list[R]:
+    """`list(map(function, items))`, on the calling thread and up to `threads - 1` more.
+
+    After an error no further item is begun, and the first error is raised.
+    """
+    waiting = deque(enumerate(items))
+    results: list[Any] = [None] * len(waiting)
+    errors: list[BaseException] = []
+
+    def work() -> None:
+        while not errors:
+            try:
+                place, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[place] = function(item)
+            except BaseException as error:
+                errors.append(error)
+
+    helpers = [
+        threading.Thread(target=work, daemon=True) for _ in range(min(threads, len(waiting)) - 1)
+    ]
+    for helper in helpers:
+        helper.start()
+    work()
+    for helper in helpers:
+        if not any(isinstance(error, KeyboardInterrupt) for error in errors):
+            helper.join()
+    if errors:
+        raise errors[0]
+    return results
+
+
+def both(first: Callable[[], T], second: Callable[[], R], threads: int) -> tuple[T, R]:
+    steps: list[Callable[[], Any]] = [first, second]
+    one, other = mapped(lambda step: step(), steps, threads)
+    return one, other
