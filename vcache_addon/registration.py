@@ -8,6 +8,7 @@ from typing import Any
 import bpy
 from bpy.props import PointerProperty
 
+from .meshes.marks import register_mark
 from .ui import (
     file_operators,
     grid_operator,
@@ -25,14 +26,17 @@ classes: tuple[Any, ...] = (
     results.VCACHE_Results,
     run_operators.OBJECT_OT_vcache_optimize,
     run_operators.OBJECT_OT_vcache_analyze,
+    run_operators.WM_OT_vcache_measure,
     file_operators.WM_OT_vcache_save_report,
     file_operators.EXPORT_SCENE_OT_vcache_buffers,
     grid_operator.MESH_OT_vcache_grid_add,
     mesh_list.VCACHE_UL_meshes,
     panels.VIEW3D_PT_vcache,
     panels.VIEW3D_PT_vcache_options,
+    panels.VIEW3D_PT_vcache_help,
     panels.VIEW3D_PT_vcache_results,
     panels.VIEW3D_PT_vcache_table,
+    panels.VIEW3D_PT_vcache_sizes,
     panels.VIEW3D_PT_vcache_buffers,
     panels.VIEW3D_PT_vcache_advice,
 )
@@ -55,9 +59,9 @@ def _export_menu(menu: Any, _context: Any) -> None:
 
 
 def _command(words: list[str]) -> int:
-    from ..core.cli.command import main
+    from ..batch import run
 
-    return main(words)
+    return run(words)
 
 
 def _append(container: Any, item: Any) -> None:
@@ -71,7 +75,7 @@ def register() -> None:
         bpy.utils.register_class(each)
     types.Scene.vcache = PointerProperty(type=settings.VCACHE_Settings)
     types.WindowManager.vcache = PointerProperty(type=results.VCACHE_Results)
-    settings.register_mark()
+    register_mark()
     _append(types.VIEW3D_MT_object, _object_menu)
     _append(types.VIEW3D_MT_mesh_add, _add_menu)
     _append(types.TOPBAR_MT_file_export, _export_menu)

@@ -1,144 +1,157 @@
-"""Changes one mesh whole, or not at all."""
+"""Writes a plan into its meshes: whole, or not at all."""
 
 from contextlib import ExitStack
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from .draws import Array
-from .meshes import triangulation
+from ..core.mesh import Array
+from ..core.planning.copies import Family
+from ..core.planning.draws import Limit, Reordering
+from ..core.planning.notes import limit_note
+from ..core.planning.planner import Plan, Planner
+from .meshes import arrays, triangulation
 from .meshes.normals import NormalKeeper
-from .meshes.reading import read_gpu_mesh
+from .meshes.reading import read_draws
 from .meshes.snapshot import Snapshot
-from .planning import Layout, Proposal
-from .safety.appearance import Comparison, Difference, evaluating
+from .safety.first_faces import round_vertices
 from .safety.links import VertexLinks
-from .safety.modifiers import dynamic_cause
-from .safety.rules import Limit, Rule, Tie, limit_note
-from .safety.survey import Survey, Verdict
+from .safety.rules import Rule, Tie
+from .safety.survey import Survey
+from .subjects import Subject
 
 MOST_PASSES = 12
 
 
-class Outcome(NamedTuple):
-    layout: Layout
-    limit: Limit
-    notes: list[str]
+class _Writer:
+    """One mesh. Unless `is_kept` is set, it is restored when the stack closes."""
 
+    def __init__(self, subject: Subject, survey: Survey, stack: ExitStack) -> None:
+        mesh, users = subject.mesh, survey.users[subject.mesh]
+        self.links, self.is_kept = VertexLinks(mesh, survey), False
+        self.original = stack.enter_context(Snapshot(mesh, users, subject.triangulates))
+        stack.callback(self._restore)
+        self.notes: list[str] = []
+        if not subject.triangulates:
+            known = subject.draws.corner_normals
+            self.normals = NormalKeeper(self.original, known, not survey.may_bend(mesh))
+            return
+        if bent := triangulation.triangulate(mesh, users):
+            self.notes.append(
+                f"{subject.report.name}: triangulating bent the normals of {bent:,} corners, which "
+                "Blender cannot store on such thin triangles. A glTF export needs no triangulating."
+            )
+        self.normals = NormalKeeper(stack.enter_context(Snapshot(mesh, users)), None, True)
 
-def planned(start: Layout, proposal: Proposal, limit: Limit, pinned: Any = None) -> Layout:
-    layout = start.with_faces(proposal, pinned)
-    return layout.with_vertices() if limit == Limit.FULL else layout
+    def _restore(self) -> None:
+        if not self.is_kept:
+            self.original.restore()
+            self.links.write(self.original.own_order[1])
 
+    def write(self, order: Reordering) -> tuple[Array, Array]:
+        """Returns the vertices whose normals are off, and those that split further."""
+        self.normals.snapshot.write(order.faces, order.vertices)
+        self.links.write(order.vertices)
+        return self.normals.mend(order)
 
-def _vertices_at(positions: Array, wanted: Array) -> Array:
-    """Vertices that lie at one of those positions, or at its mirror image."""
-    known = set(map(tuple, abs(wanted).tolist()))
-    return np.flatnonzero([tuple(row) in known for row in abs(positions).tolist()] if known else [])
+    def pairs_round(self, is_pinned: Array) -> Array:
+        snapshot = self.normals.snapshot
+        faces = arrays.corner_faces(snapshot.starts)
+        return round_vertices(snapshot.layers.values(".corner_vert"), faces, is_pinned)
 
 
 class Rewrite:
-    """A context that restores the mesh on leaving, unless `keep` was called."""
+    """The meshes of one family, which are changed together and step back together."""
 
-    def __init__(self, mesh: Any, user: Any, survey: Survey, verdict: Verdict) -> None:
-        self.mesh, self.user, self.verdict = mesh, user, verdict
-        self.links = VertexLinks(mesh, survey)
+    def __init__(
+        self, family: Family, subjects: list[Subject], plans: list[Plan], planner: Planner
+    ) -> None:
+        self.family, self.subjects, self.plans, self.planner = family, subjects, plans, planner
+        self.to_compare = list(dict.fromkeys(o for each in subjects for o in each.to_compare))
+        self._triangulates = subjects[0].triangulates
+        self._writers: list[_Writer] = []
         self._stack = ExitStack()
-        self._original: Snapshot | None = None
-        self._changed = False
-        self._unpinned: dict[Limit, Layout] = {}
+        self._notes: list[list[str]] = [[] for _ in subjects]
 
-    def __enter__(self) -> "Rewrite":
-        return self
+    @property
+    def changes(self) -> bool:
+        first = self.plans[0]
+        return first.limit != Limit.NEVER and (first.order.moves or self._triangulates)
 
-    def __exit__(self, *_: object) -> None:
-        with self._stack:
-            if self._changed and self._original:
-                self._original.restore()
-                self.links.write(self._original.own_order[1])
+    @property
+    def is_certain(self) -> bool:
+        """Whether writing is known to give the very figures of the plan."""
+        editable = [each for each in self.subjects if each.mesh]
+        return not any(
+            each.to_compare or each.triangulates or each.mesh.has_custom_normals
+            for each in editable
+        )
+
+    def _follow(self, order: Reordering, limit: Limit) -> None:
+        self.plans = [self.planner.changed(plan, order, limit) for plan in self.plans]
+
+    def restore(self) -> None:
+        self._writers = []
+        self._stack.close()
+
+    def _leave_alone(self) -> None:
+        self.restore()
+        self._follow(Reordering.none(self.plans[0].piece), Limit.NEVER)
+
+    def _with_normals_held(self, order: Reordering) -> Reordering | None:
+        """Writes it, and pins vertices until their normals hold. None if they never do."""
+        is_pinned = np.zeros(len(order.ranks), bool)
+        wanted = order
+        for _ in range(MOST_PASSES):
+            bent, split = map(
+                np.concatenate, zip(*(w.write(order) for w in self._writers), strict=True)
+            )
+            if is_pinned[bent].all() and is_pinned[split].all():
+                return None if len(bent) else order
+            is_pinned[bent] = is_pinned[split] = True
+            pairs = self._writers[0].pairs_round(is_pinned)
+            order = self.planner.amended(self.family, wanted, pairs)
+        return None
+
+    def write(self, survey: Survey) -> None:
+        self._writers = self._writers or [_Writer(s, survey, self._stack) for s in self.subjects]
+        planned = self.plans[0]
+        order = self._with_normals_held(planned.order)
+        if order is None:
+            self._leave_alone()
+            self._notes = [[Tie(Rule.NORMALS, "it").note(s.report.name)] for s in self.subjects]
+        elif order is not planned.order:
+            self._follow(order, planned.limit)
+            if not (any(plan.is_gain for plan in self.plans) or self._triangulates):
+                self.restore()
+                self._follow(Reordering.none(planned.piece), planned.limit)
+
+    def step_back(self, changed: Any) -> None:
+        """To faces only, or from there to nothing, since that object looks different."""
+        order = self.plans[0].order
+        if order.moves_vertices and order.moves_faces:
+            self._follow(order.faces_only(), Limit.FACES)
+        else:
+            self._leave_alone()
+        cause = f"{changed.name} would look different after its modifiers"
+        way_out = "Use the glTF export option, or apply them first"
+        limit = self.plans[0].limit
+        self._notes = [[limit_note(s.report.name, limit, cause, way_out)] for s in self.subjects]
+
+    def finish(self) -> None:
+        """Brings plans and reports up to what the meshes are now."""
+        for subject, notes in zip(self.subjects, self._notes, strict=True):
+            subject.report.notes += notes
+        for number, writer in enumerate(self._writers):
+            subject = self.subjects[number]
+            subject.report.notes += writer.notes
+            if subject.triangulates or writer.normals.may_split_differently:
+                draws = read_draws(subject.mesh, subject.report.name)
+                after = self.planner.measured(replace(draws.piece, stride=subject.piece.stride))
+                self.plans[number] = self.plans[number]._replace(after=after)
+                subject.report.splits = draws.splits
 
     def keep(self) -> None:
-        self._changed = False
-
-    def _snapshot(self, for_any_change: bool = False) -> Snapshot:
-        snapshot = self._stack.enter_context(Snapshot(self.mesh, self.user, for_any_change))
-        self._original = self._original or snapshot
-        return snapshot
-
-    def triangulate(self, start: Layout) -> tuple[Layout, list[str]]:
-        self._snapshot(for_any_change=True)
-        self._changed = True
-        notes = []
-        if bent := triangulation.triangulate(self.mesh, self.user):
-            notes.append(
-                f"{self.user.name}: triangulating bent the normals of {bent:,} corners, which "
-                "Blender cannot store on such thin triangles. A glTF export needs no triangulating."
-            )
-        return Layout(read_gpu_mesh(self.mesh, start.gpu.blended), start.options), notes
-
-    def _write(
-        self,
-        keeper: NormalKeeper,
-        comparison: Comparison,
-        start: Layout,
-        proposal: Proposal,
-        limit: Limit,
-    ) -> Layout | Difference | None:
-        """Writes the order, pinning vertices until their normals hold. None if they never do."""
-        pinned, difference = np.zeros(len(start.vertices), bool), None
-        for _ in range(MOST_PASSES):
-            layout = self._planned(start, proposal, limit, pinned)
-            if not layout.moved:
-                break
-            self._changed = True
-            keeper.snapshot.write(layout.faces, layout.vertices)
-            self.links.write(layout.vertices)
-            bent, split = keeper.mend(layout)
-            to_pin = np.concatenate([bent, split])
-            if pinned[to_pin].all() and not len(bent):
-                if (difference := comparison.difference()) is None:
-                    return layout
-                to_pin = _vertices_at(start.gpu.positions, difference.positions)
-            if pinned[to_pin].all():
-                break
-            pinned[to_pin] = True
-        return difference
-
-    def _planned(self, start: Layout, proposal: Proposal, limit: Limit, pinned: Array) -> Layout:
-        if pinned.any():
-            return planned(start, proposal, limit, pinned)
-        if limit not in self._unpinned:
-            self._unpinned[limit] = planned(start, proposal, limit)
-        return self._unpinned[limit]
-
-    def reorder(self, start: Layout, proposal: Proposal, limit: Limit) -> Outcome:
-        """Does the most, within `limit`, that leaves everything looking the same."""
-        name, no_pins = self.user.name, np.zeros(0, bool)
-        notes: list[str] = []
-        if not self._planned(start, proposal, limit, no_pins).moved:
-            return Outcome(start, limit, [])
-        keeper = NormalKeeper(self._snapshot(), start)
-        with evaluating(self.verdict.to_compare):
-            comparison = Comparison(self.verdict.to_compare, keeper.relative)
-            while limit != Limit.NEVER:
-                result = self._write(keeper, comparison, start, proposal, limit)
-                if isinstance(result, Layout):
-                    if keeper.may_split_differently:
-                        result = Layout(read_gpu_mesh(self.mesh, start.gpu.blended), start.options)
-                        result.moved = True
-                    if keeper.far_corners and dynamic_cause(self.user):
-                        notes.append(
-                            f"{name}: {keeper.far_corners:,} custom normals are the same at rest, "
-                            "but Blender may shade them differently when the mesh bends. If that "
-                            "shows, go back, mark it Never and use the glTF export option."
-                        )
-                    return Outcome(result, limit, notes)
-                if result is None:
-                    notes = [Tie(Rule.NORMALS, self.mesh.name).note(name)]
-                    break
-                faces_gain = self._planned(start, proposal, Limit.FACES, no_pins).moved
-                limit = Limit(limit + 1) if faces_gain else Limit.NEVER
-                cause = f"{result.name} would look different after its modifiers"
-                way_out = "Use the glTF export option, or apply them first"
-                notes = [limit_note(name, limit, cause, way_out)]
-        return Outcome(start, Limit.NEVER, notes)
+        for writer in self._writers:
+            writer.is_kept = True

@@ -35,6 +35,16 @@ def objects_in(scope: str, context: Any) -> list[Any]:
     return list(dict.fromkeys([*context.selected_objects, *in_mode]))
 
 
+def hidden_meshes(chosen: list[bpy.types.Object]) -> int:
+    """How many meshes Select All has missed. None count if a visible one was left out too."""
+    layer: Any = bpy.context.view_layer
+    taken = {obj.data for obj in chosen}
+    others = [obj for obj in layer.objects if obj.type == "MESH" and obj.data not in taken]
+    if any(obj.visible_get() and not obj.hide_select for obj in others):
+        return 0
+    return len({obj.data for obj in others if not obj.visible_get()})
+
+
 class Mode:
     """The user's mode, left for Object Mode. It holds names only, so it survives an undo."""
 

@@ -1,5 +1,6 @@
 """The two things that are done to one file: a look at what it holds, and the work itself."""
 
+import math
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -83,22 +84,27 @@ def survey(job: Job, arguments: Namespace, blender: LoadBlender) -> Findings | N
         return None
 
 
-def process(job: Job, arguments: Namespace, blender: LoadBlender, shared: Shared) -> FileReport:
-    options, notes = gather(Options, arguments), []
-    planner = Planner(options, agreed=shared.agreed)
-    reporter = Reporter(arguments.action, sizes_large_meshes=bool(arguments.report))
+def _measure(report: FileReport, reporter: Reporter, blender: LoadBlender) -> None:
     try:
-        reporter.gpu = blender().gpu() if arguments.measure else None
+        gpu = blender().gpu()
     except ValueError as error:
-        notes.append(f"Nothing was measured, because {error}.")
+        report.notes.append(f"Nothing was measured, because {error}.")
+    else:
+        reporter.measure(gpu)
+        report.renderer = gpu.name
+
+
+def process(job: Job, arguments: Namespace, blender: LoadBlender, shared: Shared) -> FileReport:
+    planner = Planner(gather(Options, arguments), agreed=shared.agreed)
+    reporter = Reporter(arguments.action, math.inf if arguments.report else 0)
     try:
         if job.needs_blender:
             report = blender().process(job, arguments, shared, planner, reporter)
         else:
-            model = open_model(job.input, options)
+            model = open_model(job.input, planner.options)
             report = optimize_model(model, job.input, job.destination, planner, reporter)
+        if arguments.measure:
+            _measure(report, reporter, blender)
     except Exception as error:
         return FileReport(str(job.input), error=one_line(error))
-    report.notes += notes
-    report.renderer = reporter.gpu.name if reporter.gpu else None
     return report

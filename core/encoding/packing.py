@@ -20,11 +20,13 @@ class BufferDraw:
     triangles: NDArray[np.uint32]
     dynamic: bool = False
     instances: list[dict[str, Any]] = field(default_factory=list)  # each a name and a matrix
+    keeps_vertex_order: bool = False
 
     def part(self, start: int, end: int) -> "BufferDraw":
-        """Those triangles, with only the vertices that they use, in the order of first use."""
+        """Those triangles, with only their vertices: by first use, unless their order is kept."""
         triangles = self.triangles[start:end]
         used = used_vertices(triangles)
+        used = np.sort(used) if self.keeps_vertex_order else used
         return replace(self, vertices=self.vertices[used], triangles=renumbered(triangles, used))
 
 

@@ -12,8 +12,8 @@ from ..ordering.vertices import order_vertices
 from ..progress import Progress
 from ..threads import both, core_count, mapped
 from .copies import Family, families
-from .draws import Limit, Piece, Reordering, drawn
-from .faces import FaceRules, propose
+from .draws import Limit, Piece, Reordering, chained, drawn
+from .faces import FaceRules, obeying, propose
 from .figures import DrawFigures, Measures, measure
 from .options import Options
 
@@ -28,6 +28,10 @@ class Plan(NamedTuple):
     before: Measures
     after: Measures
     held_by: str = ""  # the copy because of which the vertices stay
+
+    @property
+    def is_gain(self) -> bool:
+        return any(gains(self.before[draw], self.after[draw]) for draw in self.after)
 
 
 class Agreement(NamedTuple):
@@ -96,8 +100,19 @@ class Planner:
     def following(self, piece: Piece, order: Reordering, limit: Limit) -> Plan:
         """The plan for a piece whose order is given."""
         before = self.measured(piece)
-        return Plan(
-            piece, order, limit, before, self.measured(piece, order) if order.moves else before
+        return self.changed(Plan(piece, order, limit, before, before), order, limit)
+
+    def changed(self, plan: Plan, order: Reordering, limit: Limit) -> Plan:
+        """The plan with another order."""
+        after = self.measured(plan.piece, order) if order.moves else plan.before
+        return plan._replace(order=order, limit=limit, after=after)
+
+    def amended(self, family: Family, order: Reordering, before: Array) -> Reordering:
+        """The family's order, changed no more than some further pairs of faces demand."""
+        rules = FaceRules.of(family.members)
+        kept = chained(np.flatnonzero(rules.is_kept))
+        return replace(
+            order, faces=obeying(order.faces, np.concatenate([rules.before, kept, before]))
         )
 
     def _propose(self, members: list[Piece], start: Reordering) -> tuple[FaceRules, Array]:
@@ -182,9 +197,6 @@ class Planner:
     def _key(self, family: Family) -> object:
         held_by = family.held_by and family.held_by.name
         return family.limit, held_by, *(piece.everything for piece in family.members)
-
-    def remembers(self, family: Family) -> bool:
-        return self._key(family) in (self.remembered or ())
 
     def plan_all(self, pieces: list[Piece]) -> list[Plan]:
         """A plan for each piece, in their order."""

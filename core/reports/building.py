@@ -1,5 +1,6 @@
 """Turns plans into reports."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -66,8 +67,8 @@ class Reporter:
     """One for each file."""
 
     action: str  # "optimize" or "analyze"
-    sizes_large_meshes: bool = True
-    gpu: Gpu | None = None
+    sized_up_to: float = math.inf  # triangles: the largest mesh whose index forms are measured
+    _draws: list[tuple[MeshReport, list[tuple[Plan, int]]]] = field(default_factory=list)
     _facts: list[tuple[MeshReport, BufferFacts]] = field(default_factory=list)
 
     def _status(self, plans: list[Plan], is_changed: bool) -> str:
@@ -112,22 +113,27 @@ class Reporter:
         growth = report.after.misses["mali"] / report.before.misses["mali"]
         if growth > WORSE_ON_MALI and any(plan.limit == Limit.FACES for plan in plans):
             report.notes.append(
-                f"{report.name}: {growth - 1:.0%} more vertex work on Arm Mali phones, where vertex "
-                "numbers count and these had to stay. For them, mark it Never or free its vertices."
+                f"{report.name}: {growth - 1:.0%} more vertex work on Arm Mali phones, where "
+                "vertex numbers count. For those, mark it Never or let its vertices move."
             )
         report.notes += filter(None, [floor_note(report)])
 
-        if self.sizes_large_meshes or report.triangles <= LARGE_MESH:
+        if report.triangles <= self.sized_up_to:
             sizes: Counter[str] = Counter()
             for each in _all_buffers(draws, reordered=True):
                 sizes.update(index_bytes(each.indices))
             report.index_bytes = dict(sizes)
-        if self.gpu:
-            sides = _all_buffers(draws, reordered=False), _all_buffers(draws, reordered=True)
-            report.before.measured, report.after.measured = self.gpu.measure(*sides)
+        self._draws.append((report, draws))
         sizes_of_draws = [(each.triangles, each.vertices) for each in after]
         self._facts.append((report, facts._replace(draws=sizes_of_draws, stride=report.stride)))
         return report
+
+    def measure(self, gpu: Gpu) -> None:
+        """Adds that GPU's counts to every report. Later changes to the meshes do not matter."""
+        for report, draws in self._draws:
+            if report.before and report.after:
+                sides = _all_buffers(draws, reordered=False), _all_buffers(draws, reordered=True)
+                report.before.measured, report.after.measured = gpu.measure(*sides)
 
     def advise(self) -> None:
         """Call it last: some advice compares the meshes."""

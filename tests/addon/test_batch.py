@@ -28,7 +28,7 @@ def unpacked(tmp_path_factory):
 
 
 def vcache(*words):
-    return module("core.cli.command").main(list(map(str, words)))
+    return module("batch").run(list(map(str, words)))
 
 
 def script(folder, *words, **settings):

@@ -65,6 +65,29 @@ def _applied(obj: Any) -> list[Any]:
     return [each for each in obj.modifiers if each.type != "ARMATURE"]
 
 
+def _instances(owners: list[Any]) -> list[tuple[Any, Any, Any]]:
+    """The owner, mesh and place of all that their modifiers instance."""
+    depsgraph = bpy.context.evaluated_depsgraph_get()
+    makers = {obj for obj in owners if obj.instance_type == "NONE"}
+    meshes, found = {}, []
+    instance: Any
+    for instance in depsgraph.object_instances:
+        shown = instance.object
+        if instance.is_instance and instance.parent.original in makers and shown.type == "MESH":
+            key = shown.data.as_pointer()
+            if key not in meshes:
+                meshes[key] = bpy.data.meshes.new_from_object(shown)
+            found.append((instance.parent.original, meshes[key], instance.matrix_world.copy()))
+    return found
+
+
+def _make_real(owner: Any, mesh: Any, matrix: Any) -> None:
+    obj = bpy.data.objects.new(f"{owner.name} instance", mesh)
+    for collection in owner.users_collection:
+        collection.objects.link(obj)
+    obj.parent, obj.matrix_local = owner, owner.matrix_world.inverted_safe() @ matrix
+
+
 def bake() -> list[str]:
     """Returns notes. Every object is evaluated before any changes, as they may read each other."""
     if len(bpy.data.libraries):
@@ -81,6 +104,9 @@ def bake() -> list[str]:
         modifier.show_viewport = False
     with evaluating(owners):
         results = [_evaluated_shapes(obj) for obj in owners]
+        instances = _instances(owners)
+    for instance in instances:
+        _make_real(*instance)
     for modifier in skins:
         modifier.show_viewport = True
 

@@ -4,6 +4,7 @@ import gzip
 import importlib
 import os
 import re
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -63,6 +64,20 @@ def check_overwrite(path: Path) -> None:
     is_open = bool(bpy.data.filepath) and Path(bpy.data.filepath).resolve() == path.resolve()
     if versions := newer_than_us(bpy.data.version if is_open else saved_version(path)):
         raise ValueError(f"{path} is not overwritten, as that could lose data: {versions}")
+
+
+def back_up_if_older(path: Path) -> list[str]:
+    """Keeps the open file as a .blend1, if saving would raise its version. Returns notes."""
+    version = tuple(bpy.data.version)[:2]
+    if version >= tuple(bpy.app.version)[:2]:
+        return []
+    backup = path.with_name(f"{path.name}1")
+    with staged(backup) as temporary:
+        shutil.copy(path, temporary)
+    return [
+        "It was saved by Blender {}.{}, which may not open it now. ".format(*version)
+        + f"The old file is kept as {backup.name}."
+    ]
 
 
 def save_blend(path: Path, compress: bool) -> None:

@@ -1,17 +1,29 @@
 """Reads and writes the formats that go through Blender's importers and exporters."""
 
-import codecs
+import os
+import re
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import addon_utils
 import bpy
 
-from ...core.cli.paths import format_of
-from ...core.staging import staged_with_companions
+from ...core.formats.files import DIRECT_FORMATS, format_of, open_model
+from ...core.planning.options import Options
+from ...core.text import Encoding
 from ..meshes import arrays
+from ..meshes.marks import mark_of
+from .losses import missing_images
 
-ADD_ONS = {"glb": "io_scene_gltf2", "gltf": "io_scene_gltf2", "fbx": "io_scene_fbx"}
+NO_NORMALS = "The file has no normals, so its vertices count as shared."
+PROBE_BYTES = 1 << 16
+ADD_ONS = {
+    "glb": "io_scene_gltf2",
+    "gltf": "io_scene_gltf2",
+    "vrm": "io_scene_gltf2",
+    "fbx": "io_scene_fbx",
+}
 
 
 def _enable_add_on(form: str) -> None:
@@ -27,14 +39,21 @@ def _lacks_normals(mesh: Any) -> bool:
     return not mesh.has_custom_normals and not arrays.read(mesh.polygons, "use_smooth", "?").any()
 
 
-def _check_start(path: Path) -> None:
-    with path.open("rb") as file:
-        start = file.read(4)
-    if not start:
-        raise ValueError("the file is empty")
-    # The OBJ importer skips the first line then, which would shift every face by one vertex.
-    if format_of(path) == "obj" and start[:3] == codecs.BOM_UTF8 and start[3:].isalpha():
-        raise ValueError("Blender misreads an .obj with a byte-order mark; save it without one")
+def _import_obj(path: Path) -> Any:
+    """From a plain copy, since Blender misreads a byte-order mark, UTF-16 and lone CRs."""
+    data = path.read_bytes()
+    text = Encoding(b"", "utf-8").encode(Encoding.of(data).decode(data))
+    text = re.sub(rb"\r\n?", b"\n", text)
+    with tempfile.TemporaryDirectory(prefix="vcache-") as folder:
+        way = (
+            os.path.relpath(path.parent, folder)
+            if Path(folder).anchor == path.anchor
+            else path.parent
+        )
+        prefix = os.fsencode(f"mtllib {Path(way).as_posix()}/")
+        copy = Path(folder, path.name)
+        copy.write_bytes(re.sub(rb"(?m)^[ \t]*mtllib[ \t]+(?!/|\w:)", lambda _: prefix, text))
+        return bpy.ops.wm.obj_import(filepath=str(copy))
 
 
 def import_file(path: Path) -> bool:
@@ -43,14 +62,17 @@ def import_file(path: Path) -> bool:
     Blender shades a file without them flat, which would split every vertex that the file shares.
     """
     form, name = format_of(path), str(path.resolve())
-    _check_start(path)
+    if form in DIRECT_FORMATS:
+        open_model(path, Options())  # for its clear errors; Blender reads past some faults
+    elif not path.stat().st_size:
+        raise ValueError("the file is empty")
     start_empty()
     _enable_add_on(form)
     result: Any
     if form == "fbx":
         result = bpy.ops.import_scene.fbx(filepath=name)
     elif form == "obj":
-        result = bpy.ops.wm.obj_import(filepath=name)
+        result = _import_obj(path.resolve())
     elif form == "ply":
         result = bpy.ops.wm.ply_import(filepath=name)
     else:
@@ -66,38 +88,81 @@ def import_file(path: Path) -> bool:
     return False
 
 
-def export_file(path: Path, normals: bool) -> None:
-    """Without modifiers or triangulation: `bake` has applied them, before the ordering."""
-    form = format_of(path)
+def _drop_settings() -> None:
+    """They would go into the file as custom properties, and have the export ordered twice."""
+    for scene in bpy.data.scenes:
+        if settings := getattr(scene, "vcache", None):
+            settings.optimize_gltf_export = False
+        if "vcache" in scene:
+            del scene["vcache"]
+    for mesh in bpy.data.meshes:
+        if not mark_of(mesh):
+            mesh.property_unset("vcache_limit")
+
+
+def _unpack_images(folder: Path) -> None:
+    """The OBJ exporter copies only those that are files."""
+    folder.mkdir()
+    for number, image in enumerate(bpy.data.images):
+        if image.packed_file and image.users:
+            suffix = Path(image.filepath).suffix or f".{image.file_format.lower()}"
+            path = folder / f"{bpy.path.clean_name(image.name)}-{number}{suffix}"
+            path.write_bytes(image.packed_file.data)
+            image.filepath_raw = str(path)
+            image.unpack(method="REMOVE")
+
+
+def _check_room(path: Path) -> None:
+    """The OBJ and PLY exporters report success on a full disk. There, no more bytes fit."""
+    size = path.stat().st_size
+    with path.open("ab") as file:
+        file.write(bytes(PROBE_BYTES))
+    os.truncate(path, size)
+
+
+def export_file(path: Path, normals: bool, copyright_line: str) -> None:
+    """Into an empty folder, and without modifiers: `bake` has applied them."""
+    form, name = format_of(path), str(path)
     _enable_add_on(form)
-    with staged_with_companions(path) as temporary:
-        name = str(temporary)
-        if form == "fbx":
-            bpy.ops.export_scene.fbx(
-                filepath=name,
-                use_mesh_modifiers=False,
-                add_leaf_bones=False,
-                path_mode="COPY",
-                embed_textures=True,
-                use_custom_props=True,
-            )
-        elif form == "obj":
-            bpy.ops.wm.obj_export(
-                filepath=name,
-                apply_modifiers=False,
-                export_normals=normals,
-                export_colors=True,
-                path_mode="ABSOLUTE",
-            )
-        elif form == "ply":
-            bpy.ops.wm.ply_export(filepath=name, apply_modifiers=False, export_normals=normals)
-        else:
-            bpy.ops.export_scene.gltf(
-                filepath=name,
-                export_format="GLB" if form == "glb" else "GLTF_SEPARATE",
-                export_texture_dir=f"{path.stem}_textures",
-                export_cameras=True,
-                export_lights=True,
-                export_extras=True,
-                export_attributes=True,
-            )
+    _drop_settings()
+    if form == "fbx":
+        bpy.ops.export_scene.fbx(
+            filepath=name,
+            use_mesh_modifiers=False,
+            use_mesh_edges=True,
+            use_tspace=True,
+            add_leaf_bones=False,
+            path_mode="COPY",
+            embed_textures=True,
+            use_custom_props=True,
+        )
+    elif form == "obj":
+        _unpack_images(path.with_name("unpacked"))
+        bpy.ops.wm.obj_export(
+            filepath=name,
+            apply_modifiers=False,
+            export_normals=normals,
+            export_colors=True,
+            export_pbr_extensions=True,
+            path_mode="COPY",
+        )
+    elif form == "ply":
+        bpy.ops.wm.ply_export(filepath=name, apply_modifiers=False, export_normals=normals)
+    else:
+        for image in missing_images():  # the exporter would put a made-up one in its place
+            bpy.data.images.remove(image)
+        bpy.ops.export_scene.gltf(
+            filepath=name,
+            export_format="GLB" if form == "glb" else "GLTF_SEPARATE",
+            export_texture_dir=f"{path.stem}_textures",
+            export_copyright=copyright_line,
+            export_cameras=True,
+            export_lights=True,
+            export_extras=True,
+            export_attributes=True,
+            export_tangents=True,
+            export_all_influences=True,
+            use_mesh_edges=True,
+            use_mesh_vertices=True,
+        )
+    _check_room(path)

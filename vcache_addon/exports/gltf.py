@@ -1,24 +1,23 @@
-"""The option in Blender's glTF exporter. It orders the exported buffers, never the scene."""
+"""The option in Blender's glTF exporter. It orders the written file, never the scene."""
 
-import copy
-from collections import defaultdict
+from pathlib import Path
 from typing import Any
 
 import bpy
-import numpy as np
 
-from ... import core
-from ...core.mesh import inverse
+from ...core.cli.direct import beside, optimize_model
+from ...core.cli.steps import one_line
+from ...core.formats.files import open_model
+from ...core.formats.gltf.model import MARKS, Hints
+from ...core.planning.draws import Limit
 from ...core.planning.options import Options, gather
-from ..draws import Array
-from ..figures import mapped
-from ..meshes.materials import is_blended
-from ..planning import improved
-from ..run import kernel_notes
-from ..safety.rules import Limit, mark_of
+from ...core.planning.planner import Planner
+from ...core.reports.building import Reporter
+from ...core.reports.data import total
+from ...core.reports.text import headline
+from ..meshes.marks import mark_of
+from ..safety.blending import is_blended
 
-INDEX_TYPES: dict[int, Any] = {5121: np.uint8, 5123: np.uint16, 5125: np.uint32}
-TRIANGLES = (None, 4)
 COMPRESSORS = {
     "gltf_draco_mesh_compression": "Draco compression chooses its own order",
     "gltf_meshopt_compression": "meshopt compression encodes the buffers before add-ons see them",
@@ -26,137 +25,76 @@ COMPRESSORS = {
 DIALOG_COMPRESSORS = ("export_draco_mesh_compression_enable", "export_meshopt_compression_enable")
 
 
-def _holding(holder: Any, values: Array) -> Any:
-    """A copy of an accessor, or of part of a sparse one, with other data.
-
-    The exporter shares equal accessors between meshes, so none may be changed in place.
-    """
-    result = copy.copy(holder)
-    result.buffer_view = copy.copy(holder.buffer_view)
-    result.buffer_view.data = values.tobytes()
-    return result
-
-
-def _rows(holder: Any, count: int) -> Array:
-    return np.frombuffer(holder.buffer_view.data, np.uint8).reshape(count, -1)
+def optimize_export(path: Path, options: Options, hints: Hints) -> tuple[str, list[str]]:
+    """Returns the file's own figures in words, and warnings."""
+    model, reporter = open_model(path, options, hints), Reporter("optimize", sized_up_to=0)
+    report = optimize_model(model, path, beside(path, path), Planner(options), reporter)
+    everything = total(report.meshes)
+    figures = f"{path.name}: {headline(everything, 'optimize', options.target)}"
+    if everything.after:
+        figures += " (simulated ACMR {:.2f} \u2192 {:.2f})".format(*everything.acmr("fifo:16"))
+    return figures, report.notes
 
 
-def _indices(holder: Any) -> Array:
-    return np.frombuffer(holder.buffer_view.data, INDEX_TYPES[int(holder.component_type)])
-
-
-def _with_indices(holder: Any, indices: Array) -> Any:
-    """The type is widened if it must be. Its largest value stays unused, as glTF demands."""
-    code, kind = next(
-        (code, kind)
-        for code, kind in INDEX_TYPES.items()
-        if code >= int(holder.component_type) and indices.max() < np.iinfo(kind).max
-    )
-    result = _holding(holder, indices.astype(kind))
-    result.component_type = type(holder.component_type)(code)
-    return result
-
-
-def _permuted(accessor: Any, order: Array) -> Any:
-    if accessor.buffer_view is None:
-        result = copy.copy(accessor)
-    else:
-        result = _holding(accessor, _rows(accessor, accessor.count)[order])
-    if sparse := accessor.sparse:
-        places = inverse(order)[_indices(sparse.indices)]
-        rising = np.argsort(places)
-        result.sparse = copy.copy(sparse)
-        result.sparse.indices = _with_indices(sparse.indices, places[rising])
-        result.sparse.values = _holding(sparse.values, _rows(sparse.values, sparse.count)[rising])
-    return result
-
-
-def _vertex_accessors(primitive: Any) -> list[Any]:
-    return [
-        each
-        for group in (primitive.attributes, *(primitive.targets or []))
-        for each in group.values()
-    ]
+def _without(item: Any, key: str) -> None:
+    if item.extras:
+        item.extras = {name: value for name, value in item.extras.items() if name != key} or None
 
 
 class ExportHook:
     """The exporter makes one for each export, and calls these methods by their names."""
 
     def __init__(self) -> None:
-        settings = getattr(bpy.context.scene, "vcache", None)
-        self.enabled = bool(settings and settings.optimize_gltf_export)
-        self.options = gather(Options, settings)
-        self.primitives: dict[int, Any] = {}
-        self.limits: dict[int, Limit] = defaultdict(lambda: Limit.FULL)
-        self.blended: set[int] = set()
+        self.settings = getattr(bpy.context.scene, "vcache", None)
+        self.hints = Hints({}, set())
 
-    def _limit(self, mesh: Any, data: Any) -> None:
-        for primitive in mesh.primitives:
-            self.limits[id(primitive)] = max(self.limits[id(primitive)], mark_of(data))
+    def _hold(self, mesh: Any, data: Any) -> None:
+        mark = mark_of(data)
+        if mark > self.hints.held.get(mesh.name, (Limit.FULL,))[0]:
+            self.hints.held[mesh.name] = mark, MARKS[mark]
+
+    def gather_scene_hook(self, scene: Any, *_: Any) -> None:
+        _without(scene, "vcache")
 
     def gather_mesh_hook(self, mesh: Any, data: Any, *arguments: Any) -> None:
-        if not self.enabled:
-            return
-        self._limit(mesh, data)
-        materials = arguments[-2] or ()
-        for primitive in mesh.primitives:
-            self.primitives[id(primitive)] = primitive
-            if primitive.material is None:  # materials are left out, and the engine has its own
-                blended = any(map(is_blended, materials))
-            else:
-                blended = primitive.material.alpha_mode == "BLEND"
-            if blended and not self.options.reorder_blended:
-                self.blended.add(id(primitive))
+        self._hold(mesh, data)
+        if (mesh.extras or {}).get("vcache_limit") == Limit.FULL:
+            _without(mesh, "vcache_limit")
+        is_bare = any(primitive.material is None for primitive in mesh.primitives)
+        if is_bare and any(map(is_blended, arguments[-2] or ())):  # the engine has its own
+            self.hints.blended.add(mesh.name)
 
     def gather_node_hook(self, node: Any, obj: Any, *_: Any) -> None:
-        if self.enabled and node.mesh:
-            self._limit(node.mesh, getattr(getattr(obj, "original", None), "data", None))
+        if node.mesh:
+            self._hold(node.mesh, getattr(getattr(obj, "original", None), "data", None))
 
-    def _changes(self, sharing: list[Any]) -> list[tuple[Any, dict[str, Any]]]:
-        """New fields for primitives that share all of their vertex data."""
-        limit = max(self.limits[id(primitive)] for primitive in sharing)
-        if limit == Limit.NEVER or any(p.mode not in TRIANGLES or not p.indices for p in sharing):
-            return []
-        # Instances with other materials share indices, which stay if any of them is blended.
-        indices = {id(each.indices): each.indices for each in sharing}
-        kept = {id(each.indices) for each in sharing if id(each) in self.blended}
-        buffers = {key: _indices(each).reshape(-1, 3) for key, each in indices.items()}
-        buffers |= {key: improved(buffers[key], self.options) for key in buffers.keys() - kept}
-
-        first, vertex_data = sharing[0], {}
-        if limit == Limit.FULL and self.options.reorder_vertices:
-            everything = np.concatenate(list(buffers.values()))
-            order = core.order_vertices(everything, first.attributes["POSITION"].count)
-            ranks = inverse(order)
-            buffers = {key: ranks[triangles] for key, triangles in buffers.items()}
-            attributes, *targets = (
-                {name: _permuted(accessor, order) for name, accessor in group.items()}
-                for group in (first.attributes, *(first.targets or []))
-            )
-            vertex_data = {"attributes": attributes, "targets": targets or first.targets}
-        indices = {
-            key: _with_indices(indices[key], triangles) for key, triangles in buffers.items()
-        }
-        return [(each, {"indices": indices[id(each.indices)], **vertex_data}) for each in sharing]
+    def _optimize(self, path: Path, log: Any) -> None:
+        try:
+            figures, warnings = optimize_export(path, gather(Options, self.settings), self.hints)
+        except Exception as error:
+            figures = f"Optimize Vertex Cache did not run: {one_line(error)}"
+            log.warning(figures, popup=True)
+        else:
+            for warning in warnings:
+                log.warning(warning, popup=True)
+            log.info(figures, popup=True)
+        bpy.context.window_manager.vcache.exported = figures  # type: ignore[union-attr]
 
     def gather_gltf_hook(self, *arguments: Any) -> None:
-        if not self.enabled:
+        if not (self.settings and self.settings.optimize_gltf_export):
             return
-        settings = arguments[-1]
+        export = arguments[-1]
+        log = export["log"]
         for key, cause in COMPRESSORS.items():
-            if settings.get(key):
-                message = f"Optimize Vertex Cache did not run, because {cause}"
-                settings["log"].warning(message, popup=True)
+            if export.get(key):
+                log.warning(f"Optimize Vertex Cache did not run, because {cause}", popup=True)
                 return
-        groups: dict[tuple[int, ...], list[Any]] = defaultdict(list)
-        for primitive in self.primitives.values():
-            groups[tuple(map(id, _vertex_accessors(primitive)))].append(primitive)
-        try:
-            changes = mapped(self._changes, groups.values(), worth_threads=True)
-        except Exception as error:
-            settings["log"].warning(f"Optimize Vertex Cache did not run: {error!r}", popup=True)
-            return
-        for primitive, fields in (change for group in changes for change in group):
-            vars(primitive).update(fields)
-        for note in kernel_notes():
-            settings["log"].warning(note, popup=True)
+
+        # Blender 4.2 has no hook for after the writing. But every version next asks this export's
+        # log for its messages, which is also the last moment to add one to the status bar.
+        def messages() -> Any:
+            del log.messages
+            self._optimize(Path(export["gltf_filepath"]), log)
+            return log.messages()
+
+        log.messages = messages

@@ -1,10 +1,11 @@
 """Moves Blender's collections and attributes to and from numpy, bit for bit."""
 
+import zlib
 from typing import Any
 
 import numpy as np
 
-from ..draws import Array
+from ...core.mesh import Array, ranges
 
 # data type: the property of an element, its number type, and how many numbers it has
 ATTRIBUTE_TYPES = {
@@ -64,6 +65,22 @@ def corner_starts(mesh: Any) -> Array:
     return np.append(read(mesh.polygons, "loop_start", "i4"), np.int32(len(mesh.loops)))
 
 
+def corner_faces(starts: Array) -> Array:
+    return np.arange(len(starts) - 1).repeat(np.diff(starts))
+
+
+def corner_order(starts: Array, faces: Array) -> Array:
+    """The order of corners that follows from an order of faces."""
+    return ranges(starts[faces], np.diff(starts)[faces])
+
+
+def flags(mesh: Any, name: str, count: int) -> Array:
+    """A boolean attribute that Blender leaves out while it is all false."""
+    attribute = mesh.attributes.get(name)
+    is_there = attribute and attribute.data_type == "BOOLEAN" and len(attribute.data) == count
+    return read_attribute(attribute) if is_there else np.zeros(count, bool)
+
+
 def triangle_corners(mesh: Any) -> Array:
     mesh.calc_loop_triangles()
     return read(mesh.loop_triangles, "loops", "u4", 3)
@@ -84,3 +101,18 @@ def corner_normals(mesh: Any) -> Array:
         by_face = read(mesh.polygon_normals, "vector", "f4", 3)
         return by_face.repeat(np.diff(corner_starts(mesh)), axis=0)
     return read(mesh.corner_normals, "vector", "f4", 3)
+
+
+def checksum(mesh: Any) -> str:
+    """Of all that shows in a report. It is empty in Edit Mode, where there is nothing to read."""
+    if mesh.is_editmode:
+        return ""
+    result = 0
+    for name in sorted(mesh.attributes.keys()):
+        attribute = mesh.attributes[name]
+        is_shown = name == ".corner_vert" or not name.startswith(".")
+        if is_shown and attribute.data_type in ATTRIBUTE_TYPES.keys() - {"STRING"}:
+            values = read_attribute(attribute)
+            if values.any():  # Edit Mode adds and drops layers of zeros
+                result = zlib.crc32(values.data, result)
+    return f"{result:x}"

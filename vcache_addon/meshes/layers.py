@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import bpy
 
-from ..draws import Array
+from ...core.mesh import Array
 from . import arrays
 
 

@@ -1,7 +1,8 @@
 """Keeps normals as they were across a reordering.
 
 A custom normal is stored relative to the first corner of its smooth fan, so a new order of faces
-bends it even though the stored numbers move bit for bit.
+bends it even though the stored numbers move bit for bit. Storing it again is right at rest only,
+so a mesh that may bend keeps each fan's first face first instead (see safety/first_faces.py).
 """
 
 from typing import Any
@@ -9,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ...core.analysis.numbering import split_vertices
-from ..draws import Array
-from ..planning import Layout, corner_order
+from ...core.mesh import Array
+from ...core.planning.draws import Reordering
 from . import arrays
 from .reading import rounded
 from .snapshot import Snapshot, forget_caches, load_bmesh
 
-STILL_RIGHT, MOST_DRIFT, FAR = 0.01, 0.09, 15  # degrees
+STILL_RIGHT, MOST_DRIFT = 0.01, 0.09  # degrees
 STORED = "custom_normal"
 
 
@@ -30,14 +31,14 @@ def is_relative(mesh: Any) -> bool:
     return bool(mesh.has_custom_normals) and (stored is None or stored.data_type == "INT16_2D")
 
 
-def _encode_again(snapshot: Snapshot, layout: Layout, wanted: Array, wrong: Array) -> None:
+def _encode_again(snapshot: Snapshot, order: Reordering, wanted: Array, wrong: Array) -> None:
     """Blender can only encode all corners, and marks sharp edges as it goes. Keep just `wrong`."""
     mesh = snapshot.mesh
     mesh.normals_split_custom_set(wanted)
     if any(layer.name == STORED for layer in snapshot.layers.saved):
-        values = snapshot.layers.values(STORED)[corner_order(snapshot.starts, layout.faces)]
+        values = snapshot.layers.values(STORED)[arrays.corner_order(snapshot.starts, order.faces)]
         values[wrong] = arrays.read_attribute(mesh.attributes[STORED])[wrong]
-        snapshot.write_values(layout.faces, layout.vertices, {STORED: values})
+        snapshot.write_values(order.faces, order.vertices, {STORED: values})
         forget_caches(mesh)
         return
     # Before Blender 4.4 they are no attribute, and only whole BMesh corners can be copied.
@@ -47,18 +48,18 @@ def _encode_again(snapshot: Snapshot, layout: Layout, wanted: Array, wrong: Arra
         if is_wrong:
             old.copy_from(new)
     mixed.to_mesh(mesh)
-    snapshot.write_values(layout.faces, layout.vertices, {})
+    snapshot.write_values(order.faces, order.vertices, {})
 
 
 class NormalKeeper:
-    def __init__(self, snapshot: Snapshot, start: Layout) -> None:
+    def __init__(self, snapshot: Snapshot, known: Array | None, may_store: bool) -> None:
+        """`known` has the corner normals, if they were read already."""
         mesh = snapshot.mesh
         self.snapshot, self.relative = snapshot, is_relative(mesh)
         self.domain = "CORNER" if mesh.has_custom_normals else mesh.normals_domain
-        known = start.gpu.corner_normals
+        self.may_store = may_store and self.relative
         self.before = self._read() if known is None else known
         self.may_split_differently = False
-        self.far_corners = 0  # of those encoded again, how many lean far from the surface
 
     def _read(self) -> Array:
         mesh = self.snapshot.mesh
@@ -66,23 +67,22 @@ class NormalKeeper:
             return arrays.read(mesh.vertex_normals, "vector", "f4", 3)
         return arrays.corner_normals(mesh) if self.domain == "CORNER" else np.empty((0, 3))
 
-    def mend(self, layout: Layout) -> tuple[Array, Array]:
-        """Call after `layout` is written. Returns, by their old numbers, the vertices with a
+    def mend(self, order: Reordering) -> tuple[Array, Array]:
+        """Call after `order` is written. Returns, by their old numbers, the vertices with a
         normal that is still off, and those that now make more GPU vertices."""
         nothing = np.empty(0, np.intp)
         if self.domain == "FACE":
             return nothing, nothing
         if self.domain == "POINT":
-            wanted = self.before.take(layout.vertices, axis=0)
-            return layout.vertices[drifted(self._read(), wanted, MOST_DRIFT)], nothing
+            wanted = self.before.take(order.vertices, axis=0)
+            return order.vertices[drifted(self._read(), wanted, MOST_DRIFT)], nothing
 
-        corners = corner_order(self.snapshot.starts, layout.faces)
+        corners = arrays.corner_order(self.snapshot.starts, order.faces)
         wanted, normals = self.before.take(corners, axis=0), self._read()
-        if self.relative and (wrong := drifted(normals, wanted, STILL_RIGHT)).any():
-            self.far_corners = int(drifted(normals, wanted, FAR).sum())
-            _encode_again(self.snapshot, layout, wanted, wrong)
+        if self.may_store and (wrong := drifted(normals, wanted, STILL_RIGHT)).any():
+            _encode_again(self.snapshot, order, wanted, wrong)
             normals = self._read()
-        vertices, split = layout.gpu.corner_vertices[corners], nothing
+        vertices, split = self.snapshot.layers.values(".corner_vert")[corners], nothing
         moved = np.flatnonzero(normals != wanted)
         self.may_split_differently = bool(
             (rounded(normals.flat[moved]) != rounded(wanted.flat[moved])).any()

@@ -2,19 +2,29 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
 
 from ...core.analysis.numbering import split_vertices
-from ...core.mesh import check_size
-from ..draws import Array, GpuMesh
+from ...core.mesh import Array, check_size
+from ...core.planning.draws import Piece
 from . import arrays
 
 # Without sharp edges, shape keys split only non-manifold vertices. Finding those few takes 0.4 s
 # for each million corners and key, so it stops here.
 MOST_SMOOTH_KEY_CORNERS = 1_000_000
+MORPH_BYTES = 24  # a position and a normal
+
+
+class MeshDraws(NamedTuple):
+    """Plain arrays, safe to use on any thread."""
+
+    piece: Piece
+    corners: Array  # for each GPU vertex, a corner that has it
+    splits: dict[str, int]  # GPU vertices by their cause, Blender's own vertices first
+    corner_normals: Array | None  # where they had to be read, which is slow
 
 
 def rounded(normals: Array) -> Array:
@@ -23,7 +33,7 @@ def rounded(normals: Array) -> Array:
 
 
 def vertex_format(mesh: Any) -> np.dtype[Any]:
-    """The interleaved vertex whose stride reports give, and that Export GPU Buffers writes."""
+    """The interleaved vertex that Export GPU Buffers writes."""
     columns = [("POSITION", "f4", (3,)), ("NORMAL", "f4", (3,))]
     columns += [(f"TEXCOORD_{number}", "f4", (2,)) for number in range(len(mesh.uv_layers))]
     for number, layer in enumerate(mesh.color_attributes):
@@ -31,9 +41,22 @@ def vertex_format(mesh: Any) -> np.dtype[Any]:
     return np.dtype(columns)
 
 
-def _exported_keys(mesh: Any) -> list[Any]:
+def _morph_targets(mesh: Any) -> list[Any]:
     blocks = mesh.shape_keys.key_blocks[1:] if mesh.shape_keys else []
-    keys = [key for key in blocks if not key.mute and key.relative_key != key]
+    return [key for key in blocks if not key.mute and key.relative_key != key]
+
+
+def skin_bytes(users: list[Any]) -> int:
+    """What four joints and their weights add to an exported vertex."""
+    skins = [each for obj in users for each in obj.modifiers if each.type == "ARMATURE"]
+    bones = [len(each.object.data.bones) for each in skins if each.object]
+    if not bones or not any(obj.vertex_groups for obj in users):
+        return 0
+    return 16 + (8 if max(bones) > 256 else 4)
+
+
+def _splitting_keys(mesh: Any) -> list[Any]:
+    keys = _morph_targets(mesh)
     if mesh.normals_domain == "POINT" and len(keys) * len(mesh.loops) > MOST_SMOOTH_KEY_CORNERS:
         return []
     return keys
@@ -67,7 +90,7 @@ def _splitting_values(
         yield "shape_keys", _key_normals(mesh, key)
 
 
-def read_gpu_mesh(mesh: Any, blended: frozenset[int], with_keys: bool = True) -> GpuMesh:
+def read_draws(mesh: Any, name: str, with_keys: bool = True, skin: int = 0) -> MeshDraws:
     """`mesh` has at least one face."""
     check_size(len(mesh.loops) - 2 * len(mesh.polygons))
     corner_vertices, starts = arrays.corner_vertices(mesh), arrays.corner_starts(mesh)
@@ -80,22 +103,24 @@ def read_gpu_mesh(mesh: Any, blended: frozenset[int], with_keys: bool = True) ->
     by_corner = mesh.normals_domain == "CORNER" or mesh.has_custom_normals
     normals = arrays.corner_normals(mesh) if by_corner else None
     for cause, values in _splitting_values(
-        mesh, _exported_keys(mesh) if with_keys else [], normals
+        mesh, _splitting_keys(mesh) if with_keys else [], normals
     ):
         labels, added = split_vertices(labels, values)
         splits[cause] += added
-    return GpuMesh(
-        positions=arrays.positions(mesh),
-        corner_vertices=corner_vertices,
-        corner_labels=labels,
-        triangle_corners=arrays.triangle_corners(mesh),
-        face_starts=(starts - 2 * np.arange(len(starts))).astype(np.uint32),
-        face_materials=arrays.face_materials(mesh),
-        blended=blended,
-        splits=splits,
-        stride=vertex_format(mesh).itemsize,
-        corner_normals=normals,
+    corners = np.zeros(int(labels.max()) + 1, np.uint32)
+    corners[labels] = np.arange(len(labels), dtype=np.uint32)
+    morphs = MORPH_BYTES * len(_morph_targets(mesh)) if with_keys else 0
+    piece = Piece(
+        name,
+        arrays.positions(mesh),
+        labels.take(arrays.triangle_corners(mesh)),
+        arrays.face_materials(mesh),
+        stride=vertex_format(mesh).itemsize + skin + morphs,
+        polygon_starts=(starts - 2 * np.arange(len(starts))).astype(np.uint32),
+        owners=corner_vertices.view(np.uint32).take(corners),
+        key="" if mesh.library else mesh.name,
     )
+    return MeshDraws(piece, corners, splits, normals)
 
 
 @contextmanager

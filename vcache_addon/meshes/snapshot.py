@@ -6,9 +6,7 @@ import bmesh
 import bpy
 import numpy as np
 
-from ...core.mesh import inverse
-from ..draws import Array
-from ..planning import corner_order
+from ...core.mesh import Array, inverse
 from . import arrays
 from .layers import Layers
 
@@ -29,9 +27,9 @@ def _has_orphaned_data(mesh: Any) -> bool:
         bpy.data.batch_remove([probe, copy])
 
 
-def _is_only_attributes(mesh: Any, user: Any) -> bool:
+def _is_only_attributes(mesh: Any, users: list[Any]) -> bool:
     return not (
-        user.vertex_groups
+        any(user.vertex_groups for user in users)
         or mesh.shape_keys
         or mesh.skin_vertices
         or mesh.has_custom_normals
@@ -52,7 +50,7 @@ def load_bmesh(mesh: Any) -> Any:
 class Snapshot:
     """Edges and each face's first corner never move: modifiers and diagonals depend on them."""
 
-    def __init__(self, mesh: Any, user: Any, for_any_change: bool = False) -> None:
+    def __init__(self, mesh: Any, users: list[Any], for_any_change: bool = False) -> None:
         """`for_any_change` lets it restore the mesh after more than a reordering."""
         self.mesh, self.layers = mesh, Layers(mesh)
         self.starts, self.active_face = arrays.corner_starts(mesh), mesh.polygons.active
@@ -65,7 +63,7 @@ class Snapshot:
         self._bmesh_orders = dict(zip(("faces", "verts"), self.own_order, strict=True))
 
         large = len(mesh.polygons) >= LARGE_MESH and not for_any_change
-        plain = large and _is_only_attributes(mesh, user)
+        plain = large and _is_only_attributes(mesh, users)
         selected = any(
             each.values.any() for each in self.layers.saved if each.name == ".select_vert"
         )
@@ -99,7 +97,7 @@ class Snapshot:
 
     def write_values(self, faces: Array, vertices: Array, replaced: dict[str, Array]) -> None:
         """Attributes and shape keys, over whatever BMesh made of them."""
-        corners, ranks = corner_order(self.starts, faces), inverse(vertices).astype(np.int32)
+        corners, ranks = arrays.corner_order(self.starts, faces), inverse(vertices).astype(np.int32)
         topology = {
             ".corner_vert": ranks.take(self.layers.values(".corner_vert").take(corners)),
             ".edge_verts": ranks.take(self.layers.values(".edge_verts")),

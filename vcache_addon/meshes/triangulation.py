@@ -5,8 +5,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ...core.mesh import inverse
-from ..draws import Array
+from ...core.mesh import Array, inverse
 from . import arrays
 from .layers import Layers
 from .normals import MOST_DRIFT, STORED, drifted
@@ -70,7 +69,7 @@ def _set_normals(mesh: Any, wanted: Array, old_edge_count: int) -> None:
     mesh.normals_split_custom_set(wanted)
 
 
-def triangulate(mesh: Any, user: Any) -> int:
+def triangulate(mesh: Any, users: list[Any]) -> int:
     """Face i becomes what was triangle i. Returns how many corners' normals could not be kept."""
     corners, old_edge_count = arrays.triangle_corners(mesh), len(mesh.edges)
     wanted = arrays.corner_normals(mesh)[corners.ravel()]
@@ -78,7 +77,7 @@ def triangulate(mesh: Any, user: Any) -> int:
     # Each face's first triangle takes its number at first, which keeps the selection history true.
     first_ones_first = np.argsort(np.diff(faces, prepend=-1) == 0, kind="stable")
     _split_faces(mesh, faces[first_ones_first], corners[first_ones_first])
-    with Snapshot(mesh, user) as snapshot:
+    with Snapshot(mesh, users) as snapshot:
         snapshot.write(inverse(first_ones_first), np.arange(len(mesh.vertices)))
     if drifted(arrays.corner_normals(mesh), wanted, MOST_DRIFT).any():
         _set_normals(mesh, wanted, old_edge_count)

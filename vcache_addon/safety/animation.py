@@ -31,6 +31,15 @@ def _strip_actions(strips: Any) -> Iterator[Any]:
         yield from _strip_actions(strip.strips)
 
 
+def animated_paths(owner: Any) -> set[str]:
+    """What its actions and drivers change."""
+    if not (data := owner.animation_data):
+        return set()
+    stored = (action for track in data.nla_tracks for action in _strip_actions(track.strips))
+    curves = [curve for action in {data.action, *stored} - {None} for curve in _curves(action)]
+    return {curve.data_path for curve in (*curves, *data.drivers)}
+
+
 def _mesh_of(owner: Any) -> Any:
     if isinstance(owner, bpy.types.Key):
         owner = owner.user
@@ -52,13 +61,9 @@ def _rule_for(mesh: Any, path: str) -> Rule | None:
 
 def _paths(owner: Any) -> Iterator[tuple[Any, str]]:
     """Each data path in the owner's animation, with the ID that it may start from."""
-    data = owner.animation_data
     if _mesh_of(owner):
-        stored = (action for track in data.nla_tracks for action in _strip_actions(track.strips))
-        for action in {data.action, *stored} - {None}:
-            yield from ((owner, curve.data_path) for curve in _curves(action))
-    for curve in data.drivers:
-        yield owner, curve.data_path
+        yield from ((owner, path) for path in sorted(animated_paths(owner)))
+    for curve in owner.animation_data.drivers:
         targets = [target for variable in curve.driver.variables for target in variable.targets]
         yield from ((target.id, target.data_path) for target in targets)
         if ELEMENT.search(expression := curve.driver.expression):

@@ -3,17 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import bpy
 import numpy as np
 
-from ..draws import Array
 from ..meshes import arrays
 from ..meshes.normals import STORED
-from .matching import Table, unmatched_rows
-from .modifiers import DEFORMING
+from .matching import Table, rows_match
 
 Appearance = list[Table]
 
@@ -32,11 +29,12 @@ def _set(owner: Any, name: str, value: Any) -> Iterator[None]:
 def evaluating(objects: list[Any]) -> Iterator[None]:
     """Has Blender evaluate objects that are disabled, excluded or in another scene."""
     context: Any = bpy.context
+    at_top = set(context.scene.collection.objects) if objects else set()
     with ExitStack() as stack:
         for obj in objects:
             if obj.hide_viewport:
                 stack.enter_context(_set(obj, "hide_viewport", False))
-            if not obj.visible_get() and obj not in context.scene.collection.objects.values():
+            if not obj.visible_get() and obj not in at_top:
                 context.scene.collection.objects.link(obj)
                 stack.callback(context.scene.collection.objects.unlink, obj)
         yield
@@ -116,61 +114,29 @@ def _as_rendered(modifiers: list[Any]) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def _at_rest(objects: list[Any]) -> Iterator[None]:
-    with ExitStack() as stack:
-        for obj in objects:
-            for modifier in obj.modifiers:
-                if modifier.type in DEFORMING and modifier.show_viewport:
-                    stack.enter_context(_set(modifier, "show_viewport", False))
-            if getattr(obj.data, "shape_keys", None):
-                stack.enter_context(_set(obj, "show_only_shape_key", True))
-                stack.enter_context(_set(obj, "active_shape_key_index", 0))
-        yield
+def _look(objects: list[Any], switched: list[Any]) -> dict[Any, Appearance]:
+    """In the viewport and, if some modifiers are switched for them, in renders."""
+    result = dict(zip(objects, appearances(objects), strict=True)) if objects else {}
+    if switched:
+        with _as_rendered(switched):
+            for obj, rendered in zip(objects, appearances(objects), strict=True):
+                result[obj] += rendered
+    return result
 
 
-class Difference(NamedTuple):
-    name: str
-    positions: Array  # of the corners that differ, where only corners do
+def _is_same(before: Appearance, after: Appearance) -> bool:
+    return len(before) == len(after) and all(map(rows_match, before, after))
 
 
 class Comparison:
     """Remembers how objects look. Make and use it inside `evaluating`."""
 
-    def __init__(self, objects: list[Any], relative_normals: bool) -> None:
-        """Relative custom normals follow a deformation a little differently once they are encoded
-        again (docs/safety.md), so those are compared at rest."""
-        self.objects, self.relative_normals = objects, relative_normals
-        self.before = self._look()
+    def __init__(self, objects: list[Any]) -> None:
+        stacks = (modifier for obj in objects for modifier in obj.modifiers)
+        self.switched = [each for each in stacks if each.show_render != each.show_viewport]
+        self.before = _look(objects, self.switched)
 
-    def _look(self) -> list[Appearance]:
-        """In the viewport and, where other modifiers are on, in renders."""
-        stacks = (modifier for obj in self.objects for modifier in obj.modifiers)
-        switched = [each for each in stacks if each.show_render != each.show_viewport]
-        views = self._views() if self.objects else []
-        if switched:
-            with _as_rendered(switched):
-                views += self._views()
-        return [list(chain(*parts)) for parts in zip(*views, strict=True)]
-
-    def _views(self) -> list[list[Appearance]]:
-        posed = appearances(self.objects)
-        if not self.relative_normals:
-            return [posed]
-        for table in chain(*posed):
-            table.pop(".normal", None)
-        with _at_rest(self.objects):
-            return [posed, appearances(self.objects)]
-
-    def difference(self) -> Difference | None:
-        for obj, before, after in zip(self.objects, self.before, self._look(), strict=True):
-            if len(before) != len(after):
-                return Difference(obj.name, np.empty((0, 3)))
-            for old, new in zip(before, after, strict=True):
-                rows = unmatched_rows(old, new)
-                if rows is None or len(rows):
-                    in_normals = rows is not None and self.relative_normals and ".normal" in old
-                    return Difference(
-                        obj.name, old[".position"][rows] if in_normals else np.empty((0, 3))
-                    )
-        return None
+    def changed(self, objects: list[Any]) -> set[Any]:
+        """Those of them that look different now."""
+        after = _look(objects, self.switched)
+        return {obj for obj in objects if not _is_same(self.before[obj], after[obj])}

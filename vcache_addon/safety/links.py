@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from ...core.mesh import inverse
-from ..draws import Array
+from ...core.mesh import Array, inverse
 from .survey import Survey
 
 

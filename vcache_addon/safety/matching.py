@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..draws import Array
+from ...core.mesh import Array
 
 Table = dict[str, Array]  # named columns, with a row for each element
 
@@ -34,21 +34,21 @@ def _cells(rows: Array, size: float, offset: Array) -> Array:
     return hashes
 
 
-def unmatched_rows(before: Table, after: Table) -> Array | None:
-    """The numbers of the rows of `before` with no equal in `after`; None if the shapes differ.
+def rows_match(before: Table, after: Table) -> bool:
+    """Whether each row of `before` has an equal of its own in `after`.
 
     Rows that share a grid cell are paired, on ever new grids, so no cell border parts equals.
     """
     if {n: v.shape for n, v in before.items()} != {n: v.shape for n, v in after.items()}:
-        return None
+        return False
     left = np.arange(max(map(len, before.values()), default=0))
     if not len(left):
-        return left
+        return True
     (old, new), random = _in_noise_units(before, after), np.random.default_rng(0)
     for number in range(ROUNDS):
         offset = random.random(int(old.shape[1]))
         cells = [_cells(rows, WIDENING**number, offset) for rows in (old[left], new)]
         left, new = left[~np.isin(cells[0], cells[1])], new[~np.isin(cells[1], cells[0])]
         if not len(left):
-            break
-    return left
+            return True
+    return False

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..meshes.materials import nodes_in
+from .animation import animated_paths
 from .rules import Rule
 
 # Each vertex's result depends on no numbering, and the elements stay as they are.
@@ -36,11 +37,44 @@ INDEX_NODES = {
     "FunctionNodeRandomValue", "GeometryNodeAccumulateField", "GeometryNodeDistributePointsOnFaces",
     "GeometryNodeFieldAtIndex", "GeometryNodeInputID", "GeometryNodeInputIndex",
     "GeometryNodeInputMeshIsland", "GeometryNodeSampleIndex",
+    "GeometryNodeCornersOfEdge", "GeometryNodeCornersOfFace", "GeometryNodeCornersOfVertex",
+    "GeometryNodeEdgesOfVertex", "GeometryNodeInputMeshEdgeVertices",
 }  # fmt: skip
 
 
 def is_active(modifier: Any) -> bool:
     return bool(modifier.show_viewport or modifier.show_render)
+
+
+def _is_animated(modifier: Any) -> bool:
+    paths = animated_paths(modifier.id_data)
+    return any(path.startswith(modifier.path_from_id()) for path in paths)
+
+
+def is_idle(modifier: Any) -> bool:
+    """Whether it does nothing, in the viewport and in renders, in every frame."""
+    keeps_all = modifier.type == "DECIMATE" and (modifier.decimate_type, modifier.ratio) == (
+        "COLLAPSE",
+        1,
+    )
+    return (keeps_all or not is_active(modifier)) and not _is_animated(modifier)
+
+
+def reads_texture_by_uv(modifier: Any) -> bool:
+    return any(
+        getattr(modifier, texture, None) and getattr(modifier, mapping, None) == "UV"
+        for texture, mapping in (
+            ("texture", "texture_coords"),
+            ("mask_texture", "mask_tex_mapping"),
+        )
+    )
+
+
+def may_set_materials(modifier: Any) -> bool:
+    if modifier.type == "NODES":
+        return not is_plain(modifier)
+    offsets = [getattr(modifier, name, 0) for name in ("material_offset", "material_offset_rim")]
+    return any(offsets) or (modifier.type == "BEVEL" and modifier.material >= 0)
 
 
 def is_plain(modifier: Any) -> bool:
@@ -51,6 +85,8 @@ def is_plain(modifier: Any) -> bool:
 
 
 def is_order_blind(modifier: Any) -> bool:
+    if reads_texture_by_uv(modifier):
+        return False
     if modifier.type == "MIRROR":
         return not any(modifier.use_bisect_axis)
     if modifier.type == "SOLIDIFY":
@@ -59,7 +95,7 @@ def is_order_blind(modifier: Any) -> bool:
 
 
 def keeps_face_order(modifier: Any) -> bool:
-    return is_plain(modifier) or modifier.type in ADJUSTING | APPENDING
+    return is_plain(modifier) or modifier.type in ADJUSTING | APPENDING or is_idle(modifier)
 
 
 def keeps_vertex_numbers(modifier: Any) -> bool:
@@ -67,20 +103,24 @@ def keeps_vertex_numbers(modifier: Any) -> bool:
     return keeps_face_order(modifier) or modifier.type in ("TRIANGULATE", "WELD", "MASK")
 
 
-def _is_animated(modifier: Any) -> bool:
-    data = modifier.id_data.animation_data
-    driven = data and any(curve.data_path.startswith("modifiers[") for curve in data.drivers)
-    return bool(driven or (data and (data.action or data.nla_tracks)))
+def _numbers_faces(node: Any) -> bool:
+    on_faces = getattr(node, "domain", "") in ("FACE", "CORNER")
+    is_plain_node = node.bl_idname in PLAIN_NODES
+    return (on_faces and not is_plain_node) or any(
+        word in node.bl_idname for word in ("OnFaces", "Corner")
+    )
 
 
-def hides_its_dependence(modifier: Any) -> bool:
-    """Whether a node tree could look the same now, and differ in another frame or in a render."""
+def node_rule(modifier: Any, is_own_mesh: bool) -> Rule | None:
+    """What a comparison could miss: an effect that rests at zero, or shows in another frame."""
     nodes = list(nodes_in(modifier.node_group))
     kinds = {node.bl_idname for node in nodes}
-    if kinds & STATEFUL_NODES:
-        return True
-    timed = kinds & TIMED_NODES or any(node.id_data.animation_data for node in nodes)
-    return bool(kinds & INDEX_NODES and (timed or _is_animated(modifier)))
+    is_timed = kinds & TIMED_NODES or any(node.id_data.animation_data for node in nodes)
+    if kinds & STATEFUL_NODES or (kinds & INDEX_NODES and (is_timed or _is_animated(modifier))):
+        return Rule.TIMED_NODES
+    if kinds & (INDEX_NODES if is_own_mesh else {"GeometryNodeSampleIndex"}):
+        return Rule.FACE_NODES if any(map(_numbers_faces, nodes)) else Rule.VERTEX_NODES
+    return None
 
 
 def _is_bound_to_itself(modifier: Any) -> bool:
@@ -91,7 +131,10 @@ def _is_bound_to_itself(modifier: Any) -> bool:
 
 def _stores_vertices(modifier: Any) -> bool:
     if modifier.type in ("CLOTH", "SOFT_BODY"):
-        return any(each.is_baked or each.use_external for each in modifier.point_cache.point_caches)
+        return any(
+            each.is_baked or each.use_external or each.use_disk_cache
+            for each in modifier.point_cache.point_caches
+        )
     if modifier.type == "DYNAMIC_PAINT":
         return modifier.canvas_settings is not None
     return bool(modifier.type == "MESH_CACHE")
@@ -105,7 +148,7 @@ def _by_topology(transfer: Any) -> bool:
 
 
 def modifier_ties(modifier: Any) -> Iterator[tuple[Any, Rule]]:
-    """The objects whose order it depends on. A disabled modifier counts: it may come back on."""
+    """The objects whose order it depends on. What it stores counts even while it is off."""
     owner, kind = modifier.id_data, modifier.type
     if kind in ("SURFACE_DEFORM", "MESH_DEFORM") and modifier.is_bound:
         yield owner, Rule.BOUND
@@ -121,17 +164,12 @@ def modifier_ties(modifier: Any) -> Iterator[tuple[Any, Rule]]:
     elif kind == "DATA_TRANSFER" and _by_topology(modifier):
         yield owner, Rule.BY_ELEMENT
         yield modifier.object, Rule.BY_ELEMENT
-    elif rule := _ALWAYS.get(kind):
-        yield owner, rule
-
-
-_ALWAYS = {
-    "WELD": Rule.BY_VERTEX,
-    "MESH_SEQUENCE_CACHE": Rule.BY_ELEMENT,
-    "EXPLODE": Rule.BY_ELEMENT,
-    "BUILD": Rule.BY_FACE,
-    "DECIMATE": Rule.BY_FACE,
-}
+    elif kind == "MULTIRES" and modifier.is_external:
+        yield owner, Rule.EXTERNAL_SCULPT
+    elif kind in ("MESH_SEQUENCE_CACHE", "EXPLODE"):
+        yield owner, Rule.BY_ELEMENT
+    elif kind in ("WELD", "BUILD", "DECIMATE") and not is_idle(modifier):
+        yield owner, Rule.BY_VERTEX if kind == "WELD" else Rule.BY_FACE
 
 
 def dynamic_cause(obj: Any) -> str:
@@ -142,3 +180,13 @@ def dynamic_cause(obj: Any) -> str:
     moving |= {"MESH_DEFORM", "SOFT_BODY", "SURFACE_DEFORM", "WAVE"}
     names = [each.name for each in obj.modifiers if each.type in moving and is_active(each)]
     return f"its modifier {names[0]}" if names else ""
+
+
+def rebuilder(obj: Any, has_polygons: bool) -> Any:
+    """The first modifier after which an export no longer has the mesh's own order of faces."""
+    for modifier in obj.modifiers:
+        has_no_effect = modifier.type == "TRIANGULATE" and not has_polygons
+        has_no_effect |= modifier.type == "SUBSURF" and not modifier.levels
+        if modifier.show_viewport and not (has_no_effect or keeps_face_order(modifier)):
+            return modifier
+    return None

@@ -1,15 +1,10 @@
 """The known things that depend on a mesh's order. docs/safety.md lists the same table."""
 
-from enum import Enum, IntEnum
-from typing import Any, NamedTuple
+from enum import Enum
+from typing import NamedTuple
 
-
-class Limit(IntEnum):
-    """How much may be reordered. Blender saves these numbers as a mesh's mark."""
-
-    FULL = 0
-    FACES = 1
-    NEVER = 2
+from ...core.planning.draws import Limit
+from ...core.planning.notes import limit_note
 
 
 class _Rule(NamedTuple):
@@ -34,7 +29,7 @@ class Rule(Enum):
     )
     VERTEX_CACHE = _Rule(
         Limit.FACES,
-        "Mesh Cache, baked cloth or soft body, Dynamic Paint canvas",
+        "Mesh Cache, cloth or soft body that is baked or cached on disk, Dynamic Paint canvas",
         "{} stores data by vertex number",
         "Optimize before baking",
     )
@@ -65,6 +60,18 @@ class Rule(Enum):
         "{} names vertices and cannot be changed here",
         "Make that object local",
     )
+    VERTEX_NODES = _Rule(
+        Limit.FACES,
+        "Geometry Nodes that use vertex numbers: Index, Sample Index, Random Value",
+        "{} uses their numbers",
+        _USE_EXPORT,
+    )
+    VERTICES_ELSEWHERE = _Rule(
+        Limit.FACES,
+        "Any of the above, or a hook or vertex parent, in another file of a batch run",
+        "{} depends on their numbers",
+        "Use the glTF export option",
+    )
     MARKED_NEVER = _Rule(Limit.NEVER, "The mark Never", "{} is marked Never", _UNMARK)
     LINKED = _Rule(
         Limit.NEVER,
@@ -74,7 +81,7 @@ class Rule(Enum):
     )
     IN_EDIT_MODE = _Rule(
         Limit.NEVER,
-        "Edit Mode entered during the run, or in another scene",
+        "Edit Mode in another scene",
         "{} is being edited",
         "Leave Edit Mode and run again",
     )
@@ -93,7 +100,7 @@ class Rule(Enum):
     )
     REBUILT = _Rule(
         Limit.NEVER,
-        "Any thing that allows faces only, after a modifier that renumbers vertices",
+        "Something that needs vertex numbers, below a modifier that makes new ones",
         "{} depends on vertex numbers that an earlier modifier makes from the faces",
         "Use the glTF export option",
     )
@@ -102,6 +109,36 @@ class Rule(Enum):
         "Geometry Nodes that simulate or bake, or that use indices and change over time",
         "{} may depend on the order in other frames or in renders",
         _USE_EXPORT,
+    )
+    FACE_NODES = _Rule(
+        Limit.NEVER,
+        "Geometry Nodes that use face numbers, such as Distribute Points on Faces",
+        "{} may use the numbers of faces",
+        _USE_EXPORT,
+    )
+    EXTERNAL_SCULPT = _Rule(
+        Limit.NEVER,
+        "Multires saved externally",
+        "{} keeps its sculpt in a file, by corner number",
+        "Click Pack External first",
+    )
+    TWIN_FACES = _Rule(
+        Limit.NEVER,
+        "Two faces on the same vertices",
+        "{} has faces on the same vertices, and their order decides which are exported",
+        "Delete the doubles, or use the glTF export option",
+    )
+    FACES_ELSEWHERE = _Rule(
+        Limit.NEVER,
+        "Something that may need face numbers in another file of a batch run",
+        "{} may depend on its order",
+        "Use the glTF export option",
+    )
+    PLY_NUMBERS = _Rule(
+        Limit.NEVER,
+        "The mark Faces Only, in a conversion to PLY",
+        "{} is marked Faces Only, and PLY exports number vertices by first use",
+        "Convert to another format",
     )
     INSTANCE_RANDOM = _Rule(
         Limit.NEVER,
@@ -126,12 +163,3 @@ class Tie(NamedTuple):
     def note(self, name: str) -> str:
         limit, _, cause, way_out = self.rule.value
         return limit_note(name, limit, cause.format(self.thing), way_out)
-
-
-def limit_note(name: str, limit: Limit, cause: str, way_out: str) -> str:
-    outcome = "vertices kept in place" if limit == Limit.FACES else "left alone"
-    return f"{name}: {outcome}, because {cause}. {way_out}."
-
-
-def mark_of(data: Any) -> Limit:
-    return Limit[getattr(data, "vcache_limit", "FULL")]

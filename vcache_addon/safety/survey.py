@@ -7,16 +7,26 @@ from typing import Any, NamedTuple
 
 import bpy
 
+from ...core.planning.draws import Limit
+from ..meshes.marks import mark_of
 from ..meshes.materials import nodes_in, slot_materials
+from ..meshes.normals import is_relative
 from . import modifiers
 from .animation import animation_ties
-from .rules import Limit, Rule, Tie, mark_of
+from .rules import Rule, Tie
 
 
 class Verdict(NamedTuple):
-    limit: Limit
-    ties: list[Tie]  # those that set the limit
+    ties: list[Tie]
     to_compare: list[Any]  # objects whose evaluated result no rule can vouch for
+
+    @property
+    def limit(self) -> Limit:
+        return max((tie.rule.value.limit for tie in self.ties), default=Limit.FULL)
+
+    @property
+    def deciding(self) -> list[Tie]:
+        return [tie for tie in dict.fromkeys(self.ties) if tie.rule.value.limit == self.limit]
 
 
 def _label(modifier: Any) -> str:
@@ -65,8 +75,14 @@ class Survey:
         for mesh, tie in animation_ties():
             self._ties[mesh].append(tie)
 
+    def add(self, mesh: Any, tie: Tie) -> None:
+        """A tie that the file itself does not show."""
+        self._ties[mesh].append(tie)
+
     def _note_modifier(self, modifier: Any) -> None:
-        if not modifiers.is_order_blind(modifier):
+        if not modifiers.is_order_blind(modifier) and not (
+            modifier.type != "NODES" and modifiers.is_idle(modifier)
+        ):
             self._uncertain.add(modifier.id_data)
         for obj, rule in modifiers.modifier_ties(modifier):
             if obj and obj.type == "MESH":
@@ -130,8 +146,10 @@ class Survey:
         for reader in to_compare:
             is_hair = reader.type == "CURVES" and reader.data.surface in self.users[mesh]
             for modifier in [] if is_hair else reader.modifiers:  # hair holds on by UVs
-                if modifier.type == "NODES" and modifiers.hides_its_dependence(modifier):
-                    ties.append(Tie(Rule.TIMED_NODES, _label(modifier)))
+                is_own = reader.data == mesh
+                if modifier.type == "NODES" and (rule := modifiers.node_rule(modifier, is_own)):
+                    owner, until = (reader, modifier) if is_own else (self.users[mesh][0], None)
+                    ties.append(_vertex_tie(rule, _label(modifier), owner, until))
         if mesh.has_custom_normals:  # a modifier that changes smooth fans decodes them differently
             to_compare += [
                 user
@@ -139,12 +157,19 @@ class Survey:
                 if any(each.type not in modifiers.DEFORMING for each in user.modifiers)
             ]
         to_compare += [child for child in self.vertex_children(mesh) if child.parent in to_compare]
-        limit = max((tie.rule.value.limit for tie in ties), default=Limit.FULL)
-        deciding = [tie for tie in dict.fromkeys(ties) if tie.rule.value.limit == limit]
-        return Verdict(limit, deciding, list(dict.fromkeys(to_compare)))
+        return Verdict(ties, list(dict.fromkeys(to_compare)))
+
+    def may_bend(self, mesh: Any) -> bool:
+        """Here or in a game. Without an object, nothing is known of how it will be used."""
+        users = self.users[mesh]
+        return bool(
+            mesh.shape_keys or not users or any(obj.vertex_groups or obj.modifiers for obj in users)
+        )
 
     def triangulation_obstacle(self, mesh: Any, verdict: Verdict) -> str | None:
         """What would look different if the mesh's faces were triangles."""
+        if is_relative(mesh) and self.may_bend(mesh):
+            return "its custom normals when it bends"
         for user in self.users[mesh]:
             if user.instance_type == "FACES":
                 return f"instancing on {user.name}"
@@ -157,5 +182,5 @@ class Survey:
                 if modifier.type in ("CLOTH", "SOFT_BODY", "SMOOTH", "CORRECTIVE_SMOOTH"):
                     return _label(modifier)  # these work along edges, and diagonals are new edges
         others = [obj.name for obj in verdict.to_compare if obj.data != mesh]
-        things = [tie.thing for tie in verdict.ties if tie.rule != Rule.MARKED_FACES]
+        things = [tie.thing for tie in verdict.deciding if tie.rule != Rule.MARKED_FACES]
         return next(iter(things + others), None)

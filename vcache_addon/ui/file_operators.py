@@ -7,7 +7,10 @@ import bpy
 from bpy.props import EnumProperty, StringProperty
 from bpy_extras.io_utils import ExportHelper
 
+from ...core.formats.publishing import Destination
 from ...core.planning.options import BufferOptions, Options, gather
+from ...core.planning.planner import Planner
+from ...core.reports.building import Reporter
 from ...core.reports.files import FORMS, write_report
 from ..exports.buffers import export_buffers
 from ..scene import object_mode, objects_in
@@ -77,10 +80,17 @@ class EXPORT_SCENE_OT_vcache_buffers(bpy.types.Operator, ExportHelper):  # type:
         objects = objects_in(self.properties.scope, context)
         try:
             with object_mode():
-                options = gather(Options, context.scene.vcache)
-                count = export_buffers(objects, path, options, gather(BufferOptions, self))
+                planner = Planner(gather(Options, context.scene.vcache))
+                destination, packing = Destination(path, path.parent), gather(BufferOptions, self)
+                report = export_buffers(
+                    objects, destination, packing, planner, Reporter("optimize", 0)
+                )
         except (OSError, ValueError) as error:
             self.report({"ERROR"}, f"{path} was not written: {error}")
             return {"CANCELLED"}
-        self.report({"INFO"}, f"Exported {count} draws to {path}")
+        for note in report.notes:
+            self.report({"WARNING"}, note)
+        self.report(
+            {"INFO"}, f"Exported {sum(mesh.draws for mesh in report.meshes)} draws to {path}"
+        )
         return {"FINISHED"}

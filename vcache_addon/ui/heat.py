@@ -6,11 +6,11 @@ import numpy as np
 
 from ...core.analysis.models import parse_model
 from ...core.analysis.simulation import MISSES, triangle_notes
-from ...core.mesh import Mesh
-from ..draws import Array, by_material
-from ..meshes.reading import read_gpu_mesh
+from ...core.mesh import Array, Mesh
+from ...core.planning.draws import Reordering, drawn
+from ..meshes.reading import read_draws
 
-HEAT = np.array([(0.10, 0.22, 0.55), (0.35, 0.70, 0.80), (0.98, 0.75, 0.20), (0.85, 0.15, 0.10)])
+HEAT = np.array([(0.16, 0.25, 0.42), (0.98, 0.80, 0.25), (0.95, 0.48, 0.12), (0.85, 0.15, 0.10)])
 GRADIENT = np.array(
     [
         (0.25, 0.05, 0.40),
@@ -23,22 +23,27 @@ GRADIENT = np.array(
 
 
 def model_for(target: str) -> str:
-    return "fifo:16" if target in ("universal", "size") else target
+    return {"universal": "fifo:16", "size": "fifo:16", "mobile": "fifo:12"}.get(target, target)
+
+
+def avoidable_misses(triangles: Array, model: str) -> Array:
+    """For each triangle, the vertices that are shaded again. Their first time cannot be helped."""
+    misses = triangle_notes(Mesh.of(triangles), parse_model(model)) & MISSES
+    first_uses = np.unique(triangles, return_index=True)[1] // 3
+    return np.asarray(misses - np.bincount(first_uses, minlength=len(triangles)))
+
+
+def _colors(triangles: Array, mode: str, model: str) -> Array:
+    if mode == "MISSES":
+        return np.asarray(HEAT[avoidable_misses(triangles, model)])
+    along = np.linspace(0, len(GRADIENT) - 1, len(triangles))
+    return np.transpose([np.interp(along, np.arange(len(GRADIENT)), each) for each in GRADIENT.T])
 
 
 def colored_triangles(mesh: Any, mode: str, model: str) -> tuple[Array, Array]:
-    """A position and a color for each corner of each triangle."""
-    gpu = read_gpu_mesh(mesh, frozenset(), with_keys=False)
-    labels, colors = gpu.labelled().triangles, np.ones((len(gpu.triangle_corners), 4), np.float32)
-    for _, places in by_material(gpu.materials(loose=True)):
-        if mode == "MISSES":
-            colors[places, :3] = HEAT[
-                triangle_notes(Mesh.of(labels[places]), parse_model(model)) & MISSES
-            ]
-        else:
-            along = np.linspace(0, len(GRADIENT) - 1, len(places))
-            channels = [np.interp(along, np.arange(len(GRADIENT)), stops) for stops in GRADIENT.T]
-            colors[places, :3] = np.transpose(channels)
-    return gpu.positions[gpu.corner_vertices[gpu.triangle_corners.ravel()]], colors.repeat(
-        3, axis=0
-    )
+    """A position and a color for each corner of each triangle, in the order of drawing."""
+    piece = read_draws(mesh, mesh.name, with_keys=False).piece
+    draws = list(drawn(piece, Reordering.none(piece)).values())
+    colors = np.ones((len(piece.triangles), 4), np.float32)
+    colors[:, :3] = np.concatenate([_colors(each, mode, model) for each in draws])
+    return piece.positions[piece.stored(np.concatenate(draws).ravel())], colors.repeat(3, axis=0)

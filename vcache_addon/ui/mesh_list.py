@@ -37,7 +37,7 @@ class VCACHE_UL_meshes(bpy.types.UIList):
         icon = "TIME" if item.stale else ICONS[item.status]
         row.label(
             text=item.name,
-            icon="INFO" if item.has_notes and icon == "CHECKMARK" else icon,
+            icon="INFO" if item.has_notes and icon in ("CHECKMARK", "MESH_DATA") else icon,
             translate=False,
         )
         numbers = row.row(align=True)

@@ -1,5 +1,8 @@
-"""Draws cache misses or draw order over the selected objects, as their modifiers leave them."""
+"""Draws cache misses, overdraw or draw order over the selected objects, after modifiers."""
 
+import functools
+import time
+from contextlib import suppress
 from typing import Any
 
 import blf
@@ -10,14 +13,16 @@ from gpu_extras.batch import batch_for_shader
 
 from ...core.planning.options import Options, gather
 from ...core.reports.data import TABLE_MODELS
+from ..gpus.counting import FragmentCounter, shader_info
 from ..meshes.reading import evaluated_mesh
 from .heat import GRADIENT, HEAT, colored_triangles, model_for
 from .widgets import redraw
 
 MODES = [
     ("OFF", "Off", "Show the objects as they are"),
-    ("MISSES", "Misses", "How many vertices the GPU shades for each triangle"),
+    ("MISSES", "Misses", "Where the GPU shades vertices again, which a better order may avoid"),
     ("ORDER", "Order", "When each triangle is drawn within its material"),
+    ("OVERDRAW", "Overdraw", "Where pixels are shaded more than once, from the current view"),
 ]
 QUIET_SECONDS = 0.25  # after the last change, so that playback and dragging are not slowed
 
@@ -26,6 +31,8 @@ class _State:
     handles: list[Any] = []
     batches: dict[int, Any] = {}  # by the object's session_uid; None where there is nothing to draw
     built_for = ("", "")
+    changed: set[int] = set()  # handlers only note these, as they also run on the render thread
+    changed_at = 0.0
 
 
 def _request() -> tuple[str, str]:
@@ -45,66 +52,92 @@ def _shown(objects: Any) -> list[Any]:
     ]
 
 
-def _build() -> None:
+def _build() -> float:
+    """A timer, for as long as the overlay is on."""
     context: Any = bpy.context
-    if _State.built_for != _request():
-        _State.batches, _State.built_for = {}, _request()
-    batches = {}
-    for obj in _shown(context.view_layer.objects):
-        batch = _State.batches.get(obj.session_uid)
-        if batch is None:
-            with evaluated_mesh(obj) as mesh:
-                batch = colored_triangles(mesh, *_request()) if len(mesh.polygons) else None
-        batches[obj.session_uid] = batch
-    _State.batches = batches
-    redraw(context)
+    if time.monotonic() - _State.changed_at < QUIET_SECONDS or bpy.app.is_job_running("RENDER"):
+        return QUIET_SECONDS
+    known = _State.batches if _State.built_for == _request() else {}
+    changed, _State.changed = _State.changed, set()
+    objects = {obj.session_uid: obj for obj in _shown(context.view_layer.objects)}
+    batches = {uid: known[uid] for uid in objects if uid in known and uid not in changed}
+    for uid in objects.keys() - batches.keys():
+        with evaluated_mesh(objects[uid]) as mesh, suppress(ValueError):  # invalid faces
+            batches[uid] = None
+            batches[uid] = colored_triangles(mesh, *_request()) if len(mesh.polygons) else None
+        redraw(context)
+    _State.batches, _State.built_for = batches, _request()
+    return QUIET_SECONDS
 
 
-def _build_later(again: bool = False) -> None:
-    if again and bpy.app.timers.is_registered(_build):
-        bpy.app.timers.unregister(_build)
-    if not bpy.app.timers.is_registered(_build):
-        bpy.app.timers.register(_build, first_interval=QUIET_SECONDS)
+@functools.lru_cache(maxsize=1)
+def _counter(width: int, height: int) -> FragmentCounter:
+    return FragmentCounter(width, height)
+
+
+@functools.cache
+def _count_shader() -> Any:
+    """It colors each pixel by what a FragmentCounter found there."""
+    colors = ["vec3({}, {}, {})".format(*color) for color in HEAT]
+    info = shader_info(
+        "",
+        "float n = texelFetch(counts, ivec2(gl_FragCoord.xy), 0).r;"
+        "color = vec4(n < 1.5 ? {} : n < 2.5 ? {} : n < 3.5 ? {} : {}, 1.0);".format(*colors),
+    )
+    info.sampler(0, "FLOAT_2D", "counts")
+    return gpu.shader.create_from_info(info)
+
+
+def _draw_object(batch: Any, view: Any, projection: Any) -> None:
+    """`view` goes from the object's space to the eye's."""
+    shader: Any = gpu.shader.from_builtin("FLAT_COLOR")
+    if _State.built_for[0] == "OVERDRAW":
+        shader, counter = _count_shader(), _counter(*gpu.state.viewport_get()[2:])
+        gpu.state.front_facing_set(view.is_negative)
+        counter.draw([batch], [projection @ view])
+        gpu.state.front_facing_set(False)
+        shader.bind()
+        shader.uniform_float("matrix", projection @ view)
+        shader.uniform_sampler("counts", counter.texture)
+    gpu.state.depth_test_set("LESS_EQUAL")
+    gpu.state.depth_mask_set(True)
+    matrices: Any = gpu.matrix
+    with matrices.push_pop(), matrices.push_pop_projection():
+        matrices.load_projection_matrix(projection)
+        matrices.load_matrix(view)
+        batch.draw(shader)
+    gpu.state.depth_mask_set(False)
+    gpu.state.depth_test_set("NONE")
 
 
 def _draw_meshes() -> None:
     context: Any = bpy.context
-    objects = _shown(context.visible_objects)
-    if _State.built_for != _request() or any(
-        obj.session_uid not in _State.batches for obj in objects
-    ):
-        _build_later()
-    shader: Any = gpu.shader.from_builtin("FLAT_COLOR")
+    eye = context.region_data
     # Pulled a little towards the eye, so that it wins over the surface that it lies on.
-    matrices: Any = gpu.matrix
-    projection = matrices.get_projection_matrix().copy()
-    projection[2][3] -= (
-        abs(projection[2][3]) * 0.002 if context.region_data.is_perspective else 2e-5
-    )
-    gpu.state.depth_test_set("LESS_EQUAL")
-    gpu.state.depth_mask_set(True)
-    for obj in objects:
+    projection = eye.window_matrix.copy()
+    projection[2][3] -= abs(projection[2][3]) * 0.002 if eye.is_perspective else 2e-5
+    for obj in _shown(context.visible_objects):
         batch = _State.batches.get(obj.session_uid)
         if isinstance(batch, tuple):  # arrays can go to the GPU only while drawing
-            content = {"pos": batch[0], "color": batch[1]}
+            shader, content = (
+                gpu.shader.from_builtin("FLAT_COLOR"),
+                {"pos": batch[0], "color": batch[1]},
+            )
             batch = _State.batches[obj.session_uid] = batch_for_shader(shader, "TRIS", content)
-        if batch:
-            with matrices.push_pop(), matrices.push_pop_projection():
-                matrices.load_projection_matrix(projection)
-                matrices.multiply_matrix(obj.matrix_world)
-                batch.draw(shader)
-    gpu.state.depth_mask_set(False)
-    gpu.state.depth_test_set("NONE")
+        if batch and obj.session_uid not in _State.changed:
+            _draw_object(batch, eye.view_matrix @ obj.matrix_world, projection)
 
 
 def _draw_legend() -> None:
     context: Any = bpy.context
     (mode, model), unit = _request(), 20 * context.preferences.system.ui_scale
     name = TABLE_MODELS.get(model, model.replace("fifo:", "FIFO "))
-    title, colors, labels = f"Cache misses a triangle ({name}, simulated)", HEAT, list("0123")
+    title, colors, labels = f"Vertices shaded again ({name}, simulated)", HEAT, list("0123")
     if mode == "ORDER":
         title, colors = "Draw order in each material", GRADIENT
         labels = ["First", "", "", "", "Last"]
+    elif mode == "OVERDRAW":
+        title, labels = "Times that a pixel is shaded, in each object", ["1", "2", "3", "4+"]
     left = max(each.width for each in context.area.regions if each.type == "TOOLS") + unit
     bottom = 4 * unit
     shader: Any = gpu.shader.from_builtin("FLAT_COLOR")
@@ -136,6 +169,8 @@ def stop() -> None:
     if bpy.app.timers.is_registered(_build):
         bpy.app.timers.unregister(_build)
     _State.batches = {}
+    _counter.cache_clear()
+    _count_shader.cache_clear()
 
 
 @persistent  # type: ignore[untyped-decorator]
@@ -146,15 +181,15 @@ def refresh(*_: Any) -> None:
         add: Any = bpy.types.SpaceView3D.draw_handler_add
         for draw, stage in (_draw_meshes, "POST_VIEW"), (_draw_legend, "POST_PIXEL"):
             _State.handles.append(add(_while_overlays_show, (draw,), "WINDOW", stage))
-        _build_later()
+        bpy.app.timers.register(_build)
 
 
 @persistent  # type: ignore[untyped-decorator]
 def forget_changed(_scene: Any, depsgraph: Any) -> None:
     for update in depsgraph.updates if _State.handles else []:
         if update.is_updated_geometry and isinstance(update.id, bpy.types.Object):
-            _State.batches.pop(update.id.original.session_uid, None)  # type: ignore[union-attr]
-            _build_later(again=True)
+            _State.changed.add(update.id.original.session_uid)  # type: ignore[union-attr]
+            _State.changed_at = time.monotonic()
 
 
 HANDLERS = (

@@ -1,16 +1,33 @@
 """The Vertex Cache tab, and the option in the glTF dialog. They only show what is stored."""
 
+import json
 from typing import Any
 
 import bpy
+from bpy.types import UILayout
 
 from ... import core
 from ...core.planning.options import INDEX_FORMS
-from ...core.reports.data import SPLITS, STATUSES, TABLE_MODELS, MeshReport
+from ...core.reports.data import FIFO_MODELS, GPU_MODELS, SPLITS, STATUSES, MeshReport
+from ...core.reports.text import gains
 from ..exports.gltf import DIALOG_COMPRESSORS
 from . import results
-from .settings import draw_ordering
+from .settings import draw_ordering, draw_overdraw
 from .widgets import figure, is_narrow, paragraph
+
+WHERE_IT_HELPS = (
+    (
+        "CHECKMARK",
+        "three.js, Babylon.js, PlayCanvas, Cesium, Bevy and raylib keep the order of a glTF file."
+        " So do Unity's glTFast and UnityGLTF.",
+    ),
+    (
+        "INFO",
+        "Unity's own importer keeps it if Optimize Mesh is off. Unreal keeps it for static meshes"
+        " of 100,000 triangles or more.",
+    ),
+    ("X", "Godot 4 reorders on import. Blender's own renders gain nothing."),
+)
 
 
 def _active_mesh() -> MeshReport | None:
@@ -18,10 +35,10 @@ def _active_mesh() -> MeshReport | None:
     return results.unpacked(row.report) if row else None
 
 
-def _draw_target_warning(layout: Any, context: Any, settings: Any) -> None:
+def _draw_target_warning(layout: UILayout, context: Any, settings: Any) -> None:
     if settings.target == "SIZE":
         paragraph(layout, context, "Smaller files, but more vertex work.", "INFO")
-    elif settings.target != "UNIVERSAL":
+    elif settings.target not in ("UNIVERSAL", "MOBILE"):
         paragraph(layout, context, "A single target can cost on other hardware.", "INFO")
 
 
@@ -64,7 +81,8 @@ class VIEW3D_PT_vcache(_Panel, bpy.types.Panel):
             paragraph(
                 layout,
                 context,
-                "No compiled kernel: every method runs as Forsyth, slowly.",
+                "No compiled kernel: every method runs as Forsyth, slowly, and overdraw is not "
+                "ordered.",
                 "ERROR",
             )
         row = layout.row(align=True)
@@ -74,11 +92,23 @@ class VIEW3D_PT_vcache(_Panel, bpy.types.Panel):
         else:
             row.operator("object.vcache_analyze", text="Analyze").scope = settings.scope
             row.operator("object.vcache_optimize", text="Optimize").scope = settings.scope
-        row = layout.row()
-        row.use_property_split = False
-        if not is_narrow(context):
-            row.label(text="", icon="OVERLAY")
-        row.prop(stored, "overlay", expand=True)
+        column = layout.column(align=True)
+        column.use_property_split = False
+        draw_overdraw(column, settings)
+        column.prop(settings, "optimize_gltf_export", text="Order glTF Exports")
+        if stored.exported:
+            paragraph(layout.box(), context, stored.exported, "EXPORT")
+        layout.prop(stored, "overlay")
+
+
+class VIEW3D_PT_vcache_help(_Panel, bpy.types.Panel):
+    bl_label = "Where It Helps"
+    bl_parent_id = "VIEW3D_PT_vcache"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Any) -> None:
+        for icon, text in WHERE_IT_HELPS:
+            paragraph(self.layout.box(), context, text, icon)
 
 
 class VIEW3D_PT_vcache_options(_Panel, bpy.types.Panel):
@@ -92,7 +122,6 @@ class VIEW3D_PT_vcache_options(_Panel, bpy.types.Panel):
         column.prop(settings, "reorder_blended", text="Reorder Blended")
         column.prop(settings, "triangulate")
         column.prop(settings, "use_modifiers", text="Analyze Modified")
-        column.prop(settings, "optimize_gltf_export", text="On glTF Export")
         column = self.layout.column()
         column.use_property_split, column.use_property_decorate = True, False
         column.prop(settings, "line_bytes", text="Line")
@@ -120,57 +149,82 @@ class VIEW3D_PT_vcache_results(_Panel, bpy.types.Panel):
         if stored.stale:
             paragraph(box, context, "Out of date. Analyze again.", "TIME")
         paragraph(box, context, stored.headline)
-        if everything.after and len(stored.rows) > 1:
+        if everything.after:
             column = box.column(align=True)
             column.scale_y = 0.8
-            figure(column, f"{len(stored.rows):,} Meshes", f"{everything.triangles:,} tris")
             figure(column, "ACMR", "{:.2f} \u2192 {:.2f}".format(*everything.acmr("fifo:16")))
-        if stored.note:
-            paragraph(box, context, stored.note, "INFO")
+        for line in stored.note.splitlines():
+            paragraph(box, context, line, "INFO")
         column = layout.column(align=True)
         figure(column, "Object", "Saving" if is_narrow(context) else "ACMR  Saving")
         rows = min(len(stored.rows), 5)
         column.template_list("VCACHE_UL_meshes", "", stored, "rows", stored, "active", rows=rows)
         if mesh := _active_mesh():
-            column = layout.column(align=True)
-            column.scale_y = 0.8
-            figure(column, mesh.name, STATUSES[mesh.status])
-            if mesh.after:
-                figure(column, "Triangles", f"{mesh.triangles:,}")
-                figure(column, "GPU Vertices", f"{mesh.after.gpu_vertices:,}")
+            saved = gains(mesh, json.loads(stored.options)["target"])
+            words = ", ".join([STATUSES[mesh.status].lower(), *saved])
+            paragraph(layout, context, f"{mesh.name}: {words}.")
             for note in mesh.notes:
                 paragraph(layout.box(), context, note, "INFO")
+        layout.operator(
+            "wm.vcache_measure", text="Measure" if is_narrow(context) else "Measure on This GPU"
+        )
+        if stored.renderer:
+            box = layout.box()
+            for line in f"Measured on {stored.renderer}", *stored.measured.splitlines():
+                paragraph(box, context, line)
+
+
+def _draw_table(layout: UILayout, context: Any, rows: dict[str, tuple[float, float]]) -> None:
+    """Old and new values as bars. In a narrow sidebar, as text, which needs less room."""
+    column, top = layout.column(align=True), max(map(max, rows.values()))
+    column.scale_y = 0.8
+    heads = ("Now", "Possible") if results.stored().action == "analyze" else ("Before", "After")
+    if is_narrow(context):
+        for label, values in rows.items():
+            figure(column, label.split()[-1], "{:.2f}\u2192{:.2f}".format(*values))
+        return
+
+    def cells(label: str) -> UILayout:
+        split = column.split(factor=0.42, align=True)
+        split.label(text=label)
+        return split.split(factor=0.5, align=True)
+
+    row = cells("")
+    for head in heads:
+        row.label(text=head)
+    for label, values in rows.items():
+        row = cells(label)
+        for value in values:
+            row.progress(factor=value / top, text=f"{value:.2f}")
 
 
 class VIEW3D_PT_vcache_table(_MeshPanel, bpy.types.Panel):
-    bl_label = "Simulated ACMR"
+    bl_label = "Simulated GPUs"
     bl_options = set()
 
     def draw_mesh(self, context: Any, mesh: Any) -> None:
-        column, top = self.layout.column(align=True), max(mesh.acmr("fifo:4"))
-        column.scale_y = 0.8
+        paragraph(
+            self.layout, context, "Vertices shaded for each triangle (ACMR). Lower is better."
+        )
+        rows = {label: mesh.acmr(model) for model, label in GPU_MODELS.items()}
+        rows["Floor"] = mesh.before.gpu_vertices / mesh.triangles, mesh.floor
+        _draw_table(self.layout, context, rows)
+        if mesh.after.overdraw:
+            paragraph(self.layout, context, "Times that a pixel is shaded (overdraw).")
+            _draw_table(
+                self.layout, context, {"Pixels": (mesh.before.overdraw, mesh.after.overdraw)}
+            )
 
-        def line(label: str) -> Any:
-            split = column.split(factor=0.38, align=True)
-            split.label(text=label)
-            return split.split(factor=0.5, align=True)
 
-        heads = "Before", "After"
-        if results.stored().action == "analyze":
-            heads = "Now", "Possible"
-        if is_narrow(context):
-            heads = "Old", "New"
-        cells = line("Cache")
-        for head in heads:
-            cells.label(text=head)
-        for model, label in TABLE_MODELS.items():
-            cells = line(label.replace("1024", "1K") if is_narrow(context) else label)
-            for value in mesh.acmr(model):
-                cells.progress(factor=value / top, text=f"{value:.3f}")
-        cells = line("Floor")
-        for figures in mesh.before, mesh.after:
-            floor = figures.gpu_vertices / mesh.triangles
-            cells.progress(factor=floor / top, text=f"{floor:.3f}")
+class VIEW3D_PT_vcache_sizes(_MeshPanel, bpy.types.Panel):
+    bl_label = "ACMR by Cache Size"
+
+    def draw_mesh(self, context: Any, mesh: Any) -> None:
+        paragraph(
+            self.layout, context, "For a plain first-in, first-out cache of so many vertices."
+        )
+        rows = {label: mesh.acmr(model) for model, label in FIFO_MODELS.items()}
+        _draw_table(self.layout, context, rows)
 
 
 class VIEW3D_PT_vcache_buffers(_MeshPanel, bpy.types.Panel):
@@ -179,6 +233,8 @@ class VIEW3D_PT_vcache_buffers(_MeshPanel, bpy.types.Panel):
     def draw_mesh(self, context: Any, mesh: Any) -> None:
         column = self.layout.column(align=True)
         column.scale_y = 0.8
+        figure(column, "Triangles", f"{mesh.triangles:,}")
+        figure(column, "GPU Vertices", f"{mesh.after.gpu_vertices:,}")
         for cause, count in mesh.splits.items():
             if count or cause not in ("colors", "shape_keys"):
                 figure(column, SPLITS[cause], f"{count:,}" if cause == "mesh" else f"+{count:,}")
@@ -216,6 +272,7 @@ def draw_gltf_option(context: Any, layout: Any) -> None:
     if body:
         body.active = settings.optimize_gltf_export
         draw_ordering(body, settings)
+        draw_overdraw(body, settings)
         _draw_target_warning(body, context, settings)
         body.prop(settings, "reorder_vertices")
         body.prop(settings, "reorder_blended")

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import threading
 from dataclasses import asdict
 from typing import Any
 
@@ -16,10 +17,21 @@ from bpy.props import (
     StringProperty,
 )
 
+from ...core.planning.notes import kernel_notes
+from ...core.planning.options import Options
+from ...core.reports.building import Gpu, Reporter
 from ...core.reports.data import FileReport, MeshReport, Report, saving, total
-from ...core.reports.text import headline
-from ..run import Run, kernel_notes
+from ...core.reports.measured import measured_lines
+from ...core.reports.text import claim, shipped, unsettled
+from ..meshes.arrays import checksum
 from . import overlay
+
+
+class _Latest:
+    """Both orders of every mesh, as plain arrays, for Measure on This GPU."""
+
+    reporter: Reporter | None = None
+    meshes: list[MeshReport] = []
 
 
 @functools.lru_cache(maxsize=8)
@@ -31,8 +43,6 @@ def _select_object(results: Any, context: Any) -> None:
     row = active_row(results)
     obj = row and context.view_layer.objects.get(row.name)
     if obj and obj.visible_get() and context.mode == "OBJECT" and not results.running:
-        for other in context.selected_objects:
-            other.select_set(False)
         obj.select_set(True)
         context.view_layer.objects.active = obj
 
@@ -45,6 +55,7 @@ class VCACHE_Row(bpy.types.PropertyGroup):
     status: StringProperty()
     has_notes: BoolProperty()
     stale: BoolProperty()
+    checksum: StringProperty()
     triangles: IntProperty()
     saving: FloatProperty()
     excess: FloatProperty(description="Misses above the floor, a triangle, as the mesh is now")
@@ -54,13 +65,16 @@ class VCACHE_Row(bpy.types.PropertyGroup):
 class VCACHE_Results(bpy.types.PropertyGroup):
     rows: CollectionProperty(type=VCACHE_Row)
     active: IntProperty(
-        name="Mesh", description="Click to select the object", update=_select_object
+        name="Mesh", description="Click to make the object active", update=_select_object
     )
     action: StringProperty()
     options: StringProperty()
     headline: StringProperty()
     total: StringProperty()
-    note: StringProperty()
+    note: StringProperty(description="What the headline does not cover, a line each")
+    renderer: StringProperty()
+    measured: StringProperty(description="What that GPU counted, a line each")
+    exported: StringProperty(description="The figures of the latest glTF export")
     with_modifiers: BoolProperty()
     stale: BoolProperty()
     running: BoolProperty()
@@ -81,27 +95,53 @@ def active_row(results: Any) -> Any:
     return results.rows[results.active] if 0 <= results.active < len(results.rows) else None
 
 
-def store(run: Run, note: str = "") -> None:
-    bpy.context.view_layer.update()  # type: ignore[union-attr]  # or our own changes would mark them stale
-    results, everything = stored(), total(run.reports)
+def checksums_of(meshes: list[MeshReport]) -> dict[str, str]:
+    """Call it in Object Mode."""
+    names = {mesh.mesh for mesh in meshes}
+    return {mesh.name: checksum(mesh) for mesh in bpy.data.meshes if mesh.name in names}
+
+
+def store(
+    meshes: list[MeshReport],
+    checksums: dict[str, str],
+    reporter: Reporter,
+    options: Options,
+    notes: list[str],
+) -> None:
+    results = stored()
     results.rows.clear()
-    for mesh in run.reports:
+    bpy.context.view_layer.update()  # type: ignore[union-attr]  # or our own changes would count
+    for mesh in meshes:
         row = results.rows.add()
         row.name, row.mesh, row.status = mesh.name, mesh.mesh, mesh.status
         row.report, row.has_notes = json.dumps(mesh.as_json()), bool(mesh.notes)
         row.triangles, row.saving = mesh.triangles, saving(mesh)
+        row.checksum = checksums.get(mesh.mesh, "")
         if mesh.after:
-            row.acmr = mesh.acmr("fifo:16")[run.action == "optimize"]
+            row.acmr = mesh.acmr("fifo:16")[reporter.action == "optimize"]
             row.excess = row.acmr - mesh.floor
     excesses = [row.excess for row in results.rows]
     _quietly_activate(results, excesses.index(max(excesses)) if excesses else 0)
-    results.action, results.options = run.action, json.dumps(asdict(run.options))
-    results.headline = headline(everything, run.action, run.options.target)
-    results.total, results.note = (
-        json.dumps(everything.as_json()),
-        " ".join([note, *kernel_notes()]).strip(),
-    )
-    results.with_modifiers, results.stale = run.with_modifiers, False
+    results.action, results.options = reporter.action, json.dumps(asdict(options))
+    results.headline = claim(meshes, reporter.action, options.target)
+    results.total = json.dumps(shipped(meshes).as_json())
+    results.note = "\n".join([*unsettled(meshes), *notes, *kernel_notes()])
+    results.with_modifiers, results.stale = options.use_modifiers, False
+    results.renderer = results.measured = ""
+    _Latest.reporter, _Latest.meshes = reporter, meshes
+
+
+def can_be_measured() -> bool:
+    return bool(_Latest.reporter and len(stored().rows) and not stored().stale)
+
+
+def add_measurement(gpu: Gpu) -> None:
+    assert _Latest.reporter
+    _Latest.reporter.measure(gpu)
+    results = stored()
+    for row, mesh in zip(results.rows, _Latest.meshes, strict=True):
+        row.report = json.dumps(mesh.as_json())
+    results.renderer, results.measured = gpu.name, "\n".join(measured_lines(total(_Latest.meshes)))
 
 
 def _quietly_activate(results: Any, number: int) -> None:
@@ -114,26 +154,30 @@ def _quietly_activate(results: Any, number: int) -> None:
 def as_report() -> Report:
     results = stored()
     stale = ["The meshes may have changed since they were measured."] * results.stale
-    notes = [*filter(None, [results.note]), *stale]
+    notes = [*results.note.splitlines(), *stale]
     meshes = [MeshReport.from_json(json.loads(row.report)) for row in results.rows]
     file = FileReport(bpy.data.filepath or "Unsaved file", notes=notes, meshes=meshes)
-    return Report(results.action, json.loads(results.options), bpy.app.version_string, [file])
+    options, renderer = json.loads(results.options), results.renderer or None
+    return Report(results.action, options, bpy.app.version_string, [file], renderer)
 
 
 @persistent  # type: ignore[untyped-decorator]
-def mark_edited(_scene: Any, depsgraph: Any) -> None:
-    results = stored()
-    if not len(results.rows):
+def mark_edited(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
+    """Blender also reports a change of mode, so the checksum decides, once Edit Mode is left."""
+    if threading.current_thread() is not threading.main_thread() or not len(stored().rows):
         return
-    changed = [update.id for update in depsgraph.updates if update.is_updated_geometry]
-    meshes = {each.name for each in changed if isinstance(each, bpy.types.Mesh)}
-    objects = {
-        each.name
-        for each in changed
-        if isinstance(each, bpy.types.Object) and results.with_modifiers
-    }
-    for row in results.rows if meshes or objects else []:
-        if not row.stale and (row.mesh in meshes or row.name in objects):
+    results = stored()
+    changed: Any = [
+        each.id.original for each in depsgraph.updates if each.is_updated_geometry and each.id
+    ]
+    objects = [each for each in changed if isinstance(each, bpy.types.Object)]
+    meshes = {each.name: each for each in changed if isinstance(each, bpy.types.Mesh)}
+    modified = {obj.name for obj in objects if results.with_modifiers and len(obj.modifiers)}
+    for row in results.rows if meshes or modified else []:
+        if row.stale:
+            continue
+        now = checksum(meshes[row.mesh]) if row.mesh in meshes else ""
+        if row.name in modified or now not in ("", row.checksum):
             row.stale = results.stale = True
 
 
@@ -162,6 +206,7 @@ def after_load(*_: Any) -> None:
         _assign(results.rows.add(), values)
     _assign(results, _carried)
     results.running = False
+    _Latest.reporter, _Latest.meshes = None, []
     mark_all()
 
 

@@ -5,16 +5,10 @@ from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, IntProperty
+from bpy.types import UILayout
 
-from ...core.planning.options import Options
-from ..safety.rules import Limit
+from ...core.planning.options import Options, can_order_overdraw
 from ..scene import SCOPES
-
-MARKS = {
-    Limit.FULL: ("All", "Reorder whatever is safe"),
-    Limit.FACES: ("Faces Only", "Keep vertex numbers, as vertex-animation textures need"),
-    Limit.NEVER: ("Never", "Leave this mesh alone, also in batch runs and exports"),
-}
 
 
 def enum_items(choices: dict[str, tuple[str, str]]) -> list[Any]:
@@ -65,18 +59,11 @@ class VCACHE_Settings(bpy.types.PropertyGroup):
     }
 
 
-def register_mark() -> None:
-    """Batch needs this too, without the add-on."""
-    if "vcache_limit" not in bpy.types.Mesh.bl_rna.properties:
-        bpy.types.Mesh.vcache_limit = EnumProperty(  # type: ignore[attr-defined]
-            name="Reorder",
-            description="How much of this mesh may be reordered, for data outside the file",
-            items=[(limit.name, *texts, limit.value) for limit, texts in MARKS.items()],
-            options=set(),
-        )
+def scene_settings() -> Any:
+    return bpy.context.scene.vcache  # type: ignore[union-attr]
 
 
-def draw_ordering(layout: Any, settings: Any) -> None:
+def draw_ordering(layout: UILayout, settings: Any) -> None:
     """The method and target of `settings`, which is the scene's or an operator's."""
     column = layout.column()
     column.active = settings.target != "SIZE"
@@ -84,3 +71,9 @@ def draw_ordering(layout: Any, settings: Any) -> None:
     layout.prop(settings, "target")
     if settings.target == "FIFO":
         layout.prop(settings, "fifo_size")
+
+
+def draw_overdraw(layout: UILayout, settings: Any) -> None:
+    row = layout.row()
+    row.active = can_order_overdraw(settings.method, settings.target)
+    row.prop(settings, "overdraw")

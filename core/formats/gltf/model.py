@@ -24,8 +24,8 @@ MARKS = {Limit.FACES: "it is marked Faces Only", Limit.NEVER: "it is marked Neve
 class Hints(NamedTuple):
     """What an exporter knows and the file does not say."""
 
-    limits: dict[int, Limit]  # by mesh
-    blended: set[int]  # meshes whose primitives have no material in the file, but blend
+    held: dict[str, tuple[Limit, str]]  # by the name of a mesh, with the cause
+    blended: set[str]  # meshes whose primitives have no material in the file, but blend
 
 
 class _Wish(NamedTuple):
@@ -66,12 +66,13 @@ class Gltf:
     def _primitives(self, hints: Hints) -> Iterator[Primitive]:
         blended = rules.blended_materials(self.container)
         for number, mesh in enumerate(self.container.table("meshes")):
-            mark = max(rules.mark_of(mesh), hints.limits.get(number, Limit.FULL))
+            name, mark = self._names[number], rules.mark_of(mesh)
             for each in mesh.get("primitives") or ():
                 materials = rules.materials_of(each)
-                is_blended = bool(materials & blended) if materials else number in hints.blended
+                is_blended = bool(materials & blended) if materials else name in hints.blended
                 primitive = Primitive(each, number, is_blended)
                 primitive.hold(mark, MARKS.get(mark, ""))
+                primitive.hold(*hints.held.get(name, (Limit.FULL, "")))
                 if rules.numbers_its_vertices(each):
                     primitive.hold(Limit.FACES, "EXT_mesh_features takes their numbers as IDs")
                 if primitive.indices is None and not primitive.is_triangles:

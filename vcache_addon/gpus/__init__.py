@@ -1,0 +1,1 @@
+"""Drawing off screen with Blender's gpu module."""

@@ -1,0 +1,87 @@
+"""Where Blender reads a value from the first face round a vertex, that face must stay first.
+
+Each function gives rows (a, b) of faces, for the constraint "a stays before b".
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.mesh import Array
+from ..meshes import arrays
+from ..meshes.normals import STORED
+
+
+def _faces(mesh: Any) -> Array:
+    return arrays.corner_faces(arrays.corner_starts(mesh))
+
+
+def _distinct(earlier: Array, later: Array) -> Array:
+    keys = np.unique((earlier.astype(np.int64) << 32 | later)[earlier != later])
+    return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1)
+
+
+def _next_in_fan(mesh: Any) -> Array:
+    """Each corner's neighbor round its vertex. Past a sharp or open edge it is the corner count."""
+    starts, vertices = arrays.corner_starts(mesh), arrays.corner_vertices(mesh)
+    edges, count = arrays.read_attribute(mesh.attributes[".corner_edge"]), len(vertices)
+    corners = np.arange(count)
+    following = corners + 1
+    following[starts[1:] - 1] = starts[:-1]
+
+    is_flat = arrays.flags(mesh, "sharp_face", len(mesh.polygons)).repeat(np.diff(starts))
+    is_smooth = np.bincount(edges, minlength=len(mesh.edges)) == 2
+    is_smooth &= ~arrays.flags(mesh, "sharp_edge", len(mesh.edges))
+    is_smooth[edges[is_flat]] = False
+    across = np.bincount(edges, corners).astype(np.intp)[edges] - corners  # for edges of two
+    across = np.where(is_smooth[edges], across, corners)
+    return np.where(vertices[across] != vertices, following[across], count)
+
+
+def of_closed_fans(mesh: Any) -> Array:
+    """A custom normal in a closed smooth fan is stored relative to the fan's lowest corner."""
+    count = len(mesh.loops)
+    ahead, lowest = np.append(_next_in_fan(mesh), count), np.arange(count + 1)
+    for _ in range(int(np.bincount(arrays.corner_vertices(mesh)).max()).bit_length()):
+        lowest = np.minimum(lowest, lowest[ahead])
+        ahead = ahead[ahead]  # so each round looks twice as far
+    lowest, counts = lowest[:count], ahead[:count] != count
+    if stored := mesh.attributes.get(STORED):  # zero stands for the fan's own normal
+        leans = arrays.read_attribute(stored).any(axis=1)
+        counts &= np.bincount(lowest, leans, count)[lowest] > 0
+    faces = _faces(mesh)
+    return _distinct(faces[lowest[counts]], faces[counts])
+
+
+def of_vertices(mesh: Any) -> Array:
+    """For fans that only a modifier closes, as Mirror does."""
+    vertices, faces = arrays.corner_vertices(mesh), _faces(mesh)
+    _, first, places = np.unique(vertices, return_index=True, return_inverse=True)
+    return _distinct(faces[first[places]], faces)
+
+
+def round_vertices(vertices: Array, faces: Array, is_pinned: Array) -> Array:
+    """All faces round a pinned vertex keep their order. `vertices` and `faces` are by corner."""
+    corners = np.flatnonzero(is_pinned[vertices])
+    corners = corners[np.argsort(vertices[corners], kind="stable")]
+    same = vertices[corners[1:]] == vertices[corners[:-1]]
+    return _distinct(faces[corners[:-1][same]], faces[corners[1:][same]])
+
+
+def at_uv_seams(mesh: Any) -> Array:
+    """A modifier that reads a texture by UV takes a vertex's UV from its first face."""
+    vertices, is_seam = arrays.corner_vertices(mesh), np.zeros(len(mesh.vertices), bool)
+    for layer in mesh.uv_layers:
+        uvs = arrays.read_attribute(mesh.attributes[layer.name])
+        one_of_each = np.empty((len(is_seam), 2), uvs.dtype)
+        one_of_each[vertices] = uvs
+        is_seam[vertices[(uvs != one_of_each[vertices]).any(axis=1)]] = True
+    return round_vertices(vertices, _faces(mesh), is_seam)
+
+
+def has_twin_faces(mesh: Any) -> bool:
+    """Whether two faces have the same vertices. No order of them keeps which one is exported."""
+    labels = np.random.default_rng(0).integers(2**64, size=len(mesh.vertices), dtype=np.uint64)
+    corners = labels.take(arrays.corner_vertices(mesh))
+    sums = np.sort(np.add.reduceat(corners, arrays.corner_starts(mesh)[:-1]))
+    return bool((sums[1:] == sums[:-1]).any())
