@@ -188,7 +188,8 @@ def read_result(obj: Any, mesh: Any, blending: Blending, options: Options, skin:
 
 def read_results(items: Iterable[Any], options: Options) -> Reading:
     """The objects as their modifiers leave them."""
-    reading, blending, chosen = Reading(Survey()), Blending(), {}
+    reading, blending = Reading(Survey()), Blending()
+    chosen: dict[Any, Any] = {}
     for obj in (each for each in items if getattr(each, "type", None) == "MESH"):
         chosen.setdefault(obj if len(obj.modifiers) else obj.data, obj)
     with evaluating(list(chosen.values())):

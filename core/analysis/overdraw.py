@@ -56,7 +56,7 @@ def checked_positions(positions: ArrayLike, vertex_count: int) -> Array:
 def in_unit_sphere(positions: Array) -> tuple[Array, Array]:
     """The positions as float32, centered and scaled, and which were finite. The rest become 0."""
     columns = np.array(positions.T, np.float64, order="C")
-    is_finite = np.isfinite(columns).all(axis=0)
+    is_finite = np.asarray(np.isfinite(columns).all(axis=0))
     if not is_finite.all():
         columns[:, ~is_finite] = columns[:, is_finite][:, :1] if is_finite.any() else 0
     columns *= 0.25  # so that no sum overflows

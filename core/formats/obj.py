@@ -137,7 +137,9 @@ class Obj:
             number for (_, material), number in draws.items() if material in self._blended
         )
         cause = self._vertex_obstacle(block)
-        has_uvs, has_normals = (parsed.triples[used, 1:] >= 0).any(axis=0).tolist()
+        has_uvs, has_normals = (
+            bool((parsed.triples[used, column] >= 0).any()) for column in (1, 2)
+        )
         piece = Piece(
             names[0],
             parsed.positions[block.low : block.high + 1],

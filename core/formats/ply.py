@@ -222,10 +222,12 @@ class Ply:
                 labels, _ = split_vertices(labels, uvs.astype(np.float32).reshape(-1, 2))
                 owners, stride = np.zeros(int(labels.max()) + 1, np.uint32), stride + 8
                 owners[labels] = self.corners
-        materials = self._column(self.face, *MATERIALS)[0] if self.face.find(*MATERIALS) else []
+        materials = (
+            self._column(self.face, *MATERIALS)[0] if self.face.find(*MATERIALS) else np.empty(0)
+        )
         if len(materials) != len(self.sizes):
             materials = np.zeros(len(self.sizes))
-        kinds, draws = np.unique(np.asarray(materials)[self.drawn], return_inverse=True)
+        kinds, draws = np.unique(materials[self.drawn], return_inverse=True)
 
         fans, polygon_starts = polygons.fans(self.sizes[self.drawn])
         corners = ranges(starts_of(self.sizes)[self.drawn], self.sizes[self.drawn])

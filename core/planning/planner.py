@@ -126,11 +126,12 @@ class Planner:
     def _decide(self, members: list[Piece], limit: Limit) -> Plan:
         """The plan for the first member, within the constraints of all."""
         leader, start = members[0], _merging(members, limit)
-        before, (rules, proposal) = both(
+        before, proposed = both(
             lambda: self.measured(leader),
             lambda: self._propose(members, start),
             core_count() if len(leader.triangles) > WORTH_THREADS else 1,
         )
+        rules, proposal = proposed
         unsorted = self.measured(leader, start) if start.moves else before
 
         # Follow the proposal in every draw that gains by it.

@@ -177,7 +177,7 @@ def test_the_order_ships_in_every_format(tmp_path, form):
     assert vcache("analyze", "out", "--report", "r.json") == 0
     (mesh,) = meshes_in(tmp_path / "r.json")
     assert mesh["triangles"] == 512 and mesh["before"]["misses"]["fifo:16"] / 512 < 0.68
-    assert vcache("optimize", written, "--in-place") == 1
+    assert vcache("optimize", written, "--in-place") == (form == "fbx")
     assert vcache("optimize", written, "--output-dir", "again") == 0
     assert written.name in os.listdir("again")
 
@@ -217,13 +217,13 @@ def test_with_jobs_a_crash_costs_one_file(tmp_path, monkeypatch, capsys):
     for name in "abc":
         save(tmp_path / f"in/{name}.blend")
     workers = module("core.cli.workers")
-    crash_on_b = [
-        "sh",
-        "-c",
-        'for last; do :; done; grep -q b.blend "$last" && kill -SEGV $$; "$@"',
-        "sh",
-    ]
-    launcher = crash_on_b + workers._launcher()
+    crash_on_b = (
+        "import os, re, subprocess, sys\n"
+        "if re.search(rb'[abc].blend', open(sys.argv[-1], 'rb').read())[0] == b'b.blend':\n"
+        "    os._exit(139)\n"
+        "subprocess.run(sys.argv[1:])"
+    )
+    launcher = [sys.executable, "-c", crash_on_b, *workers._launcher()]
     monkeypatch.setattr(workers, "_launcher", lambda: launcher)
     assert vcache("optimize", "in", "--output-dir", "out", "--jobs", 2) == 1
     assert sorted(os.listdir("out")) == ["a.blend", "c.blend"]
@@ -274,6 +274,14 @@ def test_linked_meshes_are_ordered_in_an_export(tmp_path):
     assert len(primitive.indices) == 576 and primitive.misses() / 576 < 0.7
 
 
-def test_an_obj_that_blender_would_misread_is_refused(tmp_path, capsys):
-    (tmp_path / "a.obj").write_text("v 0 0 0\nv 1 0 0\nv 0 1 0\nv 1 1 0\nf 1 2 3\n", "utf-8-sig")
-    assert vcache("analyze", "a.obj") == 1 and "byte-order mark" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("encoding", "end"), [("utf-8-sig", "\n"), ("utf-16", "\r\n"), ("utf-8", "\r")]
+)
+def test_an_obj_is_converted_alike_however_its_text_was_saved(tmp_path, encoding, end):
+    lines = ["v 0 0 0", "v 1 0 0", "v 0 1 0", "v 7 7 0", "mtllib a b.mtl", "usemtl Red", "f 1 2 3"]
+    (tmp_path / "a.obj").write_bytes(end.join([*lines, ""]).encode(encoding))
+    (tmp_path / "a b.mtl").write_text("newmtl Red\nKd 1 0 0\n")
+    assert vcache("optimize", "a.obj", "--output-dir=out", "--format=glb") == 0
+    gltf, primitives = read(tmp_path / "out/a.glb")
+    assert primitives[0].columns["POSITION"].max() == 1
+    assert gltf["materials"][0]["pbrMetallicRoughness"]["baseColorFactor"] == [1, 0, 0, 1]

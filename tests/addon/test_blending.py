@@ -63,7 +63,7 @@ def test_blending_is_judged_as_the_exporter_judges_it(tmp_path, name):
         )
     hills(size=2).data.materials.append(tested)
     (primitive,) = export(tmp_path / "tested.glb")
-    is_blended = module("vcache_addon.meshes.materials").is_blended
+    is_blended = module("vcache_addon.safety.blending").is_blended
     assert is_blended(tested) == (primitive.alpha_mode == "BLEND")
 
 

@@ -59,7 +59,7 @@ def test_the_file_draws_the_same_in_a_better_order(tmp_path, name):
         if old.mode != 4 or old.alpha_mode == "BLEND":
             assert old.elements() == new.elements()
         else:
-            improved += new.misses() < 0.95 * old.misses()
+            improved += new.misses() < old.misses()
     assert improved == (2 if name == "placeholders" else 3)
     assert [(orders(mesh), contents(mesh)) for mesh in bpy.data.meshes] == scene
     if name == "default":

@@ -257,8 +257,10 @@ def test_a_second_click_changes_nothing(custom):
 @pytest.mark.parametrize("shading", ["smooth", "flat", "custom"])
 def test_triangulate_first_keeps_diagonals_normals_and_data(tmp_path, shading):
     obj = asset(alpha=0.5)
-    weigh(obj)
-    add_keys(obj)
+    if shading != "custom":  # those would bend in a pose, so such a mesh keeps its polygons
+        weigh(obj)
+        add_keys(obj)
+    bpy.context.scene.vcache.optimize_gltf_export = False
     every_attribute(obj, np.random.default_rng(0))
     {"smooth": id, "flat": lambda mesh: mesh.shade_flat(), "custom": bend_normals}[shading](
         obj.data

@@ -1,7 +1,5 @@
 """Modes, undo, failures and what the panel holds."""
 
-import threading
-
 import addon_utils
 import bpy
 import pytest
@@ -43,31 +41,32 @@ def rigged():
 
 def exact_state(obj):
     normals = get(obj.data.corner_normals, "vector", 3).tobytes()
-    return orders(obj.data), contents(obj.data), normals, obj.modifiers[0].vertex_indices[:]
+    hooked = [each.vertex_indices[:] for each in obj.modifiers if each.type == "HOOK"]
+    return orders(obj.data), contents(obj.data), normals, hooked
 
 
 STAGES = [
-    ("run", "read_gpu_mesh"),
-    ("run", "propose"),
+    ("subjects", "read_draws"),
+    ("optimizing", "Planner.plan"),
     ("meshes.snapshot", "Snapshot._sort"),
     ("meshes.layers", "Layers.write"),
     ("meshes.arrays", "write_attribute"),
     ("safety.links", "VertexLinks.write"),
     ("meshes.normals", "_encode_again"),
     ("meshes.normals", "NormalKeeper.mend"),
-    ("safety.appearance", "Comparison.difference"),
-    ("rewriting", "read_gpu_mesh"),
-    ("run", "index_bytes"),
+    ("safety.appearance", "Comparison.changed"),
+    ("rewriting", "Rewrite.finish"),
+    ("optimizing", "Reporter.describe"),
     ("meshes.triangulation", "_split_faces"),
     ("meshes.triangulation", "_set_normals"),
 ]
 
 
 @pytest.mark.parametrize(("where", "name"), STAGES)
-def test_a_failure_at_any_stage_restores_the_mesh_and_spares_the_others(monkeypatch, where, name):
-    obj, other = rigged(), hills("Other")
-    if triangulate := where == "meshes.triangulation":
-        obj.modifiers.remove(obj.modifiers[1])
+def test_a_failure_at_any_stage_restores_the_mesh(monkeypatch, where, name):
+    obj, triangulate = rigged(), where == "meshes.triangulation"
+    if triangulate or name == "_encode_again":  # these are only for a mesh that cannot bend
+        obj.shape_key_clear(), obj.modifiers.clear(), obj.vertex_groups.clear()
     before, owner = exact_state(obj), module(f"vcache_addon.{where}")
     *path, name = name.split(".")
     owner = getattr(owner, path[0]) if path else owner
@@ -79,9 +78,19 @@ def test_a_failure_at_any_stage_restores_the_mesh_and_spares_the_others(monkeypa
         raise MemoryError("injected")
 
     monkeypatch.setattr(owner, name, fail_once)
-    report = click(obj, other, triangulate=triangulate)
+    report = click(obj, triangulate=triangulate)
     assert report["status"] == "failed" and "injected" in report["notes"][0]
-    assert exact_state(obj) == before and reports()["Other"]["status"] == "optimized"
+    assert exact_state(obj) == before
+
+
+def test_a_failure_on_one_mesh_spares_the_others(monkeypatch):
+    def fail_once(*_):
+        monkeypatch.undo()
+        raise MemoryError("injected")
+
+    monkeypatch.setattr(module("vcache_addon.safety.links").VertexLinks, "write", fail_once)
+    click(hills(), asset())
+    assert sorted(each["status"] for each in reports().values()) == ["failed", "optimized"]
 
 
 @pytest.mark.parametrize("mode", ["OBJECT", "EDIT"])
@@ -167,17 +176,15 @@ def test_unset_options_come_from_the_scene():
     assert click(hills("Second"), reorder_vertices=True)["status"] == "optimized"
 
 
-def test_an_edit_marks_its_row_stale_and_a_click_on_a_row_selects():
+def test_an_edit_marks_its_row_stale_and_a_click_on_a_row_keeps_the_selection():
     first, second = hills("First"), hills("Second")
     click(first, second)
-    assert len(bpy.context.selected_objects) == 2 and results().headline.endswith(
-        "% less vertex work"
-    )
+    assert len(bpy.context.selected_objects) == 2 and "% less vertex work" in results().headline
     first.location.x = second.data.vertices[0].co.x = 3
     bpy.context.view_layer.update()
     assert [row.stale for row in results().rows] == [False, True]
     results().active = 1
-    assert bpy.context.selected_objects == [second]
+    assert len(bpy.context.selected_objects) == 2 and bpy.context.object == second
 
 
 def test_settings_and_marks_are_saved_and_results_are_not(tmp_path):
@@ -210,26 +217,33 @@ def test_saved_choices_keep_their_numbers():
     assert numbers(bpy.types.Mesh, "vcache_limit")[:3] == ["FULL", "FACES", "NEVER"]
 
 
-@pytest.mark.parametrize("meanwhile", ["edit", "delete"])
-def test_a_run_in_steps_survives_what_happens_between_them(meanwhile):
+def test_a_visit_to_edit_mode_is_no_edit():
+    obj = asset()
+    click(obj)
+    for mode in "EDIT", "OBJECT":
+        bpy.ops.object.mode_set(mode=mode)
+        bpy.context.view_layer.update()
+    assert not results().stale
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.mesh.select_all(action="SELECT")
+    bpy.ops.mesh.subdivide()
+    bpy.ops.object.mode_set(mode="OBJECT")
+    bpy.context.view_layer.update()
+    assert results().stale
+
+
+def test_a_search_in_the_background_is_used_only_for_meshes_that_are_as_it_saw_them():
     first, second = hills("First", 12), hills("Second", 6)
-    run = module("vcache_addon.run").Run(
-        "optimize", module("core.planning.options").Options("BEST")
-    )
-    stepper = module("vcache_addon.ui.stepper").Stepper(run, [first, second])
-    gate = threading.Event()
-    stepper.pool.submit(gate.wait, 60)  # so that the first search cannot end within its step
-    assert not stepper.step() and stepper.search
-    gate.set()
-    if meanwhile == "delete":
-        bpy.data.objects.remove(first)
-    else:
-        first.data = hills("Swapped", 9, seed=3).data
-    before = look()
-    while not stepper.step():
-        assert 0 <= stepper.share_done <= 1
-    assert [each.triangles for each in run.reports] == [162, 72][meanwhile == "delete" :]
-    assert {each.status for each in run.reports} == {"optimized"} and same_look(before, look())
+    options, subjects = module("core.planning.options").Options(), module("vcache_addon.subjects")
+    pieces = subjects.read_meshes([first, second], options).pieces
+    stepper = module("vcache_addon.ui.stepper").Stepper(pieces, options)
+    assert stepper.wait(60) and stepper.share_done == 1
+    first.data = hills("Swapped", 12, seed=3).data
+    before, reporter = look(), module("core.reports.building").Reporter("optimize")
+    reading = subjects.read_meshes([first, second], options)
+    done = module("vcache_addon.optimizing").optimize(reading, stepper.planner, reporter)
+    assert {each.status for each in done} == {"optimized"} and same_look(before, look())
+    assert stepper.planner.progress.triangles == 288 + 72 + 288
 
 
 def test_it_enables_with_no_policy_warning_and_disables_cleanly():

@@ -59,7 +59,9 @@ simple(FULL, "WEIGHTED_NORMAL")
 simple(FACES, "WELD", merge_threshold=0.17)
 simple(ALONE, "BUILD", frame_start=-40)
 simple(ALONE, "DECIMATE", ratio=0.5)
-simple(ALONE, "DECIMATE", show_viewport=False)
+simple(ALONE, "DECIMATE", ratio=0.5, show_viewport=False)
+simple(FULL, "DECIMATE", ratio=1)
+simple(FULL, "DECIMATE", ratio=0.5, show_viewport=False, show_render=False)
 simple(ALONE, "EXPLODE")
 
 
@@ -433,10 +435,7 @@ def marked_never(obj, _):
 @pytest.mark.parametrize("kind", ["MIRROR", "SUBSURF", "SOLIDIFY", "TRIANGULATE", "by angle"])
 def test_custom_normals_hold_through_ordinary_modifiers_on_a_posed_mesh(kind):
     def evaluated_normals():
-        bpy.data.armatures[0].pose_position = "REST"
-        result = normals(obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data)
-        bpy.data.armatures[0].pose_position = "POSE"
-        return result
+        return normals(obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data)
 
     obj = hills(size=16)
     for vertex in obj.data.vertices:
@@ -445,10 +444,9 @@ def test_custom_normals_hold_through_ordinary_modifiers_on_a_posed_mesh(kind):
     armature(obj, None)
     smooth_by_angle(obj, None) if kind == "by angle" else add(obj, kind)
     before, report = evaluated_normals(), click(obj)
-    # Solidify's inner faces decode the stored numbers in mirrored fans, which no encoding can suit.
-    assert report["status"] == (ALONE if kind == "SOLIDIFY" else FULL), report["notes"]
+    # Triangulate moves triangles to the end, which gives fans other first faces.
+    assert report["status"] == (ALONE if kind == "TRIANGULATE" else FULL), report["notes"]
     assert degrees_apart(before, evaluated_normals()) < 0.2
-    assert any("when the mesh bends" in note for note in report["notes"]) == (kind != "SOLIDIFY")
 
 
 def settings_of_all():

@@ -57,7 +57,7 @@ class Conversion:
 
     def _exported_gltf(self, options: Options) -> Model:
         inside, held = {obj.data for obj in self._objects()}, {}
-        for mesh in (obj.data for obj in bpy.data.objects if obj.type == "MESH"):
+        for mesh in bpy.data.meshes:
             if mesh not in inside:
                 held[mesh.name] = Limit.NEVER, "it is outside the scope"
             elif (mark := mark_of(mesh)) != Limit.FULL:

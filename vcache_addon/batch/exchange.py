@@ -93,7 +93,7 @@ def _drop_settings() -> None:
     for scene in bpy.data.scenes:
         if settings := getattr(scene, "vcache", None):
             settings.optimize_gltf_export = False
-        if "vcache" in scene:
+        if scene.get("vcache") is not None:
             del scene["vcache"]
     for mesh in bpy.data.meshes:
         if not mark_of(mesh):

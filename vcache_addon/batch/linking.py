@@ -33,8 +33,9 @@ def own_pieces(reading: Reading) -> list[Piece]:
 
 def ties_outward(survey: Survey) -> Iterator[LinkedTie]:
     """What in the open file depends on the order of the meshes that it links."""
+    mesh: Any
     for mesh in filter(is_fixed, bpy.data.meshes):
-        source: Any = mesh if mesh.library else mesh.override_library.reference
+        source = mesh if mesh.library else mesh.override_library.reference
         if not (source and source.library):
             continue
         verdict = survey.verdict(mesh)

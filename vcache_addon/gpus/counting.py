@@ -7,12 +7,13 @@ import numpy as np
 
 from ...core.mesh import Array
 
+types: Any = gpu.types  # the stubs lack their constructors
 PLACE = "gl_Position = matrix * vec4(pos, 1.0);"
 
 
 def shader_info(vertex: str, fragment: str) -> Any:
     """For points `pos` under a `matrix`. Both texts are the bodies of `main`."""
-    info = gpu.types.GPUShaderCreateInfo()
+    info = types.GPUShaderCreateInfo()
     info.vertex_in(0, "VEC3", "pos")
     info.push_constant("MAT4", "matrix")
     info.fragment_out(0, "VEC4", "color")
@@ -22,12 +23,12 @@ def shader_info(vertex: str, fragment: str) -> Any:
 
 
 def batch_of(positions: Array, indices: Array) -> Any:
-    layout = gpu.types.GPUVertFormat()
+    layout = types.GPUVertFormat()
     layout.attr_add(id="pos", comp_type="F32", len=3, fetch_mode="FLOAT")
-    vertices = gpu.types.GPUVertBuf(layout, len(positions))
+    vertices = types.GPUVertBuf(layout, len(positions))
     vertices.attr_fill("pos", np.ascontiguousarray(positions, np.float32))
-    elements = gpu.types.GPUIndexBuf(type="TRIS", seq=np.ascontiguousarray(indices, np.int32))
-    return gpu.types.GPUBatch(type="TRIS", buf=vertices, elem=elements)
+    elements = types.GPUIndexBuf(type="TRIS", seq=np.ascontiguousarray(indices, np.int32))
+    return types.GPUBatch(type="TRIS", buf=vertices, elem=elements)
 
 
 def _total(texture: Any, count: int) -> int:
@@ -41,14 +42,14 @@ class FragmentCounter:
 
     def __init__(self, width: int, height: int) -> None:
         self.size = width, height
-        self.texture = gpu.types.GPUTexture(self.size, format="R32F")
-        self._depth = gpu.types.GPUTexture(self.size, format="DEPTH_COMPONENT32F")
+        self.texture = types.GPUTexture(self.size, format="R32F")
+        self._depth = types.GPUTexture(self.size, format="DEPTH_COMPONENT32F")
         self.shader = gpu.shader.create_from_info(shader_info("", "color = vec4(1.0);"))
 
     def draw(self, batches: list[Any], matrices: list[Any], shader: Any = None) -> None:
         """Once for each matrix, with back faces culled. It returns when the GPU has finished."""
         shader = shader or self.shader
-        target: Any = gpu.types.GPUFrameBuffer(depth_slot=self._depth, color_slots=self.texture)
+        target: Any = types.GPUFrameBuffer(depth_slot=self._depth, color_slots=self.texture)
         with target.bind():
             gpu.state.depth_test_set("LESS")
             gpu.state.depth_mask_set(True)
@@ -78,7 +79,7 @@ class VertexCounter:
         info = shader_info("imageAtomicAdd(runs, ivec2(0, 0), 1u);", "color = vec4(1.0);")
         info.image(0, "R32UI", "UINT_2D", "runs", qualifiers={"READ", "WRITE"})
         self._shader: Any = gpu.shader.create_from_info(info)
-        self._runs: Any = gpu.types.GPUTexture((1, 1), format="R32UI")
+        self._runs: Any = types.GPUTexture((1, 1), format="R32UI")
 
     def count(self, target: FragmentCounter, batches: list[Any], matrix: Any) -> int:
         self._runs.clear(format="UINT", value=(0,))

@@ -43,6 +43,6 @@ def start_gpu() -> bool:
 
 if __name__ == "__main__":
     _start()
-    gpu.types.GPUOffScreen(4, 4)
+    gpu.types.GPUOffScreen(4, 4)  # type: ignore[call-arg]
     print(SUCCESS, flush=True)
     os._exit(0)

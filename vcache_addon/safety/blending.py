@@ -137,9 +137,9 @@ class Blending:
     @functools.cached_property
     def _holders(self) -> set[Any]:
         """The meshes and objects that name a blended material anywhere, also in their nodes."""
-        reached = {each for each in bpy.data.materials if self._is_blended(each)}
+        reached: set[Any] = {each for each in bpy.data.materials if self._is_blended(each)}
         waiting, kinds = list(reached), {"MATERIAL", "NODETREE"}
-        users = bpy.data.user_map(key_types=kinds) if waiting else {}  # type: ignore[arg-type]
+        users = bpy.data.user_map(key_types=kinds) if waiting else {}
         while waiting:
             found = users.get(waiting.pop(), set()) - reached
             reached |= found

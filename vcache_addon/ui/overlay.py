@@ -92,7 +92,8 @@ def _draw_object(batch: Any, view: Any, projection: Any) -> None:
     """`view` goes from the object's space to the eye's."""
     shader: Any = gpu.shader.from_builtin("FLAT_COLOR")
     if _State.built_for[0] == "OVERDRAW":
-        shader, counter = _count_shader(), _counter(*gpu.state.viewport_get()[2:])
+        viewport: Any = gpu.state.viewport_get()
+        shader, counter = _count_shader(), _counter(*viewport[2:])
         gpu.state.front_facing_set(view.is_negative)
         counter.draw([batch], [projection @ view])
         gpu.state.front_facing_set(False)

@@ -127,7 +127,8 @@ class Group:
         return as_uint32(indices)
 
     def _triangles(self) -> list[Array]:
-        lists, seen = [], set()
+        lists: list[Array] = []
+        seen = set()
         for primitive in sorted(self.primitives, key=lambda each: not each.is_triangles):
             if (key := self.key_of(primitive)) in seen:
                 continue

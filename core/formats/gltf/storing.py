@@ -11,7 +11,7 @@ from .accessors import Accessors, Region, holders
 from .cutting import cut_unused
 
 VERTICES, INDICES = 34962, 34963  # a buffer view's targets
-INDEX_TYPES = {5121: np.dtype("u1"), 5123: np.dtype("<u2"), 5125: np.dtype("<u4")}
+INDEX_TYPES: dict[int, Any] = {5121: np.dtype("u1"), 5123: np.dtype("<u2"), 5125: np.dtype("<u4")}
 
 
 class Contents(NamedTuple):
