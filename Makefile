@@ -5,7 +5,8 @@ BLENDER := .venvs/bpy-$(BPY)/bin/python
 NATIVE := $(wildcard core/native/*.[ch]) core/native/targets.py scripts/build_kernel.py
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
-.PHONY: demo test test-core test-addon test-install test-sanitized lint dist kernel bench clean
+.PHONY: demo test test-core test-addon test-install test-sanitized test-window test-platforms \
+	lint dist kernel bench clean
 .PRECIOUS: .venvs/bpy-%/ready
 
 demo: dist
@@ -20,6 +21,17 @@ test-core: kernel
 
 test-addon: dist build/node_modules
 	$(BLENDER) -m pytest tests/addon tests/window
+
+# These two need root, and scripts/debian_packages.sh.
+test-window: dist
+	sh scripts/debian_blender.sh --install
+	VCACHE_BLENDER="sh $(CURDIR)/scripts/debian_blender.sh" $(DEV) -m pytest tests/window
+
+test-platforms: dist .venvs/linux-arm64/python .venvs/windows-x64/python
+	$(DEV) -m pytest tests/platforms
+	.venvs/windows-x64/python -m pytest tests/addon
+	VCACHE_KERNEL=build/kernels/kernel-windows-x64.dll .venvs/windows-x64/python -m pytest \
+		tests/core --ignore tests/core/test_tuner.py --ignore tests/core/test_corpus.py
 
 test-install: .venvs/dev/ready
 	$(DEV) -m pytest tests/install
@@ -64,6 +76,12 @@ bench: kernel .venvs/bpy-$(BPY)/ready
 		$$(grep -E '^(pytest|hypothesis)==' requirements-dev.txt)
 	sh scripts/blender_libraries.sh $(@D)/bin/python
 	touch $@
+
+.venvs/linux-arm64/python:
+	sh scripts/arm_python.sh $(@D)
+
+.venvs/windows-x64/python: .venvs/dev/ready
+	sh scripts/windows_python.sh $(DEV) $(@D)
 
 # Without npm, the tests that use the Khronos validator skip.
 build/node_modules:

@@ -32,6 +32,7 @@ Method = Callable[[Any, Mesh, Models], Any]
 TARGETS = {
     "universal": ["universal"],
     "universal polygons": ["universal"],
+    "mobile": ["mobile"],
     "fifo": ["fifo:16", "fifo:12", "fifo:16", "fifo:24"],
     "lookback": ["nvidia"],
     "lru": ["amd"],
@@ -56,7 +57,7 @@ def run_fans(values: Any, mesh: Mesh, models: Models) -> Any:
 
 
 def run_search(values: Any, mesh: Mesh, models: Models, width: int) -> Any:
-    effort = search.effort_for("balanced", models)._replace(width=width)
+    effort = search.effort_for("balanced", models, mesh)._replace(width=width)
     return search.Searcher(models, weights.parse_search(values), effort, Progress()).order(mesh)
 
 
@@ -93,7 +94,7 @@ def score(method: Method, values: Any, cases: list[tuple[Mesh, Models]]) -> floa
     """The geometric mean of ACMR. Intel's counts thrice, or it is traded for the small caches."""
     ratios = []
     for mesh, models in cases:
-        ordered = Mesh.of(mesh.indices_of(method(values, mesh, models)))
+        ordered, _ = part_of(mesh, method(values, mesh, models))
         if method is run_size:
             strip, encoded, deflated = np.divide(
                 packed_sizes(ordered.triangles), len(mesh.triangles)

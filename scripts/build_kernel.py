@@ -47,12 +47,14 @@ def _compile(command: list[str], output: Path) -> None:
 
 def build(target: str, folder: Path) -> Path:
     command = [sys.executable, "-m", "ziglang", "cc", "-target", TARGETS[target], *RELEASE_FLAGS]
-    if not target.startswith("macos"):  # macOS loads no library that lacks libSystem
+    output: Path = folder / _targets["library_name"](target)
+    if target.startswith("macos"):  # it loads no library that lacks libSystem
+        command += [f"-Wl,-install_name,@rpath/{output.name}"]  # or it holds the build's path
+    else:
         command += ["-ffreestanding", "-nostdlib"]
     if target.startswith("windows"):
         command += ["-mno-stack-arg-probe"]  # no frame comes near the size of a page
         command += ["-Wframe-larger-than=4000", "-Wl,--entry=DllMainCRTStartup"]
-    output: Path = folder / _targets["library_name"](target)
     _compile(command, output)
     return output
 

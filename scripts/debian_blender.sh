@@ -1,5 +1,6 @@
 #!/bin/sh
-# Runs Debian 13's Blender 4.3 on a virtual screen, in the current folder. It needs root, on Debian.
+# Runs Debian 13's Blender 4.3 on a virtual screen, in the current folder. It needs root, and
+# debian_packages.sh.
 #
 #   debian_blender.sh --install      builds the chroot, once; about 2 GB
 #   debian_blender.sh ARGUMENTS...   Blender's own arguments
@@ -8,8 +9,6 @@ jail=${VCACHE_CHROOT:-/var/cache/vcache/trixie}
 
 install_chroot() {
     export DEBIAN_FRONTEND=noninteractive
-    apt-get update -qq
-    apt-get install -qq -y debootstrap
     mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | head -n 1)
     rm -rf "$jail"
     mkdir -p "$jail"

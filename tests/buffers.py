@@ -2,12 +2,7 @@
 
 import numpy as np
 from hypothesis import strategies as st
-
-
-def grid(width, height):
-    top = (np.arange(height)[:, None] * (width + 1) + np.arange(width)).ravel()
-    bottom = top + width + 1
-    return np.stack([top, bottom, top + 1, top + 1, bottom, bottom + 1], axis=1).reshape(-1, 3)
+from shapes import grid
 
 
 def shuffled(triangles, seed=0):

@@ -1,16 +1,19 @@
-/* Eight 16-bit numbers at once: SSE2 or NEON. SPDX-License-Identifier: MIT
- *
- * A comparison gives -1 in the lanes where it holds and 0 elsewhere.
- */
+/* Eight 16-bit numbers at once: SSE2 or NEON. SPDX-License-Identifier: MIT */
 #ifndef VCACHE_LANES_H
 #define VCACHE_LANES_H
 
 #include "kernel.h"
 
 typedef int16_t Lanes __attribute__((vector_size(16)));
+/* What a comparison of lanes gives: all bits set where it holds. Masks combine with & | ~, and
+ * meet numbers only through the functions below. */
+typedef Lanes Mask;
+
 static const Lanes ZERO = {0};
 
-INLINE Lanes choose(Lanes mask, Lanes yes, Lanes no) { return (yes & mask) | (no & ~mask); }
+INLINE Lanes one_where(Mask mask) { return -mask; }
+INLINE Lanes only_where(Mask mask, Lanes values) { return values & mask; }
+INLINE Lanes choose(Mask mask, Lanes yes, Lanes no) { return (yes & mask) | (no & ~mask); }
 
 #ifdef __clang__
 INLINE Lanes lesser(Lanes a, Lanes b) { return __builtin_elementwise_min(a, b); }
@@ -36,7 +39,7 @@ INLINE int32_t total(Lanes lanes) {
 }
 #endif
 
-INLINE bool any(Lanes mask) {
+INLINE bool any(Mask mask) {
     typedef uint64_t Halves __attribute__((vector_size(16)));
     return (((Halves)mask)[0] | ((Halves)mask)[1]) != 0;
 }

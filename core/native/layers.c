@@ -1,6 +1,6 @@
 /* Sorts a graph's nodes into layers, to be drawn one after another. SPDX-License-Identifier: MIT
  *
- * A node is a face, a patch of faces or a whole part; core/ordering/overdraw.py has the steps.
+ * A node is a face, a patch of faces or a whole part; core/ordering/layers.py has the steps.
  */
 #include "adjacency.h"
 #include "links.h"
@@ -23,10 +23,10 @@ INLINE bool has_corner(const uint32_t *corners, uint32_t vertex) {
 }
 
 /* Links each side of a triangle to the next triangle that has it, and returns the count of links.
- * `welded` is the mesh with one vertex for each position. A side gets the tie `shared` if its two
- * triangles have the same vertices there in `indices`, and `seam` if not. */
+ * `welded` is the mesh with one vertex for each position. A side gets the sum of `ties` at its
+ * ends if its two triangles have the same vertices there in `indices`, and `seam` if not. */
 EXPORT size_t vc_find_neighbors(void *memory, const Mesh *welded, const uint32_t *indices,
-                                size_t shared, size_t seam, Link *links, Watch *watch) {
+                                const int32_t *ties, size_t seam, Link *links, Watch *watch) {
     Arena arena = {(uintptr_t)memory, 0};
     Adjacency adjacency = take_adjacency(&arena, welded);
     uint32_t *passed = TAKE(&arena, uint32_t, welded->vertex_count); /* of each vertex's faces */
@@ -44,9 +44,9 @@ EXPORT size_t vc_find_neighbors(void *memory, const Mesh *welded, const uint32_t
             for (uint32_t i = first; i < end; i++) {
                 uint32_t other = adjacency.faces[i];
                 if (!has_corner(welded->indices + 3 * other, corners[next])) continue;
-                bool is_shared = has_corner(indices + 3 * other, indices[3 * t + c]) &
-                                 has_corner(indices + 3 * other, indices[3 * t + next]);
-                links[count] = (Link){t, other, 0, (int32_t)(is_shared ? shared : seam)};
+                uint32_t a = indices[3 * t + c], b = indices[3 * t + next];
+                bool is_shared = has_corner(indices + 3 * other, a) & has_corner(indices + 3 * other, b);
+                links[count] = (Link){t, other, 0, is_shared ? ties[a] + ties[b] : (int32_t)seam};
                 count++;
                 break;
             }
@@ -82,27 +82,38 @@ EXPORT size_t vc_build_graph(const Link *links, size_t link_count, const uint32_
     return 0;
 }
 
-/* Sums each node's edges to the same other node into one. `place` is zeroed, one for each node. */
-EXPORT size_t vc_merge_edges(size_t node_count, uint32_t *start, Edge *edges, uint32_t *place) {
-    uint32_t kept = 0;
-    for (size_t n = 0; n < node_count; n++) {
-        uint32_t first = start[n], end = start[n + 1];
-        start[n] = kept;
-        for (uint32_t i = first; i < end; i++) {
-            Edge edge = edges[i];
-            if (place[edge.other] > start[n]) { /* `place` is one more than where it was put */
-                Edge *sum = &edges[place[edge.other] - 1];
-                sum->lead = saturated_sum(sum->lead, edge.lead);
-                sum->tie = saturated_sum(sum->tie, edge.tie);
-            } else {
-                edges[kept] = edge;
-                kept++;
-                place[edge.other] = kept;
+/* The graph in which each region is one node, with its edges to each other region summed into one.
+ * `members` lists the nodes region by region. `new_edges` has as much room as `edges`, and one
+ * spare place at its start. Returns the count of places that are used. */
+EXPORT size_t vc_contract(void *memory, size_t node_count, const uint32_t *start, const Edge *edges,
+                          const uint32_t *regions, const uint32_t *members, size_t region_count,
+                          uint32_t *new_start, Edge *new_edges) {
+    Arena arena = {(uintptr_t)memory, 0};
+    uint32_t *place = TAKE(&arena, uint32_t, region_count); /* of the latest edge to each region */
+    if (!memory) return arena.used;
+
+    uint32_t used = 1;
+    size_t member = 0;
+    for (uint32_t region = 0; region < region_count; region++) {
+        new_start[region] = used;
+        for (; member < node_count && regions[members[member]] == region; member++) {
+            for (uint32_t i = start[members[member]]; i < start[members[member] + 1]; i++) {
+                uint32_t other = regions[edges[i].other];
+                if (other == region) continue;
+                if (place[other] < new_start[region]) {
+                    place[other] = used;
+                    new_edges[used] = (Edge){other, 0, 0};
+                    used++;
+                }
+                Edge *sum = &new_edges[place[other]];
+                sum->lead = saturated_sum(sum->lead, edges[i].lead);
+                sum->tie = saturated_sum(sum->tie, edges[i].tie);
             }
         }
     }
-    start[node_count] = kept;
-    return kept;
+    ASSERT(member == node_count);
+    new_start[region_count] = used;
+    return used;
 }
 
 /* Grows regions breadth first, within one layer and up to `most` nodes each, and returns their

@@ -10,17 +10,21 @@ import numpy as np
 from .. import native
 from ..analysis.numbering import split_vertices
 from ..analysis.overdraw import Stage
-from ..mesh import Array, Mesh, as_uint32
+from ..mesh import Array, Mesh, as_uint32, inverse
 from ..progress import Progress, watching
 
 LINK = np.dtype([("first", "u4"), ("second", "u4"), ("lead", "i4"), ("tie", "i4")])
 FRAGMENT = 384  # as in links.h
 LINKS_A_PIXEL = 22  # at most
 LAYERS, PART_LAYERS = 6, 48
-PATCHES, SMALLEST_PATCH = 1500, 6  # faces
-SEAM = 0.125  # a seam costs no misses to cut, but a small tie keeps noise out of the layers
+PATCHES = 2500
+# In misses. Any order shades some inner vertices twice, so a cut there adds less. A seam costs
+# nothing to cut, but on a faceted mesh a small tie there keeps noise out of the layers.
+CUT_INSIDE, CUT_AT_BORDER, CUT_AT_SEAM = 0.25, 0.6, 0.03
+FACETED = 1.4  # vertices for each triangle
 WAIT = 3  # in edges: the price of drawing a face before one that it waits for
-SWEEPS, HEAT, PART_SWEEPS, PART_HEAT = 100, 8.0, 30, 0.3
+SETTLING = 8  # sweeps without heat
+SWEEPS, HEAT, PART_SWEEPS = 40, 3.0, 6
 
 
 class Hidden(NamedTuple):
@@ -65,24 +69,25 @@ def _joined(links: list[Array]) -> Array:
     return np.concatenate([each.view(np.uint32) for each in links]).view(LINK)
 
 
-def _find_neighbors(mesh: Mesh, positions: Array, tie: int, progress: Progress) -> Array:
-    rows = (
-        positions.astype(np.float64).view(np.uint32)
-        if positions.itemsize > 4
-        else positions.astype(np.float32)
-    )
-    welded, added = split_vertices(np.zeros(len(rows), np.uint32), np.ascontiguousarray(rows))
-    links = np.empty(mesh.triangles.size, LINK)
+def _cut_costs(mesh: Mesh) -> Array:
+    """For each vertex, the misses that a cut edge adds there. Round an inner one, each neighbor
+    is once the next corner and once the previous."""
+    a, b, c = mesh.triangles.T.astype(np.float64)
+    balance = np.bincount(mesh.triangles.T.ravel(), np.concatenate([b - c, c - a, a - b]))
+    return np.where(balance == 0, CUT_INSIDE, CUT_AT_BORDER)
+
+
+def _find_neighbors(mesh: Mesh, positions: Array, miss: int, progress: Progress) -> Array:
+    welded = Mesh(mesh.triangles, mesh.vertex_count)
+    if mesh.vertex_count > FACETED * len(mesh.triangles):
+        rows = np.ascontiguousarray(positions, np.float64 if positions.itemsize > 4 else np.float32)
+        labels, added = split_vertices(np.zeros(len(rows), np.uint32), rows.view(np.uint32))
+        welded = Mesh(labels.take(mesh.triangles), added + 1)
+    ties, links = (miss * _cut_costs(mesh)).astype(np.int32), np.empty(mesh.triangles.size, LINK)
     with watching(progress, 0, 0) as watch:
-        count = native.call_with_memory(
-            "find_neighbors",
-            Mesh(welded.take(mesh.triangles), added + 1),
-            mesh.triangles,
-            tie,
-            max(int(tie * SEAM), 1),
-            links,
-            watch.shared,
-        )
+        meshes = welded, mesh.triangles
+        seam = max(int(miss * CUT_AT_SEAM), 1)
+        count = native.call_with_memory("find_neighbors", *meshes, ties, seam, links, watch.shared)
     return links[:count]
 
 
@@ -97,75 +102,93 @@ def _wait_links(mesh: Mesh, tie: int) -> Array:
     return links
 
 
-class _Graph:
-    def __init__(self, links: Array, nodes: Array, count: int, progress: Progress) -> None:
+class _Graph(NamedTuple):
+    nodes: int
+    start: Array
+    edges: Array  # rows of the other node, the lead and the tie
+    progress: Progress
+
+    @classmethod
+    def of(cls, links: Array, nodes: Array, count: int, progress: Progress) -> "_Graph":
         """Triangle t belongs to node `nodes[t]`."""
-        self.count, self.progress = count, progress
-        self.start, self.edges = (
-            np.zeros(count + 2, np.uint32),
-            np.empty((2 * len(links) + 1, 3), np.int32),
-        )
-        native.call("build_graph", links, len(links), nodes, count, self.start, self.edges)
+        start, edges = np.zeros(count + 2, np.uint32), np.empty((2 * len(links) + 1, 3), np.int32)
+        native.call("build_graph", links, len(links), nodes, count, start, edges)
+        return cls(count, start, edges, progress)
 
-    def merged(self) -> "_Graph":
-        places = np.zeros(self.count, np.uint32)
-        kept = native.call("merge_edges", self.count, self.start, self.edges, places)
-        self.edges = self.edges[:kept]
-        return self
-
-    def regions(self, layers: Array, patches: Array, firm: int, most: int) -> tuple[Array, int]:
-        regions = np.empty(self.count, np.uint32)
-        graph = self.count, self.start, self.edges
-        count = native.call_with_memory(
-            "grow_regions", *graph, layers, patches, firm, most, regions
+    def grouped(
+        self, layers: Array, patches: Array, firm: int, most: int
+    ) -> tuple[Array, "_Graph"]:
+        """Each node's region, and the graph of those. See `vc_grow_regions`."""
+        regions, own = np.empty(self.nodes, np.uint32), self[:3]
+        count = native.call_with_memory("grow_regions", *own, layers, patches, firm, most, regions)
+        members = np.argsort(regions.astype(np.min_scalar_type(count)), kind="stable").astype(
+            np.uint32
         )
-        return regions, count
+        start, edges = np.empty(count + 1, np.uint32), np.empty((len(self.edges) + 1, 3), np.int32)
+        used = native.call_with_memory("contract", *own, regions, members, count, start, edges)
+        return regions, _Graph(count, start, edges[:used], self.progress)
 
     def anneal(self, layers: Array, layer_count: int, sweeps: int, heat: float) -> Array:
         layers = layers.astype(np.uint8)
         with watching(self.progress, 0, 0) as watch:
-            graph = self.count, self.start, self.edges
             settings = layer_count, sweeps, int(heat)
-            native.call_with_memory("anneal", *graph, *settings, layers, watch.shared)
+            native.call_with_memory("anneal", *self[:3], *settings, layers, watch.shared)
         return layers
+
+    def patches(self, layers: Array, most: int) -> tuple[Array, "_Graph"]:
+        return self.grouped(layers, np.arange(self.nodes, dtype=np.uint32), 1, most)
+
+
+def _by_region(values: Array, regions: Array, count: int) -> Array:
+    result = np.empty(count, values.dtype)
+    result[regions] = values
+    return result
 
 
 class Stages(NamedTuple):
     of_faces: Array  # uint32; faces of a lower stage are drawn first
-    cut_edges: float
+    added_misses: float  # an estimate, for each vertex
+
+
+def _in_layers(patches: _Graph, heat: float) -> Array:
+    """Annealing leaves stray areas that no move of one patch can end, so they then move whole."""
+    sweeps = max(SWEEPS * min(4 * PATCHES, patches.nodes) // patches.nodes, 4)
+    layers = patches.anneal(np.full(patches.nodes, LAYERS // 2), LAYERS, sweeps, heat)
+    areas, graph = patches.patches(layers, patches.nodes)
+    return graph.anneal(_by_region(layers, areas, graph.nodes), LAYERS, SETTLING, 0).take(areas)
+
+
+def _ranks(parts: _Graph, layers: Array) -> Array:
+    """Parts share no vertex, so they can be drawn in any order at no further cost."""
+    parts.edges[:, 2] = 0
+    finer = PART_LAYERS // LAYERS
+    sweeps = max(PART_SWEEPS * min(PATCHES, parts.nodes) // parts.nodes, 3)
+    places = parts.anneal(layers * finer + finer // 2, PART_LAYERS, sweeps, 0)
+    return inverse(np.argsort(places, kind="stable")).astype(np.uint32)
 
 
 def find_stages(
     mesh: Mesh, positions: Array, hidden: Hidden, price: float, progress: Progress
 ) -> Stages:
-    """`price` is the overdraw to be saved for cutting as many edges as there are vertices."""
-    tie = min(max(int(price * hidden.unit / mesh.vertex_count), 2), 1 << 26)
-    neighbors = _find_neighbors(mesh, positions, tie, progress)
-    links = _joined([neighbors, _wait_links(mesh, tie), hidden.links])
+    """`price` is the overdraw that must be saved for one more miss for each vertex."""
+    miss = min(max(int(price * hidden.unit / mesh.vertex_count), 16), 1 << 26)
+    firm = int(miss * CUT_INSIDE)
+    neighbors = _find_neighbors(mesh, positions, miss, progress)
+    links = _joined([neighbors, _wait_links(mesh, miss), hidden.links])
     numbers = np.arange(mesh.face_count, dtype=np.uint32)
     faces = numbers if mesh.face_start is None else numbers.repeat(np.diff(mesh.face_start))
-    graph = _Graph(links, faces, mesh.face_count, progress)
+    graph = _Graph.of(links, faces, mesh.face_count, progress)
 
     # Anneal compact patches into layers, and then smooth the layers' borders face by face.
-    size = max(mesh.face_count // PATCHES, SMALLEST_PATCH)
-    patches, count = graph.regions(np.zeros(mesh.face_count, np.uint8), numbers, 1, size)
-    coarse = _Graph(links, patches.take(faces), count, progress).merged()
-    sweeps = max(SWEEPS * min(4 * PATCHES, count) // count, 4)
-    layers = coarse.anneal(np.full(count, LAYERS // 2), LAYERS, sweeps, HEAT * tie * size**0.5)
-    layers = graph.anneal(layers.take(patches), LAYERS, 8, 0)
+    size = max(mesh.face_count // PATCHES, 1)
+    patches, coarse = graph.patches(np.zeros(mesh.face_count, np.uint8), size)
+    layers = _in_layers(coarse, HEAT * miss * size**0.5)
+    layers = graph.anneal(layers.take(patches), LAYERS, SETTLING, 0)
 
-    # The connected parts of the layers can be drawn in any order, at no further cost in misses.
-    parts, count = graph.regions(layers, patches, tie, mesh.face_count)
-    free = _Graph(links, parts.take(faces), count, progress).merged()
-    free.edges[:, 2] = 0
-    part_layers = np.empty(count, np.uint8)
-    part_layers[parts] = layers * (PART_LAYERS // LAYERS) + PART_LAYERS // LAYERS // 2
-    typical = int(abs(free.edges[:, 1]).sum(dtype=np.int64)) // max(len(free.edges), 1)
-    sweeps = max(PART_SWEEPS * min(PATCHES, count) // count, 3)
-    part_layers = free.anneal(part_layers, PART_LAYERS, sweeps, PART_HEAT * typical)
-
-    ranks = np.empty(count, np.uint32)
-    ranks[np.argsort(part_layers, kind="stable")] = np.arange(count)
-    stages = ranks.take(parts)
-    cut = neighbors[neighbors["tie"] == tie] if count > 1 else neighbors[:0]
-    return Stages(stages, sum_links(cut, stages.take(faces))[1] / tie)
+    # Let each connected part of a layer join another layer, and then put the parts in sequence.
+    areas, graph = graph.grouped(layers, patches, firm, graph.nodes)
+    layers = graph.anneal(_by_region(layers, areas, graph.nodes), LAYERS, SETTLING, 0)
+    parts, graph = graph.grouped(layers, numbers[: graph.nodes], firm, graph.nodes)
+    stages = _ranks(graph, _by_region(layers, parts, graph.nodes)).take(parts).take(areas)
+    cut = sum_links(neighbors[neighbors["tie"] >= firm], stages.take(faces))[1]
+    return Stages(stages, cut / miss / mesh.vertex_count)

@@ -19,6 +19,7 @@ from .weights import fan_weights, search_weights, size_tables
 
 METHODS = ("fast", "balanced", "best", "forsyth")
 SEARCHES = ("balanced", "best")
+STARTS_IN_STAGES = 2
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Request:
         return self.method in SEARCHES and self.target != "size" and native.available()
 
 
-def order_cost(mesh: Mesh, target: str) -> float:
+def order_cost(mesh: Mesh, target: str, threads: int = 1) -> float:
     """What the target makes small: mean misses, or for "size" the length of the strip.
 
     Where vertex numbers count, they are taken to follow first use.
@@ -45,12 +46,14 @@ def order_cost(mesh: Mesh, target: str) -> float:
     models = target_models(target)
     if any(model.group > 1 for model in models):
         mesh = Mesh(by_first_use(mesh.triangles)[0], mesh.vertex_count)
-    return mean_misses(count_all(mesh, models).values())
+    return mean_misses(count_all(mesh, models, threads).values())
 
 
 def cost_of(mesh: Mesh, order: Array, request: Request) -> float:
     check(request.progress)
-    return order_cost(Mesh(mesh.indices_of(order), mesh.vertex_count), request.target)
+    return order_cost(
+        Mesh(mesh.indices_of(order), mesh.vertex_count), request.target, request.threads
+    )
 
 
 def cheapest(mesh: Mesh, orders: list[Array], request: Request) -> Array:
@@ -72,17 +75,19 @@ def _searched(mesh: Mesh, request: Request, stages: Array | None) -> Array:
     fanned = fans.order_faces(mesh, fan_weights(models), request.progress, share=0.0)
     rough = cheapest(mesh, obeying(fanned), request)
     weights = search_weights(models, polygons=len(mesh.triangles) > 1.3 * mesh.face_count)
-    effort = search.effort_for(request.method, models)
+    effort = search.effort_for(request.method, models, mesh)
+    if stages is not None:  # or it would take faces of later stages early
+        effort = effort._replace(starts=STARTS_IN_STAGES)
     searcher = search.Searcher(models, weights, effort, request.progress, request.share)
     if request.method == "best" and len(mesh.triangles) <= search.SMALL_MESH:
         found = search.order_small_mesh(mesh, rough, searcher)
     else:
         keeps_sequence = stages is not None or mesh.before is not None
         found = [search.order_faces(mesh, rough, searcher, request.threads, keeps_sequence)]
-    if len(mesh.triangles) <= search.SPLIT_ABOVE:  # on thin rings and cards it can be the best
+    if len(mesh.triangles) <= search.SPLIT_ABOVE:  # on thin rings and cards these can be the best
         tables = forsyth.score_tables(ForsythConstants())
-        found += obeying(forsyth.order_faces(mesh, tables, Progress()))
-    return cheapest(mesh, [*found, rough], request)
+        found += [*obeying(forsyth.order_faces(mesh, tables, Progress())), rough]
+    return cheapest(mesh, found, request)
 
 
 def order_for_cache(mesh: Mesh, request: Request, stages: Array | None = None) -> Array:

@@ -1,20 +1,23 @@
 """Orders for overdraw as well: faces that hide others go first, at a small price in misses."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..analysis.numbering import split_vertices
 from ..mesh import Array, Mesh
-from .layers import Stages, find_hidden, find_stages
+from ..threads import both
+from .layers import Hidden, Stages, find_hidden, find_stages
 from .methods import Request, cost_of, order_for_cache
+from .search import SPLIT_ABOVE, WORTH_THREADS
 
 NOISE = 0.003  # a smaller difference in overdraw counts as none
 MOST_MISS_GROWTH = 1.05
-PRICES = (0.4, 0.8, 1.6, 4.0, 100.0)  # of a cut, tried in turn until the misses allow it
-MISSES_A_CUT = 0.6  # for each edge
-SURELY_CHEAP, SURELY_DEAR = 0.03, 0.055  # shares of the misses, by that estimate
-NOISY_BELOW = 3000  # triangles; in a smaller mesh, chance moves the misses by some percent
+PRICE = 0.26  # the overdraw that must be saved for one more miss for each vertex
+EAGERNESS = (1, 4, 32)  # what that is divided by, in turn, for a mesh that came with less overdraw
+SURELY_CHEAP = 0.038  # misses for each vertex, by the estimate
+TRIES = 4
 
 
 def is_better(cost_ratio: float, overdraw_change: float, least_gain: float = 0.0) -> bool:
@@ -32,29 +35,43 @@ def _in_stages(mesh: Mesh, stages: Stages, request: Request) -> Array:
     return order_for_cache(cut, request, stages.of_faces)
 
 
-def order_for_overdraw(mesh: Mesh, positions: Array, request: Request) -> Array:
-    """An order of the faces that obeys `mesh.before`. Every position is used."""
+def _affordable(
+    mesh: Mesh, positions: Array, hidden: Hidden, request: Request, most: float
+) -> Iterator[Stages]:
+    """Stages that are estimated to add at most so many misses, and then ever cheaper ones."""
+    price = PRICE
+    for _ in range(TRIES):
+        stages = find_stages(mesh, positions, hidden, price, request.progress)
+        if not stages.of_faces.any():
+            return
+        if stages.added_misses <= most:
+            yield stages
+        excess = stages.added_misses / most
+        price *= max(1.2 * excess, 1.5)
+
+
+def order_for_overdraw(mesh: Mesh, positions: Array, request: Request, eagerness: int = 1) -> Array:
+    """An order of the faces that obeys `mesh.before`. Every position is used.
+
+    With more `eagerness` it may cost over 5% more misses than the order for the cache alone.
+    """
     hidden = find_hidden(mesh, positions, request.progress, request.threads)
     if hidden.overdraw() < 1 + NOISE / 2:
         return order_for_cache(mesh, request)
-    plain = None
-    for price in PRICES:
-        stages = find_stages(mesh, positions, hidden, price, request.progress)
-        share = MISSES_A_CUT * stages.cut_edges / mesh.vertex_count
-        if share > SURELY_DEAR:
-            continue
-        if not stages.of_faces.any():
-            break
-        if (
-            share < SURELY_CHEAP
-            and len(mesh.triangles) > NOISY_BELOW
-            and mesh.before is None
-            and plain is None
-        ):
+    if eagerness > 1:
+        stages = find_stages(mesh, positions, hidden, PRICE / eagerness, request.progress)
+        return _in_stages(mesh, stages, replace(request, share=0.0))
+    if len(mesh.triangles) > SPLIT_ABOVE and mesh.before is None:
+        for stages in _affordable(mesh, positions, hidden, request, SURELY_CHEAP):
             return _in_stages(mesh, stages, request)
-        if plain is None:
-            plain = order_for_cache(mesh, request)
-        order = _in_stages(mesh, stages, replace(request, share=0.0))
-        if cost_of(mesh, order, request) <= cost_of(mesh, plain, request) * MOST_MISS_GROWTH:
-            return order
-    return order_for_cache(mesh, request) if plain is None else plain
+        return order_for_cache(mesh, request)
+
+    # In a small mesh chance moves the misses by some percent, so they are counted.
+    found = _affordable(mesh, positions, hidden, request, MOST_MISS_GROWTH - 1)
+    orders = (_in_stages(mesh, stages, replace(request, share=0.0)) for stages in found)
+    threads = request.threads if len(mesh.triangles) > WORTH_THREADS else 1
+    plain, order = both(lambda: order_for_cache(mesh, request), lambda: next(orders, None), threads)
+    most = cost_of(mesh, plain, request) * MOST_MISS_GROWTH
+    while order is not None and cost_of(mesh, order, request) > most:
+        order = next(orders, None)
+    return plain if order is None else order

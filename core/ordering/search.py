@@ -12,22 +12,33 @@ from ..mesh import Mesh
 from ..progress import Progress
 from ..threads import mapped
 from .loops import FaceOrder, run_loop
-from .search_rules import LARGEST_CACHE, Effort, Weights, pack_rules
+from .search_rules import LANES, LARGEST_CACHE, Effort, Weights, pack_rules
 
 PATCH_TRIANGLES = 40_000  # at most
 SPLIT_ABOVE = 12_000  # a smaller mesh would lose more at a cut than a second thread is worth
-WORTH_THREADS = 2_000  # triangles
+WORTH_THREADS = 1_000  # triangles
 SMALL_MESH = 1200  # up to here, the best method searches twice, with a wider beam
 PERIOD = 128  # patches begin at multiples of this, where AMD's cache is emptied
 
 EFFORTS = {
-    "balanced": Effort(width=11, lag=40, listed=20, window=6, margin=2.0, slack=1),
-    "best": Effort(width=120, lag=128, listed=28, window=8, margin=3.0, slack=2),
+    "balanced": Effort(width=20, lag=32, listed=14, window=6, margin=1.4, regret=1.0, slack=1),
+    "best": Effort(width=120, lag=128, listed=28, window=8, margin=3.0, regret=0.75, slack=2),
+}
+
+NARROWING = 0.75
+ISL = 2
+NARROWER_ABOVE = {  # triangles
+    "balanced": (3_000, 12_000, 24_000, 48_000, 200_000, 500_000, 1_000_000),
+    "best": (12_000, 24_000, 200_000),
 }
 
 
-def effort_for(method: str, models: tuple[Model, ...]) -> Effort:
-    effort = EFFORTS[method]
+def effort_for(method: str, models: tuple[Model, ...], mesh: Mesh) -> Effort:
+    """The beam is narrower for a larger mesh, and for one of small islands, with less to choose."""
+    effort, triangles = EFFORTS[method], len(mesh.triangles)
+    steps = sum(triangles > size for size in NARROWER_ABOVE[method])
+    steps += ISL * (mesh.vertex_count > 0.9 * triangles)
+    effort = effort._replace(width=max(round(effort.width * NARROWING**steps), 2))
     if len(models) > 1:
         return effort
     # One cache: list all that it can hold, and narrow the beam where that makes steps dear.
@@ -50,8 +61,8 @@ class Searcher(NamedTuple):
 
     def order(self, mesh: Mesh) -> FaceOrder:
         """Searches a whole mesh, whose own order is rough and obeys `mesh.before`."""
-        # A single model runs in several lanes, whose credits add up to a finer curve.
-        lanes = self.models * (len(self.weights.caches) // len(self.models))
+        # A model can run in several lanes, whose credits add up to a finer curve.
+        lanes = (self.models * LANES)[: len(self.weights.caches)]
         guards = tuple(len(self.models) == 1 or model.size <= 16 for model in lanes)
         ahead = min(round(3 * len(mesh.triangles) / mesh.face_count), 6)
         rules = pack_rules(lanes, self.weights, self.effort, guards, ahead)

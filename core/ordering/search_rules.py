@@ -1,7 +1,7 @@
-"""Turns cache models and tuned weights into the integer tables of native/search_state.h."""
+"""Turns cache models and tuned weights into the `Rules` of native/search_rules.h."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,40 @@ FRACTION = 16  # credits and horizons are worked out in sixteenths
 LANE_MAX = 32_767
 LARGEST_CACHE = 128  # a larger cache is searched as one of this size
 LARGEST_BATCH = 250  # a batch limit above this is too rare to plan for
+
+_LANES, _TABLE = ("i2", LANES), ("i2", (VALENCE_ROWS, LANES))
+MASKS = ("is_lru", "is_lookback", "limits_shaded", "limits_triangles", "is_guard")
+RULES = np.dtype(
+    [
+        ("size", _LANES),
+        ("is_lru", _LANES),
+        ("is_lookback", _LANES),
+        ("limits_shaded", _LANES),
+        ("limits_triangles", _LANES),
+        ("max_shaded", _LANES),
+        ("max_triangles", _LANES),
+        ("is_guard", _LANES),
+        ("ageing_ahead", _LANES),
+        ("miss_cost", _LANES),
+        ("phase_cost", _LANES),
+        ("life_per_triangle", _LANES),
+        ("life_per_miss", _LANES),
+        ("steep", _TABLE),
+        ("plateau", _TABLE),
+        ("slope", _TABLE),
+        ("open_cost", ("i4", VALENCE_ROWS)),
+        ("untouched_cost", ("i4", VALENCE_ROWS)),
+        ("triangle_credit", "i4"),
+        ("margin", "i4"),
+        ("regret", "i4"),
+        ("slack", "i4"),
+        ("width", "u4"),
+        ("lag", "u4"),
+        ("starts", "u4"),
+        ("listed", "u4"),
+        ("window", "u4"),
+    ]
+)
 
 
 class CacheWeights(NamedTuple):
@@ -39,6 +73,7 @@ class Weights(NamedTuple):
     untouched_cost: float  # of a vertex that no drawn face uses yet
     untouched_slope: float
     triangle_credit: float  # lets states that drew polygons of different sizes compare
+    credit_scale: tuple[float, ...] = (1,)  # for a vertex with 1, 2, ... faces left
 
 
 class Effort(NamedTuple):
@@ -47,7 +82,9 @@ class Effort(NamedTuple):
     listed: int  # unfinished vertices that a state remembers
     window: int  # of those, how many have their faces tried
     margin: float  # in misses: a state this far behind the best is dropped
+    regret: float  # how much more a move's lag behind its best sibling counts
     slack: int  # how many more vertices than the best move a move may miss in some cache
+    starts: int = 12  # faces that are tried at a dead end
 
 
 def _searchable(model: Model) -> Model:
@@ -55,22 +92,35 @@ def _searchable(model: Model) -> Model:
     return Model(model.policy, min(model.size * model.group, LARGEST_CACHE), shaded, triangles)
 
 
-@functools.lru_cache(maxsize=32)
+def _packed(**fields: Any) -> NDArray[Any]:
+    """Lanes that no cache uses stay zero."""
+    rules = np.zeros(1, RULES)
+    for name in RULES.names or ():
+        values = np.where(fields[name], ~0, 0) if name in MASKS else np.rint(fields[name])
+        if np.ndim(values):
+            rules[name][..., : values.shape[-1]] = values
+        else:
+            rules[name] = values
+    return rules
+
+
+@functools.lru_cache(maxsize=128)
 def pack_rules(
     models: tuple[Model, ...],
     weights: Weights,
     effort: Effort,
     guards: tuple[bool, ...],
     ahead: int,
-) -> NDArray[np.uint8]:
+) -> NDArray[Any]:
     """`ahead` is the number of indices in a typical face."""
     policy, size, max_shaded, max_triangles, _ = np.array([*map(_searchable, models)]).T
     miss, plateau, knee, slope, per_triangle, per_miss, phase = np.abs(np.array(weights.caches)).T
     phase = np.array([cache.phase for cache in weights.caches])
     left = np.clip(np.arange(VALENCE_ROWS), 1, 8)[:, None].astype(float)
     miss = miss / miss.sum()
-    plateau = miss * plateau * left**weights.plateau_power
-    slope = miss * slope * left**weights.slope_power
+    scale = np.abs(weights.credit_scale).take(left.astype(int) - 1, mode="clip")
+    plateau = scale * miss * plateau * left**weights.plateau_power
+    slope = scale * miss * slope * left**weights.slope_power
     knee = np.clip(knee * size * left**weights.knee_power, 1, size)
 
     # One miss is `unit`: as large as lets every sum of credits fit a 16-bit lane.
@@ -83,30 +133,35 @@ def pack_rules(
     def horizon_rate(rate: NDArray[np.float64], limit: NDArray[np.int64]) -> NDArray[np.float64]:
         return np.where(limit, np.minimum(FRACTION * rate, LANE_MAX // np.maximum(limit, 1)), 4096)
 
-    is_lookback = policy == Policy.LOOKBACK
-    rows = [
-        size,
-        -1 * (policy == Policy.LRU),
-        -1 * is_lookback,
-        -1 * (max_shaded > 0),
-        -1 * (max_triangles > 0),
-        np.where(max_shaded, np.maximum(max_shaded, 3), 3),
-        np.where(max_triangles, max_triangles, 4),
-        -1 * np.array(guards),  # a face is free when it hits in all of these caches
-        np.where(is_lookback, ahead, 1),  # the life that the next face is expected to take
-        unit * miss,
-        unit * miss * phase * (max_triangles > 0) / np.maximum(max_triangles, 1),
-        horizon_rate(per_triangle, max_triangles),
-        horizon_rate(per_miss, max_shaded),
-        *tables.reshape(-1, len(models)),
-    ]
-    lanes = np.zeros((len(rows), LANES), np.int16)
-    lanes[:, : len(models)] = np.rint(rows)
-
     open_cost = np.array(weights.open_cost)[np.clip(range(-1, 24), 0, len(weights.open_cost) - 1)]
     untouched_cost = weights.untouched_cost + weights.untouched_slope * left[:, 0]
     open_cost[0] = untouched_cost[0] = 0
-    costs = np.rint(unit * np.array([*open_cost, *untouched_cost, weights.triangle_credit]))
-    limits = [max(round(unit * effort.margin), 8), effort.slack, *effort[:4]]
-    numbers = np.array([*costs, *limits], np.int32)
-    return np.append(lanes.view(np.uint8), numbers.view(np.uint8))
+    return _packed(
+        size=size,
+        is_lru=policy == Policy.LRU,
+        is_lookback=policy == Policy.LOOKBACK,
+        limits_shaded=max_shaded > 0,
+        limits_triangles=max_triangles > 0,
+        max_shaded=np.where(max_shaded, np.maximum(max_shaded, 3), 3),
+        max_triangles=np.where(max_triangles, max_triangles, 4),
+        is_guard=guards,
+        ageing_ahead=np.where(policy == Policy.LOOKBACK, ahead, 1),
+        miss_cost=unit * miss,
+        phase_cost=unit * miss * phase * (max_triangles > 0) / np.maximum(max_triangles, 1),
+        life_per_triangle=horizon_rate(per_triangle, max_triangles),
+        life_per_miss=horizon_rate(per_miss, max_shaded),
+        steep=tables[0],
+        plateau=tables[1],
+        slope=tables[2],
+        open_cost=unit * open_cost,
+        untouched_cost=unit * untouched_cost,
+        triangle_credit=unit * weights.triangle_credit,
+        margin=max(unit * effort.margin, 8),
+        regret=FRACTION * effort.regret,
+        slack=effort.slack,
+        width=effort.width,
+        lag=effort.lag,
+        starts=effort.starts,
+        listed=effort.listed,
+        window=effort.window,
+    )

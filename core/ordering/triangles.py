@@ -1,17 +1,20 @@
 """`order_triangles`: checks the caller's request, and hands it to the methods."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.models import check_target
-from ..analysis.numbering import part_of
+from ..analysis.numbering import part_of, renumbered, used_vertices
 from ..analysis.overdraw import checked_positions, count_pixels
 from ..mesh import Array, Mesh, Order, checked_triangles, grouped_mesh, whole_number
 from ..progress import Progress
-from ..threads import core_count, mapped
+from ..threads import both, core_count
 from .forsyth import ForsythConstants
-from .methods import METHODS, SEARCHES, Request, cost_of, order_for_cache
-from .overdraw import is_better, order_for_overdraw
+from .methods import METHODS, SEARCHES, Request, cost_of, order_cost, order_for_cache
+from .overdraw import EAGERNESS, is_better, order_for_overdraw
+from .search import WORTH_THREADS
 
 FITS_PROCESSOR_CACHE = 8_000  # triangles
 
@@ -55,29 +58,55 @@ def _checked_request(
     return Request(method, target, threads, progress or Progress(), constants or ForsythConstants())
 
 
-def _ordered(mesh: Mesh, positions: Array | None, request: Request) -> Order:
+def _without_gaps(mesh: Mesh) -> tuple[Mesh, Array]:
+    """The mesh on only the vertices that it uses, in their order, and those vertices."""
+    used = np.sort(used_vertices(mesh.triangles))
+    return replace(mesh, triangles=renumbered(mesh.triangles, used), vertex_count=len(used)), used
+
+
+def _ordered(mesh: Mesh, positions: Array | None, request: Request, eagerness: int = 1) -> Order:
     """`positions` has a row for each of the mesh's vertices."""
-    is_scattered = _is_scattered(mesh)
-    if positions is None and not is_scattered:
+    if _is_scattered(mesh):
+        faces = _by_highest_vertex(mesh)
+        part, used = part_of(mesh, faces)
+    elif positions is None:
         return order_for_cache(mesh, request)
-    faces = _by_highest_vertex(mesh) if is_scattered else np.arange(mesh.face_count)
-    part, used = part_of(mesh, faces)
+    else:
+        faces, (part, used) = np.arange(mesh.face_count), _without_gaps(mesh)
     if positions is None:
         return faces[order_for_cache(part, request)]
-    return faces[order_for_overdraw(part, positions[used], request)]
+    return faces[order_for_overdraw(part, positions.take(used, axis=0), request, eagerness)]
 
 
-def _or_as_given(mesh: Mesh, positions: Array | None, order: Order, request: Request) -> Order:
-    """`order` if it is better than the mesh's own."""
-    orders, change = [np.arange(mesh.face_count), order], 0.0
-    old_cost, new_cost = mapped(lambda each: cost_of(mesh, each, request), orders, request.threads)
-    if positions is not None:
-        old, new = (
-            count_pixels(part.triangles, positions[used], request.progress, threads=request.threads)
-            for part, used in (part_of(mesh, each) for each in orders)
-        )
-        change = new.overdraw - old.overdraw
-    return orders[is_better(new_cost / max(old_cost, 1), change)]
+def _standing(
+    mesh: Mesh, positions: Array | None, order: Order, request: Request
+) -> tuple[float, float]:
+    """The order's cost, and its overdraw."""
+    if positions is None:
+        return cost_of(mesh, order, request), 1.0
+    part, used = part_of(mesh, order)
+    pixels = count_pixels(
+        part.triangles, positions.take(used, axis=0), request.progress, threads=request.threads
+    )
+    return order_cost(part, request.target, request.threads), pixels.overdraw
+
+
+def _ordered_or_as_given(mesh: Mesh, positions: Array | None, request: Request) -> Order:
+    given = np.arange(mesh.face_count)
+    order, old = both(
+        lambda: _ordered(mesh, positions, request),
+        lambda: _standing(mesh, positions, given, request),
+        request.threads if len(mesh.triangles) > WORTH_THREADS else 1,
+    )
+    old_cost, old_overdraw = old
+    for eagerness in EAGERNESS:
+        order = order if eagerness == 1 else _ordered(mesh, positions, request, eagerness)
+        new_cost, new_overdraw = _standing(mesh, positions, order, request)
+        if is_better(new_cost / max(old_cost, 1), new_overdraw - old_overdraw):
+            return order
+        if new_cost >= old_cost:
+            break
+    return given
 
 
 def order_triangles(
@@ -113,8 +142,6 @@ def order_triangles(
     if mesh.face_count == 0:
         return np.empty(0, np.intp)
     points = points if request.searches else None
-    face_order = _ordered(mesh, points, request)
-    if method in SEARCHES:
-        face_order = _or_as_given(mesh, points, face_order, request)
+    face_order = (_ordered_or_as_given if method in SEARCHES else _ordered)(mesh, points, request)
     order = mesh.triangles_of(face_order)
     return order if gathered is None else gathered[order]

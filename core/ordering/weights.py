@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..analysis.models import Model, Policy
+from ..analysis.models import Model, Policy, target_models
 from .fans import RING, FanWeights
 from .forsyth import Tables, listed_tables
 from .search_rules import CacheWeights, Weights
@@ -21,7 +21,7 @@ def _stored() -> Any:
 def family(models: tuple[Model, ...]) -> str:
     """The name under which the weights for these models are stored."""
     if len(models) > 1:
-        return "universal"
+        return "mobile" if models == target_models("mobile") else "universal"
     if models[0].policy == Policy.FIFO:
         return "batch" if models[0].max_shaded or models[0].max_triangles else "fifo"
     return "lru" if models[0].policy == Policy.LRU else "lookback"
@@ -35,7 +35,8 @@ def parse_fans(stored: Any, models: tuple[Model, ...]) -> FanWeights:
 
 def parse_search(stored: Any) -> Weights:
     caches = tuple(CacheWeights(**cache) for cache in stored["caches"])
-    return Weights(**{**stored, "caches": caches, "open_cost": tuple(stored["open_cost"])})
+    curves = {name: tuple(stored[name]) for name in ("open_cost", "credit_scale")}
+    return Weights(**{**stored, **curves, "caches": caches})
 
 
 @functools.cache

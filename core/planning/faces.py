@@ -87,17 +87,17 @@ def obeying(faces: Array, before: Array) -> Array:
     return repaired(waits, faces)
 
 
-def propose(piece: Piece, mesh: Mesh, rules: FaceRules, request: Request, overdraw: bool) -> Array:
+def propose(piece: Piece, mesh: Mesh, rules: FaceRules, request: Request, eagerness: int) -> Array:
     """An order of all faces, in which each group keeps its places. `mesh` is the piece's, with
-    equal vertices merged."""
+    equal vertices merged. `eagerness` is for less overdraw, and 0 to ignore that."""
     mesh = replace(mesh, before=rules.before if len(rules.before) else None)
 
     def search(faces: Array) -> Array:
         part, used = part_of(mesh, faces)
-        if not overdraw:
+        if not eagerness:
             return faces[order_for_cache(part, request)]
         positions = piece.positions.take(piece.stored(used), axis=0)
-        return faces[order_for_overdraw(part, positions, request)]
+        return faces[order_for_overdraw(part, positions, request, eagerness)]
 
     movable = rules.start[~rules.is_kept[rules.start]]
     groups = [movable[places] for _, places in grouped(rules.groups[movable]) if len(places) > 1]

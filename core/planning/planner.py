@@ -7,7 +7,7 @@ import numpy as np
 
 from ..mesh import Array, Mesh
 from ..ordering.methods import Request
-from ..ordering.overdraw import is_better
+from ..ordering.overdraw import EAGERNESS, is_better
 from ..ordering.vertices import order_vertices
 from ..progress import Progress
 from ..threads import both, core_count, mapped
@@ -18,6 +18,7 @@ from .figures import DrawFigures, Measures, measure
 from .options import Options
 
 LEAST_GAIN = 0.001  # a smaller share is not worth changing a file for
+WORTH_RETRYING = 0.01  # the share of the misses that a draw could save
 WORTH_THREADS = 20_000  # triangles
 
 
@@ -115,27 +116,29 @@ class Planner:
             order, faces=obeying(order.faces, np.concatenate([rules.before, kept, before]))
         )
 
-    def _propose(self, members: list[Piece], start: Reordering) -> tuple[FaceRules, Array]:
-        leader, options, rules = members[0], self.options, FaceRules.of(members)
-        mesh = leader.mesh
+    def _propose(self, leader: Piece, start: Reordering, rules: FaceRules, eagerness: int) -> Array:
+        mesh, options = leader.mesh, self.options
         if start.moves_vertices:
             mesh = Mesh(start.vertices[start.ranks].take(mesh.triangles), mesh.vertex_count)
         request = Request(options.method.lower(), options.core_target, progress=self.progress)
-        return rules, propose(leader, mesh, rules, request, options.orders_overdraw)
+        return propose(leader, mesh, rules, request, eagerness if options.orders_overdraw else 0)
 
     def _decide(self, members: list[Piece], limit: Limit) -> Plan:
         """The plan for the first member, within the constraints of all."""
         leader, start = members[0], _merging(members, limit)
-        before, proposed = both(
-            lambda: self.measured(leader),
-            lambda: self._propose(members, start),
-            core_count() if len(leader.triangles) > WORTH_THREADS else 1,
-        )
-        rules, proposal = proposed
+
+        def search() -> tuple[FaceRules, Array]:
+            rules = FaceRules.of(members)
+            return rules, self._propose(leader, start, rules, EAGERNESS[0])
+
+        threads = core_count() if len(leader.triangles) > WORTH_THREADS else 1
+        before, found = both(lambda: self.measured(leader), search, threads)
+        rules, proposal = found
         unsorted = self.measured(leader, start) if start.moves else before
 
-        # Follow the proposal in every draw that gains by it.
-        is_kept = rules.is_kept
+        # Follow the proposal in every draw that gains by it. One that only loses by its overdraw
+        # is searched again, more eagerly.
+        is_kept, eager = rules.is_kept, list(EAGERNESS[1:])
         while True:
             faces = rules.obeyed(np.where(is_kept, start.faces, proposal), is_kept)
             order = replace(start, faces=faces)
@@ -145,7 +148,15 @@ class Planner:
             is_losing = np.isin(leader.face_draws, losing) & ~is_kept
             if not (order.moves_faces and is_losing.any()):
                 break
-            is_kept = is_kept | is_losing
+            hopeful = [n for n in losing if after[n].cost < unsorted[n].cost * (1 - WORTH_RETRYING)]
+            is_hopeful = np.isin(leader.face_draws, hopeful) & is_losing
+            if eager and is_hopeful.any():
+                again = self._propose(
+                    leader, start, replace(rules, is_kept=~is_hopeful), eager.pop(0)
+                )
+                proposal = np.where(is_hopeful, again, proposal)
+            else:
+                is_kept = is_kept | is_losing
 
         plan = Plan(leader, order, limit, before, after)
         if order.moves_faces or start.moves or (order.moves and _reads_better(plan)):

@@ -1,7 +1,6 @@
 import csv
 import json
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -34,7 +33,7 @@ def vcache(*words):
 def script(folder, *words, **settings):
     """In a process that does not have the add-on."""
     environment = {**os.environ, "BLENDER_USER_RESOURCES": str(folder / "no resources")}
-    command = [sys.executable, folder / "batch.py", *map(str, words)]
+    command = [sys.executable, "-B", folder / "batch.py", *map(str, words)]
     return subprocess.run(command, capture_output=True, text=True, env=environment, **settings)
 
 
@@ -122,17 +121,21 @@ def test_no_embedded_script_runs(tmp_path, monkeypatch):
     assert not (tmp_path / "ran").exists()
 
 
-def test_a_full_disk_leaves_the_old_file_whole(tmp_path, unpacked):
+@pytest.mark.parametrize("form", ["blend", "obj", "ply", "glb", "fbx"])
+def test_a_full_disk_leaves_the_old_file_whole(tmp_path, unpacked, form):
+    resource = pytest.importorskip("resource", reason="Windows cannot limit the size of files")
+
     def small_disk():
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
 
     hills()
-    source = save(tmp_path / "a.blend")
-    before = source.read_bytes()
-    result = script(unpacked, "optimize", source, "--in-place", preexec_fn=small_disk)
+    words = "optimize", save(tmp_path / "a.blend"), "--output-dir=out", f"--format={form}"
+    assert vcache(*words) == 0
+    before = {path: path.read_bytes() for path in tmp_path.glob("out/*")}
+    result = script(unpacked, *words, preexec_fn=small_disk)
     assert result.returncode == 1 and "a.blend" in result.stderr
-    assert source.read_bytes() == before and os.listdir() == ["a.blend"]
+    assert {path: path.read_bytes() for path in tmp_path.glob("out/*")} == before
 
 
 def test_a_file_from_a_newer_blender_is_not_overwritten(tmp_path, capsys):

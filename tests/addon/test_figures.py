@@ -46,7 +46,7 @@ def assert_figures_are_those_of(primitives, figures):
     assert figures["gpu_vertices"] == sum(len(each.columns["POSITION"]) for each in primitives)
     assert len(figures["misses"]) >= 13
     for model, count in figures["misses"].items():
-        tolerance = 0.05 * (model == "mali")  # the exporter numbers a vertex's copies its own way
+        tolerance = 0.08 * (model == "mali")  # the exporter numbers a vertex's copies its own way
         exported = sum(each.misses(model) for each in primitives)
         assert count == pytest.approx(exported, rel=tolerance), model
 

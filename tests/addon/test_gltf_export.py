@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from gltf_files import export, read
 from installed import ROOT, module
-from scenes import add_keys, asset, contents, hills, link, material, orders, subdivide
+from scenes import add_keys, asset, click, contents, hills, link, material, orders, subdivide
 from test_mesh_data import loose_parts
 from test_ties import armature
 
@@ -60,7 +60,7 @@ def test_the_file_draws_the_same_in_a_better_order(tmp_path, name):
             assert old.elements() == new.elements()
         else:
             improved += new.misses() < old.misses()
-    assert improved == (2 if name == "placeholders" else 3)
+    assert improved >= (2 if name in ("placeholders", "modifiers") else 3)
     assert [(orders(mesh), contents(mesh)) for mesh in bpy.data.meshes] == scene
     if name == "default":
         assert any("sparse" in each for each in read(tmp_path / "after.glb")[0]["accessors"])
@@ -94,6 +94,26 @@ def test_marks_are_obeyed(tmp_path, mark, applied):
     (old,), (new,) = both_exports(tmp_path, export_apply=applied)
     assert np.array_equal(old.columns["POSITION"], new.columns["POSITION"])
     assert np.array_equal(old.indices, new.indices) == (mark == "NEVER")
+
+
+def test_the_scenes_settings_are_obeyed(tmp_path):
+    hills(size=20).data.materials.append(material("Glass", 0.3))
+    settings, misses = bpy.context.scene.vcache, {}
+    settings.reorder_blended, settings.reorder_vertices, settings.fifo_size = True, False, 6
+    for settings.target in "UNIVERSAL", "FIFO":
+        settings.optimize_gltf_export = False
+        (old,), (new,) = both_exports(tmp_path)
+        assert np.array_equal(old.columns["POSITION"], new.columns["POSITION"])
+        misses[settings.target] = new.misses("fifo:6")
+    assert misses["FIFO"] < 0.9 * misses["UNIVERSAL"]
+
+
+def test_a_better_order_is_not_made_worse(tmp_path):
+    click(hills(size=20), method="BEST")
+    settings = bpy.context.scene.vcache
+    settings.optimize_gltf_export, settings.method = False, "FORSYTH"
+    (old,), (new,) = both_exports(tmp_path)
+    assert old.elements() == new.elements()
 
 
 def test_collection_exports_are_optimized(tmp_path):

@@ -1,5 +1,7 @@
 """Modes, undo, failures and what the panel holds."""
 
+from operator import attrgetter
+
 import addon_utils
 import bpy
 import pytest
@@ -244,6 +246,23 @@ def test_a_search_in_the_background_is_used_only_for_meshes_that_are_as_it_saw_t
     done = module("vcache_addon.optimizing").optimize(reading, stepper.planner, reporter)
     assert {each.status for each in done} == {"optimized"} and same_look(before, look())
     assert stepper.planner.progress.triangles == 288 + 72 + 288
+
+
+RELEASED_OPERATORS = {
+    "object.vcache_optimize": "scope method target fifo_size reorder_vertices reorder_blended "
+    "triangulate line_bytes",
+    "object.vcache_analyze": "scope method target fifo_size reorder_vertices reorder_blended "
+    "triangulate line_bytes use_modifiers",
+    "wm.vcache_save_report": "filepath format",
+    "export_scene.vcache_buffers": "filepath scope index_form split_16bit prime_grids ring_kib",
+    "mesh.vcache_grid_add": "width height size method target fifo_size",
+}
+
+
+@pytest.mark.parametrize("name", RELEASED_OPERATORS)
+def test_released_operators_keep_their_properties(name):
+    properties = attrgetter(name)(bpy.ops).get_rna_type().properties.keys()
+    assert set(RELEASED_OPERATORS[name].split()) <= set(properties)
 
 
 def test_it_enables_with_no_policy_warning_and_disables_cleanly():

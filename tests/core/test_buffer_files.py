@@ -80,6 +80,17 @@ def test_a_damaged_description_is_refused(tmp_path, old, new, cause):
         core.read_buffers(tmp_path / "a.json")
 
 
+@pytest.mark.parametrize("form", INDEX_FORMS)
+@pytest.mark.parametrize("lie", ["bytes", "index_count"])
+def test_a_count_that_lies_is_refused(tmp_path, form, lie):
+    description = write(tmp_path, [draw("a", 4)], form)
+    (described,) = description["buffers"][0]["draws"]
+    (described["indices"] if lie == "bytes" else described)[lie] //= 2
+    (tmp_path / "a.json").write_text(json.dumps(description))
+    with pytest.raises(ValueError, match=r"a\.json"):
+        core.read_buffers(tmp_path / "a.json")
+
+
 def test_each_rule_of_advice_carries_its_number():
     sound = BufferFacts([(200, 65_535 // 200)], 32, "plain", {}, "")
     poor = BufferFacts([(10, 30), (199, 150), (11, 9), (10**5, 65_536)], 40, "wide", {"UV2": 8}, "")

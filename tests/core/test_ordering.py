@@ -1,4 +1,5 @@
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,10 +8,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vcache import core
-from vcache.core.ordering import forsyth
+from vcache.core.mesh import Mesh
+from vcache.core.ordering import forsyth, search
+from vcache.core.ordering.methods import Request, order_for_cache
 
 METHODS = ["forsyth", "fast", "balanced", "best"]
-TARGETS = ["universal", "nvidia", "amd", "intel", "size", "fifo:1", "fifo:16", "fifo:5000"]
+TARGETS = [
+    "universal",
+    "nvidia",
+    "amd",
+    "intel",
+    "size",
+    "mobile",
+    "mali",
+    "rdna",
+    "fifo:1",
+    "fifo:16",
+    "fifo:5000",
+]
 TARGETS += ["lru:2", "lru:32", "batch:14,64,128", "batch:8,1,1", "batch:8,0,7", "batch:300,300,300"]
 
 
@@ -70,10 +85,40 @@ def test_each_method_beats_the_one_before():
     assert acmr(triangles, method="forsyth") < 0.72
 
 
-@pytest.mark.parametrize("target", ["fifo:8", "fifo:24", "nvidia", "amd"])
+@pytest.mark.parametrize("target", ["fifo:8", "fifo:24", "nvidia", "amd", "rdna"])
 def test_a_single_target_beats_universal_on_its_own_cache(target):
     triangles = irregular(40)
     assert acmr(triangles, target, target=target) < acmr(triangles, target)
+
+
+def test_mobile_beats_universal_on_small_caches():
+    triangles = irregular(40)
+    assert acmr(triangles, "fifo:8", target="mobile") < 0.9 * acmr(triangles, "fifo:8")
+
+
+def test_a_search_never_returns_a_worse_order_than_it_was_given():
+    triangles = irregular(30)
+    triangles = triangles[core.order_triangles(triangles, method="best", target="fifo:16")]
+    assert acmr(triangles, target="fifo:16") == core.simulate(triangles, "fifo:16").acmr
+
+
+def test_patches_are_joined_where_batches_end(monkeypatch):
+    triangles = irregular(120)
+    joined = acmr(triangles, "nvidia", target="nvidia")
+    monkeypatch.setattr(search, "SPLIT_ABOVE", len(triangles))
+    assert joined < 1.005 * acmr(triangles, "nvidia", target="nvidia")
+
+
+@pytest.mark.parametrize("method", METHODS)
+@given(triangle_lists(), st.integers(0, 99))
+def test_a_face_is_drawn_after_those_that_it_waits_for(method, triangles, seed):
+    if len(triangles):
+        pairs = np.sort(np.random.default_rng(seed).integers(len(triangles), size=(seed, 2)))
+        pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+        mesh = replace(Mesh.of(triangles), before=pairs)
+        order = order_for_cache(mesh, Request(method))
+        assert sorted(order) == list(range(len(triangles)))
+        assert (np.diff(np.argsort(order)[pairs]) > 0).all()
 
 
 def test_the_size_target_makes_short_strips():
@@ -101,7 +146,7 @@ def test_forsyth_equals_its_twin(without_kernel, triangles, face_size, target):
 def test_without_the_kernel_every_method_is_forsyth(without_kernel, name):
     expected = core.order_triangles(AWKWARD[name], method="forsyth")
     with without_kernel():
-        assert np.array_equal(core.order_triangles(AWKWARD[name], method="best"), expected)
+        assert np.array_equal(core.order_triangles(AWKWARD[name], method="fast"), expected)
         assert core.kernel_problem()
 
 

@@ -1,0 +1,137 @@
+"""The command line, on the files that need no Blender."""
+
+import csv
+import json
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from models import Gltf, acmr, obj_lines, sheet
+
+from vcache import batch
+from vcache.core import staging
+
+
+@pytest.fixture(autouse=True)
+def in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def vcache(*words):
+    return batch.run(list(map(str, words)))
+
+
+def model(path, scale=1, uri=None, size=10):
+    gltf, (points, triangles) = Gltf(), sheet(size)
+    gltf.add_mesh(points[:, ::-1] * 2 if scale != 1 else points, triangles)
+    gltf.write(Path(path), uri)
+    return gltf
+
+
+def is_whole(path, original):
+    return sorted(Gltf(Path(path)).drawn()) == sorted(original.drawn())
+
+
+def test_a_folder_is_done_but_for_its_bad_file_and_other_kinds_are_named(capsys):
+    original = model("in/sub/a.glb")
+    Path("in/bad.glb").write_bytes(b"glTF")
+    Path("in/part.stl").write_bytes(b"solid")
+    assert (
+        vcache("analyze", "in/sub", "--check") == vcache("optimize", "in", "--output-dir=out") == 1
+    )
+    said = capsys.readouterr().err
+    assert "part.stl" in said and "bad.glb" in said and os.listdir("out") == ["sub"]
+    assert is_whole("out/sub/a.glb", original) and vcache("analyze", "out", "--check", 0) == 0
+
+
+@pytest.mark.parametrize("flags", [[], ["--jobs", 2]])
+def test_one_topology_gets_one_order_across_files_and_formats(flags):
+    model("in/thin.glb"), model("in/heavy.gltf", scale=2)
+    Path("in/third.obj").write_text("\n".join(obj_lines(*sheet(height=3))))
+    assert vcache("optimize", "in", "--in-place", *flags) == 0
+    thin, heavy = Gltf(Path("in/thin.glb")), Gltf(Path("in/heavy.gltf"))
+    assert (
+        np.array_equal(thin.positions()[:, ::-1] * 2, heavy.positions())
+        and acmr(thin.indices()) < 1
+    )
+    third = np.loadtxt("in/third.obj", usecols=(1, 2), max_rows=121)
+    assert np.array_equal(third, thin.positions()[:, :2])
+
+
+@pytest.mark.parametrize("inputs", [["in"], ["in/a.gltf"]])
+def test_two_models_may_share_one_buffer(inputs):
+    original = model("in/a.gltf", uri="both.bin")
+    original.json["meshes"][0]["extras"] = {"vcache_limit": "NEVER"}
+    original.write(Path("in/b.gltf"), "both.bin")
+    assert vcache("optimize", *inputs, "--in-place") == 0
+    assert is_whole("in/a.gltf", original) and acmr(Gltf(Path("in/a.gltf")).indices()) < 1
+    assert Gltf(Path("in/b.gltf")).drawn() == original.drawn()
+
+
+def test_side_files_of_one_name_do_not_overwrite_each_other():
+    first, second = model("one/a.gltf", uri="data.bin"), model("two/b.gltf", uri="data.bin", size=7)
+    assert vcache("optimize", "one/a.gltf", "two/b.gltf", "--output-dir=out") == 0
+    assert is_whole("out/a.gltf", first) and is_whole("out/b.gltf", second)
+
+
+def test_no_reference_makes_it_write_outside_the_output_folder():
+    original = model("a/b/c.gltf", uri="../c.bin")
+    assert vcache("optimize", "a/b", "--output-dir=x/y") == 0
+    assert os.listdir("x") == ["y"] and is_whole("x/y/c.gltf", original)
+    assert Path("a/c.bin").read_bytes() == original.binary
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, OSError(28, "No space left on device")])
+@pytest.mark.parametrize("moves", range(4))
+def test_a_model_and_its_buffer_belong_together_wherever_writing_stops(monkeypatch, moves, error):
+    original, (points, triangles) = Gltf(), sheet()
+    original.add_mesh(points[triangles.ravel()])  # merging changes both files
+    original.write(Path("a.gltf"))
+    allowed = iter([staging._move] * moves)
+
+    def stop(*_):
+        raise error
+
+    monkeypatch.setattr(staging, "_move", lambda *paths: next(allowed, stop)(*paths))
+    assert vcache("optimize", "a.gltf", "--in-place") in (1, 130)
+    assert is_whole("a.gltf", original)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such permissions")
+def test_a_new_file_gets_the_usual_permissions_and_an_old_one_keeps_its_own():
+    model("a.glb")
+    usual = os.stat("a.glb").st_mode
+    os.chmod("a.glb", 0o640)
+    assert (
+        vcache("optimize", "a.glb", "--output-dir=out")
+        == vcache("optimize", "a.glb", "--in-place")
+        == 0
+    )
+    assert (os.stat("out/a.glb").st_mode, os.stat("a.glb").st_mode & 0o777) == (usual, 0o640)
+
+
+def test_names_of_files_and_meshes_stay_text_in_reports():
+    gltf = Gltf()
+    gltf.add_mesh(*sheet())
+    gltf.json["meshes"][0]["name"] = "a;=1+1;<i>"
+    gltf.write(Path("x&amp.glb"))
+    assert vcache("analyze", "x&amp.glb", "--report=r.csv", "--report=r.html") == 0
+    rows = csv.reader(Path("r.csv").read_text("utf-8-sig").splitlines(), delimiter=";")
+    assert not any(cell.startswith("=") for row in rows for cell in row)
+    page = Path("r.html").read_text("utf-8")
+    assert "x&amp;amp.glb" in page and "x&amp.glb" not in page and "<i>" not in page
+
+
+def test_without_blender_it_says_what_needs_one(capsys):
+    try:
+        import bpy
+
+        pytest.skip(f"Blender {bpy.app.version_string} is here")
+    except ImportError:
+        model("a.glb")
+    assert vcache("optimize", "a.glb", "--output-dir=out", "--format=fbx") == 1
+    assert "needs Blender" in capsys.readouterr().err
+    assert vcache("analyze", "a.glb", "--measure", "--report=r.json") == 0
+    assert "Nothing was measured" in json.loads(Path("r.json").read_text())["files"][0]["notes"][0]

@@ -1,0 +1,220 @@
+"""glTF files are the same afterwards, but for their order."""
+
+import base64
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from models import Gltf, acmr, sheet
+
+from vcache import core
+
+
+def optimized(gltf, folder, suffix="glb", **options):
+    """The new file, and the notes on it."""
+    source, output = gltf.write(folder / f"in.{suffix}"), folder / "out" / f"in.{suffix}"
+    report = core.optimize_file(source, output, **options)
+    notes = report.notes + [note for mesh in report.meshes for note in mesh.notes]
+    return Gltf(output), " ".join(notes)
+
+
+def interleave(gltf, primitive, points):
+    view = gltf.view(np.hstack([points, points + 7]), byteStride=24)
+    primitive["attributes"]["POSITION"] = gltf.add(points, bufferView=view)
+    primitive["attributes"]["NORMAL"] = gltf.add(points, bufferView=view, byteOffset=12)
+
+
+def add_sparse_target(gltf, primitive, points):
+    sparse = {
+        "count": 3,
+        "indices": {"bufferView": gltf.view(np.uint8([1, 4, 8])), "componentType": 5121},
+        "values": {"bufferView": gltf.view(points[1:4])},
+    }
+    primitive["targets"] = [{"POSITION": gltf.add(points, sparse=sparse)}]
+
+
+def add_skin(gltf, primitive, points):
+    primitive["attributes"]["JOINTS_0"] = gltf.add(np.abs(points[:, [0, 1, 0, 1]]), "u1")
+
+
+def add_lines(gltf, primitive, points):
+    lines = {
+        "attributes": primitive["attributes"],
+        "mode": 1,
+        "indices": gltf.add([8, 1, 2, 7], "u1"),
+    }
+    gltf.json["meshes"][-1]["primitives"].append(lines)
+
+
+def add_second_draw(gltf, primitive, points):
+    triangles = gltf.read(primitive["indices"]).reshape(-1, 3)[::2, ::-1]
+    second = {"attributes": primitive["attributes"], "indices": gltf.add(triangles.ravel(), "u2")}
+    gltf.json["meshes"][-1]["primitives"].append(second)
+
+
+def share_indices(gltf, primitive, points):
+    gltf.add_mesh(points * 2)["indices"] = primitive["indices"]
+
+
+FEATURES = [interleave, add_sparse_target, add_skin, add_lines, add_second_draw, share_indices]
+
+
+@given(
+    st.lists(st.sampled_from(FEATURES), unique=True),
+    st.sampled_from(["u1", "u2", "u4"]),
+    st.sampled_from(["glb", "gltf", "vrm"]),
+    st.sampled_from(["fast", "balanced"]),
+    st.booleans(),
+)
+def test_every_mix_of_features_draws_the_same(
+    tmp_path_factory, features, kind, suffix, method, moves
+):
+    gltf, (points, triangles) = Gltf(), sheet()
+    primitive = gltf.add_mesh(points, triangles, kind)
+    for feature in features:
+        feature(gltf, primitive, points)
+    gltf.json["extras"] = gltf.json["extensions"] = {"ACME_unknown": [1.5, "é", None]}
+    folder = tmp_path_factory.mktemp("gltf")
+    new, _ = optimized(gltf, folder, suffix, method=method, reorder_vertices=moves)
+    for number, each in enumerate(gltf.primitives):
+        in_any_order = list if each.get("mode") == 1 else sorted
+        assert in_any_order(new.drawn(number)) == in_any_order(gltf.drawn(number))
+    assert acmr(new.indices()) < 1.2 and (moves or np.array_equal(new.positions(), points))
+    assert new.json["extensions"] == new.json["extras"] == gltf.json["extras"]
+
+
+def test_equal_vertices_are_merged_unless_vertices_must_stay(tmp_path):
+    gltf, (points, triangles) = Gltf(), sheet()
+    gltf.add_mesh(points[triangles.ravel()])
+    new, _ = optimized(gltf, tmp_path)
+    assert len(new.positions()) == 121 and sorted(new.drawn()) == sorted(gltf.drawn())
+    new, _ = optimized(gltf, tmp_path, reorder_vertices=False)
+    assert np.array_equal(new.positions(), gltf.positions())
+
+
+def test_new_indices_are_wide_enough_for_their_vertices(tmp_path):
+    gltf, (points, triangles) = Gltf(), sheet(256)
+    gltf.add_mesh(points[triangles.ravel()])
+    new, _ = optimized(gltf, tmp_path, method="fast")
+    assert new.indices().max() == 257**2 - 1
+
+
+def test_indices_are_widened_when_their_vertices_move_past_their_type(tmp_path):
+    gltf, (points, triangles) = Gltf(), sheet(20)
+    primitive = gltf.add_mesh(points, triangles)
+    ends = gltf.add(np.arange(254), "u1")
+    gltf.json["meshes"][0]["primitives"].append({**primitive, "mode": 1, "indices": ends})
+    new, _ = optimized(gltf, tmp_path)
+    assert new.indices(1).max() > 255 and new.drawn(1) == gltf.drawn(1)
+
+
+POINTER = {
+    "KHR_animation_pointer": {"pointer": "/materials/0/pbrMetallicRoughness/baseColorFactor"}
+}
+BLENDING = {
+    "mode": ({"materials": [{"alphaMode": "BLEND"}]}, {}),
+    "variant": (
+        {"materials": [{}, {"alphaMode": "BLEND"}]},
+        {"extensions": {"KHR_materials_variants": {"mappings": [{"material": 1}]}}},
+    ),
+    "animated": ({"animations": [{"channels": [{"target": {"extensions": POINTER}}]}]}, {}),
+    "vrm": ({"extensions": {"VRM": {"materialProperties": [{"renderQueue": 3000}]}}}, {}),
+}
+
+
+@pytest.mark.parametrize("name", BLENDING)
+def test_blended_primitives_keep_their_order(tmp_path, name):
+    gltf = Gltf()
+    gltf.add_mesh(*sheet()).update(material=0, **BLENDING[name][1])
+    gltf.json |= {"materials": [{}], **BLENDING[name][0]}
+    new, notes = optimized(gltf, tmp_path)
+    assert new.drawn() == gltf.drawn() and "alpha-blended" in notes
+    assert acmr(optimized(gltf, tmp_path, reorder_blended=True)[0].indices()) < 1
+
+
+@pytest.mark.parametrize("method", ["fast", "balanced"])
+def test_triangles_on_the_same_positions_keep_their_relative_order(tmp_path, method):
+    gltf, (points, triangles) = Gltf(), sheet()
+    layers = np.concatenate([triangles, triangles[:80] + 121])
+    primitive = gltf.add_mesh(np.concatenate([points, points]), layers)
+    primitive["attributes"]["_LAYER"] = gltf.add(np.arange(242) // 121)
+    new, _ = optimized(gltf, tmp_path, method=method)
+    corners = new.indices().reshape(-1, 3)
+    tops = new.read(new.primitives[0]["attributes"]["_LAYER"])[corners[:, 0], 0]
+    last = {new.positions()[each].tobytes(): top for each, top in zip(corners, tops, strict=True)}
+    assert sum(last.values()) == 80 and acmr(corners) < 1.4
+
+
+def test_an_extension_that_may_count_on_order_holds_only_its_primitive(tmp_path):
+    gltf = Gltf()
+    gltf.add_mesh(*sheet())["extensions"] = {"EXT_mesh_manifold": {}}
+    gltf.add_mesh(*sheet(9))
+    new, notes = optimized(gltf, tmp_path)
+    assert np.array_equal(new.indices(), gltf.indices()) and "EXT_mesh_manifold" in notes
+    assert acmr(new.indices(1)) < 1
+
+
+@pytest.mark.parametrize(("mark", "faces_move"), [(1, True), ("NEVER", False)])
+def test_a_mark_in_extras_is_obeyed(tmp_path, mark, faces_move):
+    gltf = Gltf()
+    gltf.add_mesh(*sheet())
+    gltf.json["meshes"][0]["extras"] = {"vcache_limit": mark}
+    new, _ = optimized(gltf, tmp_path)
+    assert np.array_equal(new.positions(), gltf.positions())
+    assert (new.drawn() != gltf.drawn()) == faces_move
+
+
+def test_copies_of_one_topology_get_one_order_and_keep_sharing_it(tmp_path):
+    gltf, (points, triangles) = Gltf(), sheet()
+    indices = gltf.add_mesh(points, triangles)["indices"]
+    gltf.add_mesh(points[:, ::-1] * 3)["indices"] = indices
+    new, _ = optimized(gltf, tmp_path)
+    assert np.array_equal(new.positions(1), new.positions(0)[:, ::-1] * 3)
+    assert len(new.binary) == len(gltf.binary) and acmr(new.indices(1)) < 1
+
+
+def test_a_data_uri_stays_one(tmp_path):
+    gltf = Gltf()
+    gltf.add_mesh(*sheet())
+    start = "data:application/octet-stream;base64,"
+    uri = start + base64.b64encode(gltf.binary).decode()
+    path = tmp_path / "a.gltf"
+    path.write_text(
+        json.dumps(gltf.json | {"buffers": [{"uri": uri, "byteLength": len(gltf.binary)}]})
+    )
+    core.optimize_file(path, path)
+    before, written = gltf.drawn(), json.loads(path.read_text())["buffers"][0]["uri"]
+    gltf.binary = base64.b64decode(written.removeprefix(start))
+    assert sorted(gltf.drawn()) == sorted(before) and acmr(gltf.indices()) < 1
+
+
+def test_a_second_run_changes_no_byte_and_a_better_order_is_kept(tmp_path):
+    gltf = Gltf()
+    gltf.add_mesh(*sheet(20))
+    path = gltf.write(tmp_path / "a.glb")
+    core.optimize_file(path, path, method="best")
+    first = path.read_bytes()
+    for method in "best", "forsyth":
+        report = core.optimize_file(path, path, method=method)
+        assert path.read_bytes() == first and report.meshes[0].status == "unchanged"
+
+
+def test_the_figures_are_those_of_the_files(tmp_path):
+    gltf = Gltf()
+    gltf.add_mesh(*sheet(20))
+    (mesh,) = core.optimize_file(gltf.write(tmp_path / "a.glb"), tmp_path / "b.glb").meshes
+    for figures, file in (mesh.before, gltf), (mesh.after, Gltf(tmp_path / "b.glb")):
+        for model, misses in figures.misses.items():
+            assert misses == core.simulate(file.indices().reshape(-1, 3), model).misses
+
+
+@pytest.mark.parametrize("line", [32, 64])
+def test_overfetch_is_simulated_for_the_chosen_line(tmp_path, line):
+    gltf, (points, triangles) = Gltf(), sheet(50)
+    gltf.add_mesh(points, triangles)
+    path = gltf.write(tmp_path / "a.glb")
+    (mesh,) = core.optimize_file(path, path, method="fast", line_bytes=line).meshes
+    expected = core.simulate_fetch(triangles, 24, line_bytes=line).overfetch
+    assert mesh.before.overfetch == pytest.approx(expected)

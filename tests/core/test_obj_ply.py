@@ -1,0 +1,87 @@
+"""OBJ and PLY files are the same afterwards, but for their order."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from models import obj_contents, obj_lines, ply_bytes, ply_contents, sheet
+
+from vcache import core
+
+PLY_FORMS = ["ascii", "binary_little_endian", "binary_big_endian"]
+
+
+def polygons(seed):
+    """Positions, and shuffled quads and triangles."""
+    random, faces = np.random.default_rng(seed), []
+    for a in (y * 11 + x for y in range(10) for x in range(10)):
+        quad = [a, a + 11, a + 12, a + 1]
+        faces += [quad] if random.random() < 0.6 else [quad[:3], [a, *quad[2:]]]
+    return sheet()[0], [faces[number] for number in random.permutation(len(faces))]
+
+
+def optimized(path, data, **options):
+    path.write_bytes(data)
+    report = core.optimize_file(path, path, **options)
+    return path.read_bytes(), report
+
+
+@given(
+    st.integers(0, 99),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    st.sampled_from(["\n", "\r\n", "\r", "  \n"]),
+    st.booleans(),
+    st.booleans(),
+    st.lists(st.sampled_from(["g roof", "s 2", "usemtl tile", "o Two", "# é", "l 1 9", "p 3"])),
+)
+def test_an_obj_keeps_every_line(tmp_path_factory, seed, encoding, end, relative, last_end, extras):
+    lines = obj_lines(*polygons(seed), relative)
+    for number, extra in enumerate(extras[:3]):
+        lines.insert(150 + 35 * number, extra)
+    text = end.join(["# Café", *lines]) + end * last_end
+    data, report = optimized(tmp_path_factory.mktemp("obj") / "A.OBJ", text.encode(encoding))
+    old, new = obj_contents(text), obj_contents(data.decode(encoding))
+    assert new != old and sorted(new) == sorted(old) and report.meshes[0].status == "optimized"
+    assert data.decode(encoding).count(end) == text.count(end)
+
+
+def test_an_obj_takes_its_materials_and_textures_along(tmp_path):
+    lines = ["mtllib a b.mtl", "usemtl Glass", *obj_lines(*polygons(0))]
+    (tmp_path / "a.obj").write_text("\n".join(lines))
+    (tmp_path / "a b.mtl").write_text(
+        "newmtl Glass\nd 0.5\nmap_Kd -s 1 1 1 maps/k.png\nbump no.png\n"
+    )
+    (tmp_path / "maps").mkdir()
+    (tmp_path / "maps/k.png").write_bytes(b"pixels")
+    report = core.optimize_file(tmp_path / "a.obj", tmp_path / "out/a.obj")
+    for name in "a b.mtl", "maps/k.png":
+        assert (tmp_path / "out" / name).read_bytes() == (tmp_path / name).read_bytes()
+    old, new = (obj_contents((tmp_path / name).read_text()) for name in ("a.obj", "out/a.obj"))
+    assert [line for line in new if line[0] == "f"] == [line for line in old if line[0] == "f"]
+    assert "no.png, which is missing" in report.notes[0]
+
+
+@given(st.integers(0, 99), st.sampled_from(PLY_FORMS), st.booleans())
+def test_a_ply_keeps_every_record(tmp_path_factory, seed, form, moves):
+    source = ply_bytes(*polygons(seed), form)
+    data, _ = optimized(tmp_path_factory.mktemp("ply") / "a.ply", source, reorder_vertices=moves)
+    old, new = ply_contents(source), ply_contents(data)
+    assert (new[0], new[3], len(data)) == (
+        old[0],
+        old[3],
+        len(data) if form == "ascii" else len(source),
+    )
+    assert sorted(new[1]) == sorted(old[1]) and (new[1] != old[1]) == moves
+    assert sorted(new[2]) == sorted(old[2]) and new[2] != old[2]
+
+
+@pytest.mark.parametrize("form", ["obj", *PLY_FORMS])
+def test_triangulate_gives_triangles(tmp_path, form):
+    if form == "obj":
+        source = "\n".join(obj_lines(*polygons(0))).encode()
+        data, _ = optimized(tmp_path / "a.obj", source, triangulate=True)
+        sizes = [len(line) - 1 for line in obj_contents(data.decode()) if line[0] == "f"]
+    else:
+        data, _ = optimized(tmp_path / "a.ply", ply_bytes(*polygons(0), form), triangulate=True)
+        sizes = [len(corners) for corners, _ in ply_contents(data)[2]]
+    assert sizes == [3] * 200
