@@ -18,6 +18,7 @@ COMMON_FLAGS += ["-ffp-contract=off"]  # fused arithmetic would round differentl
 RELEASE_FLAGS = [
     *COMMON_FLAGS,
     "-O2",
+    "-fomit-frame-pointer",
     "-s",
     "-fvisibility=hidden",
     "-fno-stack-protector",

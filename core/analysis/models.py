@@ -1,5 +1,6 @@
 """The cache models and their names. docs/methods.md states each rule and its source."""
 
+import functools
 import re
 
 from ..native.structs import Model as Model
@@ -44,6 +45,7 @@ def model_names(target: str) -> tuple[str, ...]:
     return UNIVERSAL if target == "size" else BLENDS.get(target, (target,))
 
 
+@functools.lru_cache(maxsize=64)
 def target_models(target: str) -> tuple[Model, ...]:
     """The models that an order for `target` must be good on."""
     return tuple(map(parse_model, model_names(target)))

@@ -17,10 +17,10 @@ from .numbering import by_first_use
 
 T = TypeVar("T")
 
-MOST_AXES, FEWEST_AXES = 48, 8  # each is looked along from both ends
+MOST_AXES, FEWEST_AXES = 36, 8  # each is looked along from both ends
 MOST_PIXELS, FEWEST_PIXELS = 128, 12  # along a side
-TRIANGLES_DRAWN = 4_000_000  # over all axes; a larger mesh gets fewer axes
-FRAGMENTS_DRAWN = 1_500_000  # likewise; a mesh of many layers gets fewer pixels
+TRIANGLES_DRAWN = 2_000_000  # over all axes; a larger mesh gets fewer axes
+FRAGMENTS_DRAWN = 800_000  # likewise; a mesh of many layers gets fewer pixels
 WORTH_THREADS = 200  # triangles
 
 

@@ -2,11 +2,11 @@
  * SPDX-License-Identifier: MIT
  *
  * Fanning is from Sander, Nehab and Barczak, "Fast Triangle Reordering for Vertex Locality and
- * Reduced Overdraw", 2007. Here any cached vertex may be next, by a table from core/fans.py.
+ * Reduced Overdraw", 2007. Here any cached vertex may be next, by a table from ordering/fans.py.
  */
 #include "adjacency.h"
 
-enum { RING = 128, VALENCES = 8, IDLE_FANS = 16, SORTED_FAN = 12 };
+enum { RING = 128, VALENCES = 8, IDLE_FANS = 16, SORTED_FAN = 12, FITS_PROCESSOR_CACHE = 100000 };
 
 /* Urgencies, by a vertex's age in the FIFO and its triangles left. The low bytes are spare. */
 typedef struct {
@@ -28,13 +28,16 @@ typedef struct {
     Vertex *vertices;
     uint8_t *drawn;
     uint32_t *trail, trail_size; /* every vertex used so far, for dead ends */
-    uint32_t *ring, clock, size, fan;
+    uint32_t *ring;              /* the vertex that missed at each clock */
+    uint32_t clock, size, fan;
+    uint32_t island_start;       /* the clock; all that was loaded before is finished */
 } Fans;
 
 INLINE void draw_face(Fans *f, const Mesh *mesh, uint32_t face) {
     f->drawn[face] = true;
-    for (uint32_t i = first_index(mesh, face), end = first_index(mesh, face + 1); i < end; i++) {
-        uint32_t index = mesh->indices[i];
+    const uint32_t *indices = mesh->indices + first_index(mesh, face);
+    for (uint32_t i = 0, count = indices_in(mesh, face); i < count; i++) {
+        uint32_t index = indices[i];
         Vertex *vertex = &f->vertices[index];
         uint32_t stamp = vertex->loaded, miss = f->clock - stamp >= f->size;
         f->trail[f->trail_size] = index;
@@ -49,45 +52,56 @@ INLINE void draw_face(Fans *f, const Mesh *mesh, uint32_t face) {
 
 /* How soon a face should be drawn within its fan. A polygon counts as its mean triangle. */
 INLINE uint32_t face_urgency(const Fans *f, const Mesh *mesh, uint32_t face) {
-    uint32_t first = first_index(mesh, face), urgency = 0;
-    uint32_t end = MIN(first_index(mesh, face + 1), first + 6);
-    for (uint32_t i = first; i < end; i++) {
-        const Vertex *vertex = &f->vertices[mesh->indices[i]];
+    const uint32_t *indices = mesh->indices + first_index(mesh, face);
+    uint32_t count = MIN(indices_in(mesh, face), 6), urgency = 0;
+    for (uint32_t i = 0; i < count; i++) {
+        const Vertex *vertex = &f->vertices[indices[i]];
         uint32_t age = MIN(f->clock - vertex->loaded, f->size);
         urgency += f->table->corner[age][MIN(vertex->undrawn, VALENCES - 1)];
     }
-    return urgency >> (end - first > 3);
+    return count > 3 ? urgency / 2 : urgency;
 }
 
 INLINE uint32_t draw_fan(Fans *f, const Mesh *mesh, const uint32_t *faces, uint32_t count,
                          uint32_t *order) {
     uint32_t done = 0;
     if (count > SORTED_FAN) {
-        for (uint32_t i = 0; i < count; i++)
-            if (!f->drawn[faces[i]]) draw_face(f, mesh, order[done++] = faces[i]);
+        for (uint32_t i = 0; i < count; i++) {
+            if (f->drawn[faces[i]]) continue;
+            draw_face(f, mesh, faces[i]);
+            order[done++] = faces[i];
+        }
         return done;
     }
+
+    /* Gather the undrawn faces, each once. */
     uint32_t left[SORTED_FAN], left_count = 0, previous = NONE;
-    for (uint32_t i = 0; i < count; previous = faces[i++]) {
+    for (uint32_t i = 0; i < count; i++) {
         left[left_count] = faces[i];
         left_count += !f->drawn[faces[i]] & (faces[i] != previous);
+        previous = faces[i];
     }
+
+    /* Draw the most urgent first. Its place goes in the low byte, so one maximum finds both. */
     for (; left_count > 1; left_count--) {
         uint32_t best = 0;
         for (uint32_t i = 0; i < left_count; i++) {
             uint32_t key = face_urgency(f, mesh, left[i]) << 8 | i;
             best = MAX(best, key);
         }
-        draw_face(f, mesh, order[done++] = left[best & 0xff]);
-        left[best & 0xff] = left[left_count - 1];
+        uint32_t place = best & 0xff;
+        draw_face(f, mesh, left[place]);
+        order[done++] = left[place];
+        left[place] = left[left_count - 1];
     }
-    draw_face(f, mesh, order[done++] = left[0]);
+    draw_face(f, mesh, left[0]);
+    order[done++] = left[0];
     return done;
 }
 
 INLINE uint32_t most_urgent(const Fans *f) {
-    uint32_t best = 0;
-    for (uint32_t age = 0; age < f->size; age++) {
+    uint32_t best = 0, ages = MIN(f->size, f->clock - f->island_start);
+    for (uint32_t age = 0; age < ages; age++) {
         const Vertex *vertex = &f->vertices[f->ring[(f->clock - age) % (2 * RING)]];
         uint32_t urgency = f->table->pivot[age][MIN(vertex->undrawn, VALENCES - 1)];
         urgency += f->table->idle[MIN(f->fan - vertex->used, IDLE_FANS - 1)];
@@ -131,32 +145,42 @@ INLINE void draw_all(Fans f, const Mesh *mesh, Adjacency adjacency, uint32_t *or
         uint32_t vertex = most_urgent(&f);
         if (vertex == NONE) {
             while (f.trail_size && !f.vertices[f.trail[f.trail_size - 1]].undrawn) f.trail_size--;
-            vertex = f.trail_size ? f.trail[f.trail_size - 1]
-                                  : next_island(&islands, mesh, adjacency, f.drawn);
+            if (f.trail_size) {
+                vertex = f.trail[f.trail_size - 1];
+            } else {
+                vertex = next_island(&islands, mesh, adjacency, f.drawn);
+                f.island_start = f.clock;
+            }
         }
         f.fan++;
         uint32_t first = adjacency.first[vertex], count = adjacency.first[vertex + 1] - first;
         done += draw_fan(&f, mesh, adjacency.faces + first, count, order + done);
-        look_ahead(&f, mesh, adjacency);
+        if (mesh->triangle_count > FITS_PROCESSOR_CACHE) look_ahead(&f, mesh, adjacency);
     }
+}
+
+/* A second copy, in which the compiler knows that each face is a triangle. */
+static __attribute__((noinline)) void draw_triangles(Fans f, Mesh mesh, Adjacency adjacency,
+                                                     uint32_t *order, Watch *watch) {
+    mesh.face_start = NULL;
+    draw_all(f, &mesh, adjacency, order, watch);
 }
 
 EXPORT size_t vc_fans(void *memory, const Mesh *mesh, const Table *table, uint32_t *order,
                       Watch *watch) {
     Arena arena = {(uintptr_t)memory, 0};
     Adjacency adjacency = take_adjacency(&arena, mesh);
-    Fans f = {.table = table, .clock = RING, .size = table->size};
+    Fans f = {.table = table, .clock = RING, .island_start = RING, .size = table->size};
     f.vertices = TAKE(&arena, Vertex, mesh->vertex_count + 1);
     f.trail = TAKE(&arena, uint32_t, mesh->vertex_count + 1);
     f.drawn = TAKE(&arena, uint8_t, mesh->face_count);
     f.ring = TAKE(&arena, uint32_t, 2 * RING);
     if (!memory) return arena.used;
 
-    /* Two inlined copies, so that the one for loose triangles has its loops unrolled. */
     Mesh copy = *mesh;
     if (copy.face_start)
         draw_all(f, &copy, adjacency, order, watch);
     else
-        draw_all(f, &copy, adjacency, order, watch);
+        draw_triangles(f, copy, adjacency, order, watch);
     return 0;
 }

@@ -43,6 +43,10 @@ INLINE uint32_t first_index(const Mesh *mesh, uint32_t face) {
     return 3 * (mesh->face_start ? mesh->face_start[face] : face);
 }
 
+INLINE uint32_t indices_in(const Mesh *mesh, uint32_t face) {
+    return mesh->face_start ? 3 * (mesh->face_start[face + 1] - mesh->face_start[face]) : 3;
+}
+
 /* Shared with the caller's other threads while a function runs. */
 typedef struct {
     uint32_t faces_done, cancelled;

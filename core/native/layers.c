@@ -22,38 +22,52 @@ INLINE bool has_corner(const uint32_t *corners, uint32_t vertex) {
     return (corners[0] == vertex) | (corners[1] == vertex) | (corners[2] == vertex);
 }
 
-/* Links each side of a triangle to the next triangle that has it, and returns the count of links.
- * `welded` is the mesh with one vertex for each position. A side gets the sum of `ties` at its
- * ends if its two triangles have the same vertices there in `indices`, and `seam` if not. */
+/* The first of those faces of a vertex that also has `other`, or NONE. */
+INLINE uint32_t face_with(const Mesh *mesh, const uint32_t *faces, uint32_t count, uint32_t other) {
+    for (uint32_t i = 0; i < MIN(count, FACES_SCANNED); i++)
+        if (has_corner(mesh->indices + 3 * faces[i], other)) return faces[i];
+    return NONE;
+}
+
+/* Links each triangle to later ones that it touches, and returns the count of links: at most three
+ * a triangle. `welded` is the mesh with its seams closed, or as it is. `indices` has its real
+ * vertices, and `ties` what a cut costs at each. */
 EXPORT size_t vc_find_neighbors(void *memory, const Mesh *welded, const uint32_t *indices,
-                                const int32_t *ties, size_t seam, Link *links, Watch *watch) {
+                                const int32_t *ties, const uint8_t *is_border, size_t seam_tie,
+                                Link *links, Watch *watch) {
     Arena arena = {(uintptr_t)memory, 0};
     Adjacency adjacency = take_adjacency(&arena, welded);
     uint32_t *passed = TAKE(&arena, uint32_t, welded->vertex_count); /* of each vertex's faces */
     if (!memory) return arena.used;
 
     if (!fill_adjacency(adjacency, welded, watch)) return 0;
-    size_t count = 0;
+    Link *end = links;
     for (uint32_t t = 0; t < welded->triangle_count; t++) {
         const uint32_t *corners = welded->indices + 3 * t;
         for (int c = 0; c < 3; c++) passed[corners[c]]++;
         for (int c = 0; c < 3; c++) {
-            int next = (c + 1) % 3;
             uint32_t first = adjacency.first[corners[c]] + passed[corners[c]];
-            uint32_t end = MIN(adjacency.first[corners[c] + 1], first + FACES_SCANNED);
-            for (uint32_t i = first; i < end; i++) {
-                uint32_t other = adjacency.faces[i];
-                if (!has_corner(welded->indices + 3 * other, corners[next])) continue;
-                uint32_t a = indices[3 * t + c], b = indices[3 * t + next];
+            uint32_t count = adjacency.first[corners[c] + 1] - first;
+            const uint32_t *later = adjacency.faces + first;
+            uint32_t a = indices[3 * t + c];
+            uint32_t b = indices[3 * t + (c + 1) % 3];
+
+            /* Across the side that begins here. */
+            uint32_t other = face_with(welded, later, count, corners[(c + 1) % 3]);
+            if (other != NONE) {
                 bool is_shared = has_corner(indices + 3 * other, a) & has_corner(indices + 3 * other, b);
-                links[count] = (Link){t, other, 0, is_shared ? ties[a] + ties[b] : (int32_t)seam};
-                count++;
-                break;
+                *end++ = (Link){t, other, 0, is_shared ? ties[a] + ties[b] : (int32_t)seam_tie};
             }
+
+            /* At a border, triangles can share a vertex and no side. */
+            if (other != NONE || !is_border[a] || count == 0) continue;
+            if (face_with(welded, later, count, corners[(c + 2) % 3]) != NONE) continue;
+            if (has_corner(indices + 3 * later[0], a))
+                *end++ = (Link){t, later[0], 0, ties[a]};
         }
         if (t % CHECK_EVERY == 0 && !carry_on(watch, 0)) break;
     }
-    return count;
+    return (size_t)(end - links);
 }
 
 INLINE int32_t saturated_sum(int32_t a, int32_t b) {
@@ -205,14 +219,12 @@ EXPORT size_t vc_anneal(void *memory, size_t node_count, const uint32_t *start, 
     return 0;
 }
 
-/* The sums, over the links between different stages, of their leads as drawn and of their ties.
- * Triangle t is drawn in stage `stages[t]`. */
-EXPORT size_t vc_sum_links(const Link *links, size_t link_count, const uint32_t *stages,
-                           int64_t *sums) {
+/* The sum of the ties of at least `firm` between different stages, which are given by triangle. */
+EXPORT size_t vc_cut_ties(const Link *links, size_t link_count, const uint32_t *stages, size_t firm) {
+    size_t sum = 0;
     for (size_t i = 0; i < link_count; i++) {
-        uint32_t a = stages[links[i].first], b = stages[links[i].second];
-        sums[0] += links[i].lead * ((a < b) - (a > b));
-        sums[1] += links[i].tie * (a != b);
+        size_t tie = (size_t)links[i].tie;
+        sum += stages[links[i].first] != stages[links[i].second] && tie >= firm ? tie : 0;
     }
-    return 0;
+    return sum;
 }

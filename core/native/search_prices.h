@@ -8,6 +8,7 @@
 
 enum {
     MOST_CANDIDATES = 96,
+    ISLAND_STARTS = 12,  /* faces tried at a dead end */
     CORNERS_PRICED = 12, /* of an n-gon */
     PRICED_VALENCES = 8, /* higher ones are priced as this */
     PRICED_PAST_WINDOW = 3,
@@ -171,7 +172,7 @@ INLINE Candidates find_candidates(const Rules *rules, const Patch *patch, const 
     if (found.count) return found;
 
     while (!is_undrawn(patch, state->cursor)) state->cursor++;
-    uint32_t end = MIN(state->cursor + rules->starts, patch->mesh.face_count);
+    uint32_t end = MIN(state->cursor + ISLAND_STARTS, patch->mesh.face_count);
     for (uint32_t face = state->cursor; face < end; face++)
         if (is_undrawn(patch, face)) consider(rules, patch, prices, face, NONE, &found);
     ASSERT(found.count > 0); /* the input obeys its waits, so its first undrawn face is drawable */

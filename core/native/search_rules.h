@@ -37,7 +37,6 @@ typedef struct {
     int32_t slack;   /* how much more risk than the safest face a move may take */
     uint32_t width;  /* states in the beam */
     uint32_t lag;    /* steps after which the best state's path is final */
-    uint32_t starts; /* faces that are tried at a dead end */
     uint32_t listed; /* unfinished vertices that a state remembers */
     uint32_t window; /* of those, how many have their faces tried */
 } Rules;

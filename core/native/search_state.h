@@ -126,7 +126,7 @@ INLINE void draw_face(const Rules *rules, const Patch *patch, const State *from,
 
     /* Draw its triangles. A polygon's finished vertices stay listed until the last. */
     uint32_t first = first_index(&patch->mesh, face);
-    uint32_t end = first_index(&patch->mesh, face + 1);
+    uint32_t end = first + indices_in(&patch->mesh, face);
     for (uint32_t i = first; i != end; i += 3) {
         const uint32_t *corners = patch->indices + i;
         bool stays_open[3];

@@ -10,7 +10,7 @@ import numpy as np
 from .. import native
 from ..analysis.numbering import split_vertices
 from ..analysis.overdraw import Stage
-from ..mesh import Array, Mesh, as_uint32, inverse
+from ..mesh import Array, Mesh, inverse
 from ..progress import Progress, watching
 
 LINK = np.dtype([("first", "u4"), ("second", "u4"), ("lead", "i4"), ("tie", "i4")])
@@ -36,17 +36,9 @@ class Hidden(NamedTuple):
         """What the links count for an overdraw of 1."""
         return FRAGMENT * max(self.covered, 1)
 
-    def overdraw(self, stages: Array | None = None) -> float:
-        """An estimate for triangles drawn in those stages, in any order within each."""
-        saved = 0 if stages is None else sum_links(self.links, stages)[0]
-        return 1 + (int(self.links["lead"].sum(dtype=np.int64)) - saved) / self.unit
-
-
-def sum_links(links: Array, stages: Array) -> tuple[int, int]:
-    """The leads that those stages gain, and the ties that they cut."""
-    sums = np.zeros(2, np.int64)
-    native.call("sum_links", links, len(links), as_uint32(stages), sums)
-    return int(sums[0]), int(sums[1])
+    def overdraw(self) -> float:
+        """An estimate for a random order."""
+        return 1 + int(self.links["lead"].sum(dtype=np.int64)) / self.unit
 
 
 def find_hidden(mesh: Mesh, positions: Array, progress: Progress, threads: int) -> Hidden:
@@ -69,12 +61,13 @@ def _joined(links: list[Array]) -> Array:
     return np.concatenate([each.view(np.uint32) for each in links]).view(LINK)
 
 
-def _cut_costs(mesh: Mesh) -> Array:
-    """For each vertex, the misses that a cut edge adds there. Round an inner one, each neighbor
-    is once the next corner and once the previous."""
-    a, b, c = mesh.triangles.T.astype(np.float64)
-    balance = np.bincount(mesh.triangles.T.ravel(), np.concatenate([b - c, c - a, a - b]))
-    return np.where(balance == 0, CUT_INSIDE, CUT_AT_BORDER)
+def _is_border(mesh: Mesh) -> Array:
+    """By vertex. Round an inner one, each neighbor is once the next corner and once the last."""
+    balance = np.zeros(mesh.vertex_count)
+    for corner in range(3):
+        own, following, last = (mesh.triangles[:, (corner + step) % 3] for step in range(3))
+        balance += np.bincount(own, following.astype(float) - last, mesh.vertex_count)
+    return balance != 0
 
 
 def _find_neighbors(mesh: Mesh, positions: Array, miss: int, progress: Progress) -> Array:
@@ -83,11 +76,14 @@ def _find_neighbors(mesh: Mesh, positions: Array, miss: int, progress: Progress)
         rows = np.ascontiguousarray(positions, np.float64 if positions.itemsize > 4 else np.float32)
         labels, added = split_vertices(np.zeros(len(rows), np.uint32), rows.view(np.uint32))
         welded = Mesh(labels.take(mesh.triangles), added + 1)
-    ties, links = (miss * _cut_costs(mesh)).astype(np.int32), np.empty(mesh.triangles.size, LINK)
+    is_border, links = _is_border(mesh), np.empty(mesh.triangles.size, LINK)
+    ties = (miss * np.where(is_border, CUT_AT_BORDER, CUT_INSIDE)).astype(np.int32)
     with watching(progress, 0, 0) as watch:
         meshes = welded, mesh.triangles
         seam = max(int(miss * CUT_AT_SEAM), 1)
-        count = native.call_with_memory("find_neighbors", *meshes, ties, seam, links, watch.shared)
+        count = native.call_with_memory(
+            "find_neighbors", *meshes, ties, is_border, seam, links, watch.shared
+        )
     return links[:count]
 
 
@@ -173,8 +169,9 @@ def find_stages(
     """`price` is the overdraw that must be saved for one more miss for each vertex."""
     miss = min(max(int(price * hidden.unit / mesh.vertex_count), 16), 1 << 26)
     firm = int(miss * CUT_INSIDE)
-    neighbors = _find_neighbors(mesh, positions, miss, progress)
-    links = _joined([neighbors, _wait_links(mesh, miss), hidden.links])
+    links = _find_neighbors(mesh, positions, miss, progress)
+    neighbor_count = len(links)
+    links = _joined([links, _wait_links(mesh, miss), hidden.links])
     numbers = np.arange(mesh.face_count, dtype=np.uint32)
     faces = numbers if mesh.face_start is None else numbers.repeat(np.diff(mesh.face_start))
     graph = _Graph.of(links, faces, mesh.face_count, progress)
@@ -190,5 +187,5 @@ def find_stages(
     layers = graph.anneal(_by_region(layers, areas, graph.nodes), LAYERS, SETTLING, 0)
     parts, graph = graph.grouped(layers, numbers[: graph.nodes], firm, graph.nodes)
     stages = _ranks(graph, _by_region(layers, parts, graph.nodes)).take(parts).take(areas)
-    cut = sum_links(neighbors[neighbors["tie"] >= firm], stages.take(faces))[1]
+    cut = native.call("cut_ties", links, neighbor_count, stages.take(faces), firm)
     return Stages(stages, cut / miss / mesh.vertex_count)

@@ -19,7 +19,6 @@ from .weights import fan_weights, search_weights, size_tables
 
 METHODS = ("fast", "balanced", "best", "forsyth")
 SEARCHES = ("balanced", "best")
-STARTS_IN_STAGES = 2
 
 
 @dataclass(frozen=True)
@@ -76,8 +75,6 @@ def _searched(mesh: Mesh, request: Request, stages: Array | None) -> Array:
     rough = cheapest(mesh, obeying(fanned), request)
     weights = search_weights(models, polygons=len(mesh.triangles) > 1.3 * mesh.face_count)
     effort = search.effort_for(request.method, models, mesh)
-    if stages is not None:  # or it would take faces of later stages early
-        effort = effort._replace(starts=STARTS_IN_STAGES)
     searcher = search.Searcher(models, weights, effort, request.progress, request.share)
     if request.method == "best" and len(mesh.triangles) <= search.SMALL_MESH:
         found = search.order_small_mesh(mesh, rough, searcher)
@@ -86,7 +83,7 @@ def _searched(mesh: Mesh, request: Request, stages: Array | None) -> Array:
         found = [search.order_faces(mesh, rough, searcher, request.threads, keeps_sequence)]
     if len(mesh.triangles) <= search.SPLIT_ABOVE:  # on thin rings and cards these can be the best
         tables = forsyth.score_tables(ForsythConstants())
-        found += [*obeying(forsyth.order_faces(mesh, tables, Progress())), rough]
+        found = [rough, *obeying(forsyth.order_faces(mesh, tables, Progress())), *found]
     return cheapest(mesh, found, request)
 
 

@@ -13,8 +13,9 @@ from .methods import Request, cost_of, order_for_cache
 from .search import SPLIT_ABOVE, WORTH_THREADS
 
 NOISE = 0.003  # a smaller difference in overdraw counts as none
+LEEWAY = 0.01  # and so does this, times the share of the misses that is saved
 MOST_MISS_GROWTH = 1.05
-PRICE = 0.26  # the overdraw that must be saved for one more miss for each vertex
+PRICE = 0.28  # the overdraw that must be saved for one more miss for each vertex
 EAGERNESS = (1, 4, 32)  # what that is divided by, in turn, for a mesh that came with less overdraw
 SURELY_CHEAP = 0.038  # misses for each vertex, by the estimate
 TRIES = 4
@@ -24,7 +25,7 @@ def is_better(cost_ratio: float, overdraw_change: float, least_gain: float = 0.0
     """Fewer misses without more overdraw, or less overdraw for few more misses."""
     if overdraw_change < -NOISE:
         return cost_ratio <= MOST_MISS_GROWTH
-    return overdraw_change <= NOISE and cost_ratio < 1 - least_gain
+    return overdraw_change <= NOISE + LEEWAY * (1 - cost_ratio) and cost_ratio < 1 - least_gain
 
 
 def _in_stages(mesh: Mesh, stages: Stages, request: Request) -> Array:

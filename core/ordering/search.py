@@ -21,24 +21,23 @@ SMALL_MESH = 1200  # up to here, the best method searches twice, with a wider be
 PERIOD = 128  # patches begin at multiples of this, where AMD's cache is emptied
 
 EFFORTS = {
-    "balanced": Effort(width=20, lag=32, listed=14, window=6, margin=1.4, regret=1.0, slack=1),
-    "best": Effort(width=120, lag=128, listed=28, window=8, margin=3.0, regret=0.75, slack=2),
+    "balanced": Effort(width=12, lag=32, listed=14, window=6, margin=1.4, regret=1.0, slack=1),
+    "best": Effort(width=120, lag=128, listed=28, window=8, margin=3.0, regret=0.5, slack=2),
 }
-
-NARROWING = 0.75
-ISL = 2
-NARROWER_ABOVE = {  # triangles
-    "balanced": (3_000, 12_000, 24_000, 48_000, 200_000, 500_000, 1_000_000),
-    "best": (12_000, 24_000, 200_000),
+# Above so many triangles the beam has that share of its width, so that long waits grow more slowly.
+NARROWING = {
+    "balanced": {12_000: 2 / 3, 100_000: 1 / 2, 1_000_000: 1 / 3},
+    "best": {12_000: 0.55},
 }
+SMALL_ISLANDS = 0.9  # vertices for each triangle; above this there is little to choose
 
 
 def effort_for(method: str, models: tuple[Model, ...], mesh: Mesh) -> Effort:
-    """The beam is narrower for a larger mesh, and for one of small islands, with less to choose."""
-    effort, triangles = EFFORTS[method], len(mesh.triangles)
-    steps = sum(triangles > size for size in NARROWER_ABOVE[method])
-    steps += ISL * (mesh.vertex_count > 0.9 * triangles)
-    effort = effort._replace(width=max(round(effort.width * NARROWING**steps), 2))
+    effort, count = EFFORTS[method], len(mesh.triangles)
+    share = min([1.0, *(share for size, share in NARROWING[method].items() if count > size)])
+    if count > SPLIT_ABOVE and mesh.vertex_count > SMALL_ISLANDS * count:
+        share /= 2
+    effort = effort._replace(width=max(round(effort.width * share), 2))
     if len(models) > 1:
         return effort
     # One cache: list all that it can hold, and narrow the beam where that makes steps dear.
@@ -48,7 +47,8 @@ def effort_for(method: str, models: tuple[Model, ...], mesh: Mesh) -> Effort:
         else 16
     )
     window = max(held, 12)
-    width = max(effort.width * 24 // max(window, 24), 2)
+    share = 24 / max(window, 24) * (2 / 3 if count > SPLIT_ABOVE else 1)
+    width = max(int(effort.width * share), 2)
     return effort._replace(width=width, listed=window + 2, window=window)
 
 
@@ -78,7 +78,7 @@ def order_small_mesh(mesh: Mesh, rough: FaceOrder, searcher: Searcher) -> list[F
     tuned = searcher.weights
     caches = tuple(cache._replace(plateau=0.9, knee=0.15, slope=0.1) for cache in tuned.caches)
     even = Weights(caches, 0, 0, 0, (1,), 1, 0, tuned.triangle_credit)
-    effort = searcher.effort._replace(width=3 * searcher.effort.width, lag=200)
+    effort = searcher.effort._replace(width=3 * searcher.effort.width, lag=200, regret=0)
     wide = searcher._replace(effort=effort, share=searcher.share / 2)
     return [wide._replace(weights=weights).reorder(mesh, rough) for weights in (tuned, even)]
 

@@ -43,7 +43,6 @@ RULES = np.dtype(
         ("slack", "i4"),
         ("width", "u4"),
         ("lag", "u4"),
-        ("starts", "u4"),
         ("listed", "u4"),
         ("window", "u4"),
     ]
@@ -84,7 +83,6 @@ class Effort(NamedTuple):
     margin: float  # in misses: a state this far behind the best is dropped
     regret: float  # how much more a move's lag behind its best sibling counts
     slack: int  # how many more vertices than the best move a move may miss in some cache
-    starts: int = 12  # faces that are tried at a dead end
 
 
 def _searchable(model: Model) -> Model:
@@ -161,7 +159,6 @@ def pack_rules(
         slack=effort.slack,
         width=effort.width,
         lag=effort.lag,
-        starts=effort.starts,
         listed=effort.listed,
         window=effort.window,
     )

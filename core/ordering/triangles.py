@@ -16,14 +16,14 @@ from .methods import METHODS, SEARCHES, Request, cost_of, order_cost, order_for_
 from .overdraw import EAGERNESS, is_better, order_for_overdraw
 from .search import WORTH_THREADS
 
-FITS_PROCESSOR_CACHE = 8_000  # triangles
+FITS_PROCESSOR_CACHE = 100_000  # triangles
 
 
 def _is_scattered(mesh: Mesh) -> bool:
     """Whether a large mesh's neighbouring triangles mostly have distant vertex numbers."""
     if len(mesh.triangles) < FITS_PROCESSOR_CACHE:
         return False
-    sample = np.linspace(0, len(mesh.triangles) - 3, 101).astype(np.intp)
+    sample = np.arange(101) * (len(mesh.triangles) - 3) // 100
     here, next_but_one = (mesh.triangles[sample + step].max(axis=1).astype(int) for step in (0, 2))
     return bool(np.median(abs(here - next_but_one)) > mesh.vertex_count / 16)
 

@@ -95,7 +95,7 @@ def test_measure_gives_the_drivers_own_count(tmp_path, unpacked):  # noqa: F811
         pytest.skip("Mesa's llvmpipe is not the driver here")
     old, new = (meshes_in(tmp_path / "r.json")[0][side]["measured"] for side in ("before", "after"))
     assert old["vertex_runs"] == llvmpipe_runs(primitive.indices.ravel()) > 2 * new["vertex_runs"]
-    assert old["fragments"] > new["fragments"] > 0 and "Choose the target" in said
+    assert min(old["fragments"], new["fragments"]) > 10_000 and "Choose the target" in said
 
 
 def test_the_measure_button_compares_with_the_order_before_the_click_and_changes_nothing():

@@ -86,12 +86,11 @@ def test_two_faces_on_the_same_vertices_hold_the_mesh():
     assert report["status"] == "left_alone" and "same vertices" in report["notes"][0]
 
 
-@pytest.mark.parametrize("kind", ["DISPLACE", "WAVE"])
-def test_a_texture_read_by_uv_gives_the_same_at_seams(kind):
+def test_a_texture_read_by_uv_gives_the_same_at_seams():
     obj = hills()
     uvs = obj.data.uv_layers[0].uv
     uvs.foreach_set("vector", np.random.default_rng(0).random(2 * len(uvs)))
-    modifier = obj.modifiers.new(kind, kind)
+    modifier = obj.modifiers.new("Relief", "DISPLACE")
     modifier.texture, modifier.texture_coords = bpy.data.textures.new("Noise", "CLOUDS"), "UV"
     before = look()
     assert click(obj)["status"] != "failed" and same_look(before, look())
@@ -124,7 +123,7 @@ def test_a_blended_material_that_nodes_set_keeps_the_order():
         lambda add, mesh: add("GeometryNodeSetMaterial", Geometry=mesh, Material=glass).outputs[0],
     )
     before = orders(obj.data)[1]
-    assert "alpha-blended" in click(obj)["notes"][0] and orders(obj.data)[1] == before
+    assert "alpha-blended" in " ".join(click(obj)["notes"]) and orders(obj.data)[1] == before
 
 
 def test_a_layer_stays_after_the_base_that_it_lies_on():

@@ -134,6 +134,15 @@ def test_blended_primitives_keep_their_order(tmp_path, name):
     assert acmr(optimized(gltf, tmp_path, reorder_blended=True)[0].indices()) < 1
 
 
+def test_an_opaque_primitive_gains_though_a_blended_one_shares_its_indices(tmp_path):
+    gltf = Gltf()
+    opaque = gltf.add_mesh(*sheet())
+    gltf.json["meshes"][0]["primitives"].append({**opaque, "material": 0})
+    gltf.json["materials"] = [{"alphaMode": "BLEND"}]
+    new, _ = optimized(gltf, tmp_path)
+    assert new.drawn(1) == gltf.drawn(1) and acmr(new.indices(0)) < 1
+
+
 @pytest.mark.parametrize("method", ["fast", "balanced"])
 def test_triangles_on_the_same_positions_keep_their_relative_order(tmp_path, method):
     gltf, (points, triangles) = Gltf(), sheet()

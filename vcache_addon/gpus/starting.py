@@ -21,10 +21,11 @@ def _start() -> None:
     scene.camera = bpy.data.objects.new("vcache", camera)
     scene.render.engine = "BLENDER_WORKBENCH"
     scene.render.resolution_x = scene.render.resolution_y = 4
+    images = set(bpy.data.images)
     try:
         bpy.ops.render.render(scene=scene.name)
     finally:
-        bpy.data.batch_remove([scene.camera, camera, scene])
+        bpy.data.batch_remove([scene.camera, camera, scene, *set(bpy.data.images) - images])
 
 
 @functools.cache

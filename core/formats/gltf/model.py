@@ -174,7 +174,7 @@ class Gltf:
     def _wishes(self, group: Group, order: Reordering) -> Iterator[tuple[int | None, _Wish]]:
         columns, lists = defaultdict(list), defaultdict(list)
         for primitive in group.primitives:
-            lists[primitive.indices].append(primitive)
+            lists[primitive.indices, primitive.is_blended].append(primitive)
             for holder, name, number in primitive.slots():
                 columns[number].append((holder, name))
         for number, slots in columns.items():
@@ -183,7 +183,7 @@ class Gltf:
         if len(group.draws) > 1:
             by_draw = order.faces[np.argsort(draws[order.faces], kind="stable")]
             faces = np.split(by_draw, group.starts[1:-1])
-        for indices, users in lists.items():
+        for (indices, _), users in lists.items():
             contents = self._moved_indices(group, users[0], order, faces)
             yield indices, _Wish(contents, [(each.json, "indices") for each in users])
 

@@ -113,7 +113,9 @@ class Group:
         return list(dict.fromkeys(numbers))
 
     def key_of(self, primitive: Primitive) -> object:
-        return None if primitive.indices is None else self.accessors.identity(primitive.indices)
+        """An opaque and a blended primitive on one accessor are two draws, as only one may move."""
+        indices = None if primitive.indices is None else self.accessors.identity(primitive.indices)
+        return indices, primitive.is_blended
 
     def indices_of(self, primitive: Primitive) -> Array:
         count = self.accessors.length(self.position)
@@ -148,7 +150,7 @@ class Group:
         if any("NORMAL" not in each.json["attributes"] for each in self.primitives):
             return None
         equals = _equal_vertices(self.accessors, self.columns)
-        if equals is not None and None in self.draws:
+        if equals is not None and any(each.indices is None for each in self.primitives):
             saved = stride * np.count_nonzero(equals != np.arange(len(equals)))
             return equals if saved > 2 * len(equals) else None  # or new indices would cost more
         return equals
