@@ -64,7 +64,7 @@ build/kernels/ready: $(NATIVE) .venvs/dev/ready
 	touch $@
 
 bench: kernel .venvs/bpy-$(BPY)/ready
-	$(DEV) benchmarks/bench.py $(if $(MESHES),--meshes "$(MESHES)") --plot build/misses-time.png
+	$(DEV) benchmarks/bench.py $(if $(MESHES),--meshes "$(MESHES)") --plots build
 	$(BLENDER) benchmarks/click.py
 
 .venvs/dev/ready: requirements-dev.txt

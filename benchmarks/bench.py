@@ -4,7 +4,7 @@ import argparse
 import time
 import tracemalloc
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from threading import Timer
@@ -15,34 +15,16 @@ import meshoptimizer
 import numpy as np
 import rivals
 from meshes import Array, Sample, from_folder, generated
+from overdraw import overdraw
+from tables import mean, table, timed
 
 from vcache import core
-from vcache.core.analysis.models import UNIVERSAL
+from vcache.core.analysis.models import MOBILE, UNIVERSAL
 from vcache.core.ordering.grid import scanline_triangles
 
 FORSYTH_SIZES = (4, 8, 12, 16, 20, 24, 28, 32, 1024)
 SEED = 2**31 + 1  # the tuner never draws these meshes
 Order = Callable[[Array], Array]
-
-
-def mean(values: Iterable[float]) -> float:
-    return float(np.exp(np.log(list(values)).mean()))
-
-
-def timed(action: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = action()
-        seconds.append(time.perf_counter() - start)
-    return result, min(seconds)
-
-
-def table(title: str, heads: list[str], rows: Iterable[Iterable[object]]) -> None:
-    print(f"\n{title}\n\n| " + " | ".join(heads) + " |\n|---" + "|--:" * (len(heads) - 1) + "|")
-    for row in rows:
-        cells = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in row)
-        print("| " + " | ".join(cells) + " |", flush=True)
 
 
 def ours(method: str, target: str = "universal", **options: Any) -> Order:
@@ -90,8 +72,8 @@ def orders(samples: list[Sample], arguments: argparse.Namespace) -> None:
     points = {name: (runs[name][1] / their_time, mean(row)) for name, row in ratios.items()}
     rows = ([name, points[name][1], f"{points[name][0]:.2f}", *row] for name, row in ratios.items())
     table("Misses and time against meshoptimizer", ["Method", "Misses", "Time", *UNIVERSAL], rows)
-    if arguments.plot:
-        plot(points, arguments.plot)
+    if arguments.plots:
+        plot(points, arguments.plots / "misses-time.png")
 
     def single(target: str) -> list[object]:
         buffers, seconds = run(ours("best", target), 1)
@@ -107,6 +89,13 @@ def orders(samples: list[Sample], arguments: argparse.Namespace) -> None:
     table(
         "The best method for one target", heads, map(single, ("fifo:16", "nvidia", "amd", "intel"))
     )
+
+    mobile = [
+        [rivals.in_first_use_order(b) for b in side]
+        for side in (run(ours("balanced", "mobile"), 1)[0], theirs)
+    ]
+    row = [acmr(mobile[0], model) / acmr(mobile[1], model) for model in MOBILE]
+    table("The target mobile, with vertices by first use", list(MOBILE), [row])
 
     columns = {"As given": [sample.triangles for sample in samples]} | {
         n: b for n, (b, _) in runs.items()
@@ -243,14 +232,14 @@ def limits(_samples: list[Sample], _arguments: argparse.Namespace) -> None:
     table("The longest wait for a cancel, on 1M triangles", methods, [delays])
 
 
-PARTS = {each.__name__: each for each in (orders, grids, codecs, limits)}
+PARTS = {each.__name__: each for each in (orders, overdraw, grids, codecs, limits)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--meshes", type=Path, help="a folder of .npz or .obj files")
     parser.add_argument("--only", choices=PARTS, action="append", help="may be repeated")
-    parser.add_argument("--plot", type=Path, help="write the plot of misses against time here")
+    parser.add_argument("--plots", type=Path, help="a folder to write the plots to")
     arguments = parser.parse_args()
     samples = from_folder(arguments.meshes) if arguments.meshes else generated(SEED, 20_000)
     print(f"{len(samples)} meshes, {sum(len(each.triangles) for each in samples):,} triangles")

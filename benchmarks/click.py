@@ -49,13 +49,15 @@ def large_mesh(rigged: bool, shuffled: bool) -> None:
         obj.shape_key_add()
 
 
-def small_meshes(count: int) -> None:
+def small_meshes(count: int, is_compared: bool) -> None:
     bpy.ops.wm.read_homefile(use_empty=True)
     bpy.ops.mesh.primitive_uv_sphere_add(segments=24, ring_count=12)
     first: Any = bpy.context.object
     first.data.shade_smooth()
     for _ in range(count - 1):
         first.users_collection[0].objects.link(bpy.data.objects.new("Ball", first.data.copy()))
+    for obj in bpy.data.objects if is_compared else []:
+        obj.modifiers.new("Normals", "WEIGHTED_NORMAL")
     bpy.ops.object.select_all(action="SELECT")
 
 
@@ -72,11 +74,13 @@ def main() -> None:
             ours, theirs = map(min, times.values())
             name = "UVs" + ", weights, shape keys" * rigged + ", shuffled" * shuffled
             print(f"| {name} | {ours:.2f} s | {theirs:.2f} s | {ours / theirs:.2f} |", flush=True)
-    print("\n| Meshes of 528 triangles | Click | For each mesh |\n|--:|--:|--:|")
-    for count in 250, 500, 1000, 2000:
-        small_meshes(count)
-        taken = seconds(click)
-        print(f"| {count:,} | {taken:.2f} s | {1000 * taken / count:.1f} ms |", flush=True)
+    print("\n| Meshes of 528 triangles | Each | Each, with a modifier to compare |\n|--:|--:|--:|")
+    for count in 200, 400, 1600:
+        cells = []
+        for is_compared in False, True:
+            small_meshes(count, is_compared)
+            cells.append(f"{1000 * seconds(click) / count:.1f} ms")
+        print(f"| {count:,} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,8 @@ Random = np.random.Generator
 class Sample(NamedTuple):
     name: str
     triangles: Array
-    faces: Array | None = None  # the polygon of each triangle, where they are not all loose
+    faces: Array | None = None
+    positions: Array | None = None  # the polygon of each triangle, where they are not all loose
 
 
 def _sphere(random: Random, points: int, jitter: float) -> tuple[Array, Array]:
@@ -101,6 +102,20 @@ def generated(seed: int, triangles: int) -> list[Sample]:
     ]
 
 
+def knot(turns: int, twists: int) -> tuple[Array, Array]:
+    """The triangles and positions of a tube along a torus knot, which hides much of itself."""
+    along, around = np.meshgrid(
+        np.linspace(0, 2 * np.pi, 401), np.linspace(0, 2 * np.pi, 25), indexing="ij"
+    )
+    radius = 2 + np.cos(twists * along) + 0.35 * np.cos(around)
+    height = np.sin(twists * along) + 0.35 * np.sin(around)
+    positions = np.stack(
+        [radius * np.cos(turns * along), radius * np.sin(turns * along), height], axis=2
+    )
+    first = (np.arange(400)[:, None] * 25 + np.arange(24)).reshape(-1, 1)
+    return (first + np.array([0, 25, 1, 1, 25, 26])).reshape(-1, 3), positions.reshape(-1, 3)
+
+
 def _read_obj(path: Path) -> Sample:
     """One vertex for each distinct corner; polygons become fans."""
     vertices: dict[str, int] = {}
@@ -116,12 +131,14 @@ def _read_obj(path: Path) -> Sample:
 
 
 def from_folder(folder: Path) -> list[Sample]:
-    """Each .obj file, and each .npz file with an (n, 3) array `triangles` and maybe `faces`."""
+    """Each .obj file, and each .npz file with an (n, 3) array `triangles` and maybe more."""
     samples = []
     for path in sorted(folder.iterdir()):
         if path.suffix.lower() == ".npz":
             arrays = np.load(path)
-            samples.append(Sample(path.stem, arrays["triangles"], arrays.get("faces")))
+            samples.append(
+                Sample(path.stem, arrays["triangles"], arrays.get("faces"), arrays.get("positions"))
+            )
         elif path.suffix.lower() == ".obj":
             samples.append(_read_obj(path))
     if not samples:

@@ -25,6 +25,14 @@ def meshopt_order(triangles: Array, strips: bool = False) -> Array:
     return result.reshape(-1, 3)
 
 
+def meshopt_overdraw_order(triangles: Array, positions: Array, threshold: float) -> Array:
+    """Its two passes. `threshold` is how much the second may raise the misses."""
+    flat, points = meshopt_order(triangles).ravel(), np.ascontiguousarray(positions, np.float32)
+    result = np.empty_like(flat)
+    meshoptimizer.optimize_overdraw(result, flat, points, flat.size, len(points), 12, threshold)
+    return result.reshape(-1, 3)
+
+
 def tipsify(triangles: Array, cache_size: int = 16) -> Array:
     """Sander, Nehab and Barczak's method, as meshoptimizer implements it."""
     flat = np.ascontiguousarray(triangles, np.uint32).ravel()

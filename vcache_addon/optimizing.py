@@ -27,7 +27,7 @@ def _planned(reading: Reading, planner: Planner) -> Iterator[Rewrite]:
             return error
 
     for family, plans in zip(
-        wanted, mapped(plan, wanted, threads_for(reading.pieces)), strict=True
+        wanted, mapped(plan, wanted, threads_for(reading.pieces, planner.options)), strict=True
     ):
         own = [subjects[piece] for piece in family.members]
         if isinstance(plans, Exception):

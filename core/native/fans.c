@@ -6,7 +6,7 @@
  */
 #include "adjacency.h"
 
-enum { RING = 128, VALENCES = 8, IDLE_FANS = 16, SORTED_FAN = 12, FITS_PROCESSOR_CACHE = 100000 };
+enum { RING = 128, VALENCES = 8, IDLE_FANS = 16, SORTED_FAN = 12, FITS_PROCESSOR_CACHE = 250000 };
 
 /* Urgencies, by a vertex's age in the FIFO and its triangles left. The low bytes are spare. */
 typedef struct {

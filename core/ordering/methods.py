@@ -76,10 +76,19 @@ def _searched(mesh: Mesh, request: Request, stages: Array | None) -> Array:
     weights = search_weights(models, polygons=len(mesh.triangles) > 1.3 * mesh.face_count)
     effort = search.effort_for(request.method, models, mesh)
     searcher = search.Searcher(models, weights, effort, request.progress, request.share)
+    keeps_sequence = stages is not None or mesh.before is not None
     if request.method == "best" and len(mesh.triangles) <= search.SMALL_MESH:
         found = search.order_small_mesh(mesh, rough, searcher)
+    elif (
+        request.method == "best"
+        and len(mesh.triangles) <= search.SPLIT_ABOVE
+        and not keeps_sequence
+    ):
+        half = searcher._replace(share=request.share / 2)  # one from each end, for two cores
+        found = mapped(
+            lambda start: half.reorder(mesh, start), [rough, rough[::-1]], request.threads
+        )
     else:
-        keeps_sequence = stages is not None or mesh.before is not None
         found = [search.order_faces(mesh, rough, searcher, request.threads, keeps_sequence)]
     if len(mesh.triangles) <= search.SPLIT_ABOVE:  # on thin rings and cards these can be the best
         tables = forsyth.score_tables(ForsythConstants())

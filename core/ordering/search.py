@@ -22,12 +22,12 @@ PERIOD = 128  # patches begin at multiples of this, where AMD's cache is emptied
 
 EFFORTS = {
     "balanced": Effort(width=12, lag=32, listed=14, window=6, margin=1.4, regret=1.0, slack=1),
-    "best": Effort(width=120, lag=128, listed=28, window=8, margin=3.0, regret=0.5, slack=2),
+    "best": Effort(width=120, lag=160, listed=20, window=7, margin=2.0, regret=0.6, slack=2),
 }
 # Above so many triangles the beam has that share of its width, so that long waits grow more slowly.
 NARROWING = {
     "balanced": {12_000: 2 / 3, 100_000: 1 / 2, 1_000_000: 1 / 3},
-    "best": {12_000: 0.55},
+    "best": {12_000: 0.5},
 }
 SMALL_ISLANDS = 0.9  # vertices for each triangle; above this there is little to choose
 

@@ -16,7 +16,7 @@ from .methods import METHODS, SEARCHES, Request, cost_of, order_cost, order_for_
 from .overdraw import EAGERNESS, is_better, order_for_overdraw
 from .search import WORTH_THREADS
 
-FITS_PROCESSOR_CACHE = 100_000  # triangles
+FITS_PROCESSOR_CACHE = 250_000  # triangles
 
 
 def _is_scattered(mesh: Mesh) -> bool:

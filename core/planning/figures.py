@@ -1,11 +1,12 @@
 """Measures the draws of a piece in some order."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from ..analysis.fetch import lines_fetched
-from ..analysis.models import model_names, parse_model
+from ..analysis.models import Model, model_names, parse_model
 from ..analysis.numbering import by_first_use
 from ..analysis.overdraw import OverdrawStats, count_pixels
 from ..analysis.simulation import count_all, count_misses, mean_misses
@@ -34,6 +35,11 @@ class DrawFigures(NamedTuple):
 Measures = dict[int, DrawFigures]  # by draw
 
 
+@functools.lru_cache(maxsize=8)
+def _models(target: str) -> dict[str, Model]:
+    return {name: parse_model(name) for name in (*MEASURED_MODELS, *model_names(target))}
+
+
 def measure_draw(
     piece: Piece, indices: Array, vertices: Array, options: Options, progress: Progress
 ) -> DrawFigures:
@@ -41,7 +47,7 @@ def measure_draw(
     target, stride = options.core_target, piece.stride
     local, used = by_first_use(indices)  # so that the simulators read memory in order
     mesh, numbered = Mesh(local, len(used)), Mesh(indices, int(used.max()) + 1)
-    models = {name: parse_model(name) for name in (*MEASURED_MODELS, *model_names(target))}
+    models = _models(target)
     counts = count_all(mesh, [each for each in models.values() if each.group == 1], core_count())
     misses = {
         name: counts[model] if model in counts else count_misses(numbered, model)

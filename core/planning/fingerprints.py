@@ -6,6 +6,10 @@ from ..mesh import Array
 
 CELL_BITS = 10  # along each axis
 CHUNK = 1 << 16  # triangles at a time, which keeps numpy's temporaries in the processor's cache
+# Each number of CELL_BITS, with two zeros between its bits.
+SPREAD = np.bitwise_or.reduce(
+    [(np.arange(2**CELL_BITS, dtype=np.uint32) >> bit & 1) << 3 * bit for bit in range(CELL_BITS)]
+)
 
 
 def mixed(values: Array) -> Array:
@@ -51,9 +55,7 @@ def _cells(positions: Array) -> Array:
     columns -= columns.min(axis=1, keepdims=True)
     columns /= max(columns.max(), np.float32(1e-30))
     cells = (columns * np.float32(2**CELL_BITS - 1)).astype(np.uint16)
-    steps = np.arange(2**CELL_BITS, dtype=np.uint32)
-    spread = np.bitwise_or.reduce([(steps >> bit & 1) << 3 * bit for bit in range(CELL_BITS)])
-    return spread.take(cells[0]) | spread.take(cells[1]) << 1 | spread.take(cells[2]) << 2
+    return SPREAD.take(cells[0]) | SPREAD.take(cells[1]) << 1 | SPREAD.take(cells[2]) << 2
 
 
 def spatial_keys(positions: Array, triangles: Array, face_starts: Array | None) -> list[Array]:

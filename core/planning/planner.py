@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh import Array, Mesh
-from ..ordering.methods import Request
+from ..ordering.methods import SEARCHES, Request
 from ..ordering.overdraw import EAGERNESS, is_better
 from ..ordering.vertices import order_vertices
 from ..progress import Progress
@@ -212,12 +212,13 @@ class Planner:
 
     def plan_all(self, pieces: list[Piece]) -> list[Plan]:
         """A plan for each piece, in their order."""
-        found = mapped(self.plan, families(pieces), threads_for(pieces))
+        found = mapped(self.plan, families(pieces), threads_for(pieces, self.options))
         plans = {plan.piece: plan for each in found for plan in each}
         return [plans[piece] for piece in pieces]
 
 
-def threads_for(pieces: list[Piece]) -> int:
+def threads_for(pieces: list[Piece], options: Options) -> int:
     """Tiny pieces spend their time in Python, where threads only get in each other's way."""
     triangles = sum(len(piece.triangles) for piece in pieces)
-    return core_count() if triangles > 500 * len(pieces) else 1
+    least = 200 if options.method.lower() in SEARCHES else 3000
+    return core_count() if triangles > least * len(pieces) else 1

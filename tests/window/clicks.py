@@ -35,6 +35,7 @@ def results():
 
 
 def screenshot(name):
+    yield from mouse("MOUSEMOVE", "NOTHING", view().x + 200, view().y + 500)  # off any button
     for area in window().screen.areas:
         area.tag_redraw()
     yield 1.5
@@ -107,6 +108,7 @@ def click_and_undo():
     seen["click"] = {row.name: row.status for row in results().rows}
     seen["click changed the mesh"] = first_faces("Statue") != before
     seen["stale after the click"] = results().stale
+    seen["export option"] = bpy.context.scene.vcache.optimize_gltf_export
     in_view(bpy.ops.screen.screen_full_area)
     yield from screenshot("panel")
     in_view(bpy.ops.screen.back_to_previous)
@@ -127,7 +129,7 @@ def closed_panels():
     panels = sys.modules[f"{PACKAGE}.vcache_addon.ui.panels"]
     bpy.context.scene.vcache.target, results().active = "FIFO", 2
     copies = []
-    for name in "options", "buffers", "advice":
+    for name in "options", "help", "sizes", "buffers", "advice":
         original = getattr(panels, f"VIEW3D_PT_vcache_{name}")
         own = {
             key: value
@@ -150,6 +152,16 @@ def closed_panels():
     in_view(bpy.ops.object.select_all, action="SELECT")
 
 
+def measure_and_export():
+    before = first_faces("Statue")
+    in_view(bpy.ops.wm.vcache_measure)
+    seen["measured"] = results().renderer, results().measured, first_faces("Statue") == before
+    in_view(bpy.ops.export_scene.gltf, filepath=str(Path("scene.glb").resolve()), export_apply=True)
+    seen["exported"] = results().exported
+    yield from screenshot("measured")
+    results().exported = ""
+
+
 def gltf_dialog():
     bpy.context.preferences.view.filebrowser_display_type = "SCREEN"
     bpy.context.scene.vcache.optimize_gltf_export = True
@@ -168,8 +180,11 @@ def overlays():
     yield from click_optimize()
     yield from until_finished()
     yield from screenshot("misses")
+    yield from measure_and_export()
     results().overlay = "ORDER"
     yield from screenshot("order")
+    results().overlay = "OVERDRAW"
+    yield from screenshot("overdraw")
     state = sys.modules[f"{PACKAGE}.vcache_addon.ui.overlay"]._State
     seen["overlay on"] = len(state.handles), len(state.batches)
     results().overlay = "OFF"
@@ -179,7 +194,7 @@ def overlays():
 
 
 def long_runs():
-    in_view(bpy.ops.mesh.primitive_grid_add, x_subdivisions=400, y_subdivisions=400)
+    in_view(bpy.ops.mesh.primitive_grid_add, x_subdivisions=500, y_subdivisions=500)
     bpy.context.scene.vcache.method, before = "BEST", first_faces("Grid")
     in_view(bpy.ops.ed.undo_push)
     yield from click_optimize()
@@ -187,6 +202,20 @@ def long_runs():
     seen["running"] = results().running and 0 < results().progress < 1
     yield from key("ESC")
     seen["stopped whole"] = not results().running and first_faces("Grid") == before
+
+    bpy.context.scene.vcache.method = "BALANCED"
+    in_view(bpy.ops.ed.undo_push)
+    yield from click_optimize()
+    seen["went on running"] = results().running
+    in_view(bpy.ops.transform.translate, "EXEC_DEFAULT", True, value=(1, 0, 0))
+    yield from until_finished()
+    seen["long run"] = [row.status for row in results().rows], first_faces("Grid") != before
+    yield from key("Z", ctrl=True)
+    seen["one undo after a move"] = (
+        first_faces("Grid") == before,
+        bpy.data.objects["Grid"].location.x,
+    )
+    bpy.context.scene.vcache.method = "BEST"
 
     bpy.ops.wm.save_as_mainfile(filepath=str(Path("long.blend").resolve()))
     yield from click_optimize()

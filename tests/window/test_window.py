@@ -65,6 +65,20 @@ def test_esc_or_a_file_load_stops_a_long_run_with_the_mesh_whole(seen):
     assert seen["running"] and seen["stopped whole"] and seen["file load ended the run"]
 
 
+def test_a_long_run_ends_as_one_undo_step_whatever_was_done_meanwhile(seen):
+    assert seen["went on running"] and seen["long run"] == [["optimized"], True]
+    assert seen["one undo after a move"] == [True, 1]
+
+
+def test_measure_counts_on_the_windows_driver(seen):
+    renderer, lines, is_unchanged = seen["measured"]
+    assert renderer and "Vertex shader runs" in lines and is_unchanged
+
+
+def test_after_a_click_an_export_is_ordered_and_shows_its_figures(seen):
+    assert seen["export option"] and seen["exported"].startswith("scene.glb: ")
+
+
 def test_disabling_with_the_overlay_on_and_a_run_going_is_clean(seen):
     assert seen["disabled"] == [0, False]
 

@@ -15,30 +15,29 @@ from .layers import Layers
 LARGE_MESH = 50_000
 
 
-def _has_orphaned_data(mesh: Any) -> bool:
-    """Multires data can outlive its modifier, and weights their groups. Asking changes a mesh."""
+def _kinds_beyond_arrays(mesh: Any, users: list[Any]) -> set[str]:
+    """Which of "verts" and "faces" hold data that only BMesh can move.
+
+    Multires data can outlive its modifier, and weights their groups. Asking for those changes a
+    mesh, so a copy is asked.
+    """
     copy = mesh.copy()
     probe: Any = bpy.data.objects.new("vcache probe", copy)
     try:
         sample = range(0, len(copy.vertices), len(copy.vertices) // 256 + 1)
-        has_weights = any(copy.vertices[number].groups for number in sample)
-        return has_weights or bool(probe.modifiers.new("", "MULTIRES").total_levels)
+        has_weights = any(user.vertex_groups for user in users)
+        has_weights = has_weights or any(copy.vertices[number].groups for number in sample)
+        has_sculpt = bool(probe.modifiers.new("", "MULTIRES").total_levels)
     finally:
         bpy.data.batch_remove([probe, copy])
-
-
-def _is_only_attributes(mesh: Any, users: list[Any]) -> bool:
-    return not (
-        any(user.vertex_groups for user in users)
-        or mesh.shape_keys
-        or mesh.skin_vertices
-        or mesh.has_custom_normals
-        or (
-            bpy.app.version < (5, 0, 0)
-            and arrays.read(mesh.polygons, "use_freestyle_mark", "?").any()
-        )
-        or _has_orphaned_data(mesh)
+    has_marks = (
+        bpy.app.version < (5, 0, 0) and arrays.read(mesh.polygons, "use_freestyle_mark", "?").any()
     )
+    found = {
+        "verts": has_weights or mesh.shape_keys or mesh.skin_vertices,
+        "faces": has_sculpt or has_marks or mesh.has_custom_normals,
+    }
+    return {kind for kind, is_there in found.items() if is_there}
 
 
 def load_bmesh(mesh: Any) -> Any:
@@ -62,19 +61,21 @@ class Snapshot:
         self.bmesh: Any = None
         self._bmesh_orders = dict(zip(("faces", "verts"), self.own_order, strict=True))
 
-        large = len(mesh.polygons) >= LARGE_MESH and not for_any_change
-        plain = large and _is_only_attributes(mesh, users)
-        selected = any(
+        is_large = len(mesh.polygons) >= LARGE_MESH and not for_any_change
+        self._kinds = _kinds_beyond_arrays(mesh, users) if is_large else {"verts", "faces"}
+        is_selected = any(
             each.values.any() for each in self.layers.saved if each.name == ".select_vert"
         )
-        if plain and not selected:
+        if not (self._kinds or is_selected):
             return
         self.bmesh = load_bmesh(mesh)
-        if plain and not len(self.bmesh.select_history):
-            self.free()
-        elif len(self.bmesh.faces) != len(mesh.polygons):
+        if len(self.bmesh.faces) != len(mesh.polygons):
             self.free()
             raise ValueError("its faces are invalid; Mesh.validate() repairs them")
+        if len(self.bmesh.select_history):
+            self._kinds = {"verts", "faces"}
+        elif not self._kinds:
+            self.free()
 
     def free(self) -> None:
         if self.bmesh is not None:
@@ -111,17 +112,19 @@ class Snapshot:
             self.mesh.polygons.active = int(np.argmax(faces == self.active_face))
 
     def write(self, faces: Array, vertices: Array) -> None:
+        by_arrays = "faces" not in self._kinds
         if self.bmesh is not None:
-            self._sort("faces", faces)
+            if not by_arrays:
+                self._sort("faces", faces)
             self._sort("verts", vertices)
             self.bmesh.to_mesh(self.mesh)
-        else:
+        if by_arrays:
             sizes = np.diff(self.starts)[faces]
             self.mesh.polygons.foreach_set(
                 "loop_start", (np.cumsum(sizes) - sizes).astype(np.int32)
             )
         self.write_values(faces, vertices, {})
-        if self.bmesh is None:
+        if by_arrays:
             forget_caches(self.mesh)
         self.mesh.update()
 

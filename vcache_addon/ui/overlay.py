@@ -78,7 +78,7 @@ def _counter(width: int, height: int) -> FragmentCounter:
 @functools.cache
 def _count_shader() -> Any:
     """It colors each pixel by what a FragmentCounter found there."""
-    colors = ["vec3({}, {}, {})".format(*color) for color in HEAT]
+    colors = ["vec3({}, {}, {})".format(*color**2.2) for color in HEAT]  # made linear
     info = shader_info(
         "",
         "float n = texelFetch(counts, ivec2(gl_FragCoord.xy), 0).r;"

@@ -26,7 +26,7 @@ WHERE_IT_HELPS = (
         "Unity's own importer keeps it if Optimize Mesh is off. Unreal keeps it for static meshes"
         " of 100,000 triangles or more.",
     ),
-    ("X", "Godot 4 reorders on import. Blender's own renders gain nothing."),
+    ("X", "Godot 4 always reorders on import."),
 )
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import blf
 
-MARGINS = 62  # of a box in a panel, with the tabs, in unscaled pixels
+MARGINS = 76  # of a box in a panel, with the tabs, in unscaled pixels
 
 
 def redraw(context: Any) -> None:
