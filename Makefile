@@ -15,12 +15,13 @@ demo: dist
 		--report build/demo/report.html
 
 test: test-core test-addon test-install
+	$(DEV) -m pytest tests/window
 
 test-core: kernel
 	$(DEV) -m pytest tests/core
 
-test-addon: dist build/node_modules
-	$(BLENDER) -m pytest tests/addon tests/window
+test-addon: dist build/node_modules .venvs/bpy-$(BPY)/ready
+	$(BLENDER) -m pytest tests/addon
 
 # These two need root, and scripts/debian_packages.sh.
 test-window: dist

@@ -75,17 +75,20 @@ INLINE int32_t saturated_sum(int32_t a, int32_t b) {
     return (int32_t)MAX(MIN(sum, INT32_MAX), -INT32_MAX);
 }
 
-/* Builds the graph in which triangle t belongs to node `nodes[t]`. `start` is zeroed and has
- * node_count + 2 places; `edges` has room for two for each link. */
-EXPORT size_t vc_build_graph(const Link *links, size_t link_count, const uint32_t *nodes,
-                             size_t node_count, uint32_t *start, Edge *edges) {
-    uint32_t *next = start + 1;
+/* Adds to each node's count of edges. Triangle t belongs to node `nodes[t]`. */
+EXPORT size_t vc_count_edges(const Link *links, size_t link_count, const uint32_t *nodes,
+                             uint32_t *counts) {
     for (size_t i = 0; i < link_count; i++) {
         uint32_t a = nodes[links[i].first], b = nodes[links[i].second];
-        next[a + 1] += a != b;
-        next[b + 1] += a != b;
+        counts[a] += a != b;
+        counts[b] += a != b;
     }
-    for (size_t n = 0; n < node_count; n++) next[n + 1] += next[n];
+    return 0;
+}
+
+/* Writes those edges. `next` has each node's first free place. */
+EXPORT size_t vc_place_edges(const Link *links, size_t link_count, const uint32_t *nodes,
+                             uint32_t *next, Edge *edges) {
     for (size_t i = 0; i < link_count; i++) {
         Link link = links[i];
         uint32_t a = nodes[link.first], b = nodes[link.second];

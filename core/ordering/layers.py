@@ -28,7 +28,7 @@ SWEEPS, HEAT, PART_SWEEPS = 40, 3.0, 6
 
 
 class Hidden(NamedTuple):
-    links: Array  # between triangles
+    links: list[Array]  # between triangles
     covered: int  # pixels
 
     @property
@@ -38,7 +38,7 @@ class Hidden(NamedTuple):
 
     def overdraw(self) -> float:
         """An estimate for a random order."""
-        return 1 + int(self.links["lead"].sum(dtype=np.int64)) / self.unit
+        return 1 + sum(int(each["lead"].sum(dtype=np.int64)) for each in self.links) / self.unit
 
 
 def find_hidden(mesh: Mesh, positions: Array, progress: Progress, threads: int) -> Hidden:
@@ -50,15 +50,10 @@ def find_hidden(mesh: Mesh, positions: Array, progress: Progress, threads: int) 
         with watching(progress, 0, 0) as watch:
             scene = stage.mesh, stage.points, axes, len(axes), stage.size
             count = native.call_with_memory("find_hidden", *scene, links, covered, watch.shared)
-        return Hidden(links[:count], int(covered[0]))
+        return Hidden([links[:count].view(np.uint32).copy().view(LINK)], int(covered[0]))
 
     found = stage.in_views(draw, 0.0, threads)
-    return Hidden(_joined([each.links for each in found]), sum(each.covered for each in found))
-
-
-def _joined(links: list[Array]) -> Array:
-    """numpy copies plain numbers several times quicker than records."""
-    return np.concatenate([each.view(np.uint32) for each in links]).view(LINK)
+    return Hidden([each.links[0] for each in found], sum(each.covered for each in found))
 
 
 def _is_border(mesh: Mesh) -> Array:
@@ -105,10 +100,15 @@ class _Graph(NamedTuple):
     progress: Progress
 
     @classmethod
-    def of(cls, links: Array, nodes: Array, count: int, progress: Progress) -> "_Graph":
+    def of(cls, links: list[Array], nodes: Array, count: int, progress: Progress) -> "_Graph":
         """Triangle t belongs to node `nodes[t]`."""
-        start, edges = np.zeros(count + 2, np.uint32), np.empty((2 * len(links) + 1, 3), np.int32)
-        native.call("build_graph", links, len(links), nodes, count, start, edges)
+        start = np.zeros(count + 1, np.uint32)
+        for each in links:
+            native.call("count_edges", each, len(each), nodes, start[1:])
+        np.cumsum(start, out=start)
+        free, edges = start.copy(), np.empty((start[-1], 3), np.int32)
+        for each in links:
+            native.call("place_edges", each, len(each), nodes, free, edges)
         return cls(count, start, edges, progress)
 
     def grouped(
@@ -169,12 +169,12 @@ def find_stages(
     """`price` is the overdraw that must be saved for one more miss for each vertex."""
     miss = min(max(int(price * hidden.unit / mesh.vertex_count), 16), 1 << 26)
     firm = int(miss * CUT_INSIDE)
-    links = _find_neighbors(mesh, positions, miss, progress)
-    neighbor_count = len(links)
-    links = _joined([links, _wait_links(mesh, miss), hidden.links])
+    neighbors = _find_neighbors(mesh, positions, miss, progress)
     numbers = np.arange(mesh.face_count, dtype=np.uint32)
     faces = numbers if mesh.face_start is None else numbers.repeat(np.diff(mesh.face_start))
-    graph = _Graph.of(links, faces, mesh.face_count, progress)
+    graph = _Graph.of(
+        [neighbors, _wait_links(mesh, miss), *hidden.links], faces, mesh.face_count, progress
+    )
 
     # Anneal compact patches into layers, and then smooth the layers' borders face by face.
     size = max(mesh.face_count // PATCHES, 1)
@@ -187,5 +187,5 @@ def find_stages(
     layers = graph.anneal(_by_region(layers, areas, graph.nodes), LAYERS, SETTLING, 0)
     parts, graph = graph.grouped(layers, numbers[: graph.nodes], firm, graph.nodes)
     stages = _ranks(graph, _by_region(layers, parts, graph.nodes)).take(parts).take(areas)
-    cut = native.call("cut_ties", links, neighbor_count, stages.take(faces), firm)
+    cut = native.call("cut_ties", neighbors, len(neighbors), stages.take(faces), firm)
     return Stages(stages, cut / miss / mesh.vertex_count)

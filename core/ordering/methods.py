@@ -75,6 +75,8 @@ def _searched(mesh: Mesh, request: Request, stages: Array | None) -> Array:
     rough = cheapest(mesh, obeying(fanned), request)
     weights = search_weights(models, polygons=len(mesh.triangles) > 1.3 * mesh.face_count)
     effort = search.effort_for(request.method, models, mesh)
+    if stages is not None and request.method == "balanced":  # a stage leaves less to choose
+        effort = effort._replace(width=max(effort.width * 3 // 4, 2))
     searcher = search.Searcher(models, weights, effort, request.progress, request.share)
     keeps_sequence = stages is not None or mesh.before is not None
     if request.method == "best" and len(mesh.triangles) <= search.SMALL_MESH:

@@ -15,7 +15,7 @@ from .search import SPLIT_ABOVE, WORTH_THREADS
 NOISE = 0.003  # a smaller difference in overdraw counts as none
 LEEWAY = 0.01  # and so does this, times the share of the misses that is saved
 MOST_MISS_GROWTH = 1.05
-PRICE = 0.28  # the overdraw that must be saved for one more miss for each vertex
+PRICE = 0.27  # the overdraw that must be saved for one more miss for each vertex
 EAGERNESS = (1, 4, 32)  # what that is divided by, in turn, for a mesh that came with less overdraw
 SURELY_CHEAP = 0.038  # misses for each vertex, by the estimate
 TRIES = 4

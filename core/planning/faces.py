@@ -72,7 +72,13 @@ class FaceRules:
                     is_kept |= (groups == earlier) | (groups == later)
         layered = layered[~straddles]
         before = np.concatenate([layered, *(piece.constraints.before for piece in members)])
-        return cls(start, groups, is_kept, before)
+        return cls(as_uint32(start), groups, is_kept, before)
+
+    def movable_groups(self) -> list[Array]:
+        """The faces of each, in the order that a search begins from. The largest comes first."""
+        movable = self.start[~self.is_kept[self.start]]
+        groups = [movable[places] for _, places in grouped(self.groups[movable]) if len(places) > 1]
+        return sorted(groups, key=len, reverse=True)
 
     def obeyed(self, faces: Array, is_kept: Array) -> Array:
         """`faces` with the pairs between groups mended, which no search of one group can see."""
@@ -99,12 +105,11 @@ def propose(piece: Piece, mesh: Mesh, rules: FaceRules, request: Request, eagern
         positions = piece.positions.take(piece.stored(used), axis=0)
         return faces[order_for_overdraw(part, positions, request, eagerness)]
 
-    movable = rules.start[~rules.is_kept[rules.start]]
-    groups = [movable[places] for _, places in grouped(rules.groups[movable]) if len(places) > 1]
-    groups.sort(key=len, reverse=True)
+    groups = rules.movable_groups()
     threads = request.threads if len(mesh.triangles) > WORTH_THREADS * len(groups) else 1
+    results = mapped(search, groups, threads)
     order = np.arange(mesh.face_count, dtype=np.uint32)
-    for faces, found in zip(groups, mapped(search, groups, threads), strict=True):
+    for faces, found in zip(groups, results, strict=True):
         if len(faces) == len(order):
             return as_uint32(found)
         order[np.sort(faces)] = found
