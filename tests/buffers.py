@@ -22,7 +22,7 @@ AWKWARD = {
     "fan": shuffled(fan(700)),
     "one shared edge": fan(300) * [0, 0, 1] + [0, 1, 0],
     "islands": np.arange(300).reshape(-1, 3),
-    "sparse": shuffled(grid(9, 9)) * 40_000_000,
+    "sparse": shuffled(grid(9, 9)).astype(np.int64) * 40_000_000,
 }
 
 

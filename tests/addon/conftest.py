@@ -1,6 +1,7 @@
 """These tests run in real Blender, on the built zip as a user installs it."""
 
 import os
+import shutil
 import sys
 import tempfile
 
@@ -29,6 +30,6 @@ def pytest_sessionfinish(session, exitstatus):
 @pytest.hookimpl(trylast=True)
 def pytest_unconfigure(config):
     """bpy 4.2 crashes in its own shutdown after a glTF export."""
-    RESOURCES.cleanup()
+    shutil.rmtree(RESOURCES.name, ignore_errors=True)  # Windows keeps the loaded kernel
     sys.stdout.flush()
     os._exit(getattr(config, "vcache_status", 1))

@@ -230,7 +230,7 @@ def test_with_jobs_a_crash_costs_one_file(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(workers, "_launcher", lambda: launcher)
     assert vcache("optimize", "in", "--output-dir", "out", "--jobs", 2) == 1
     assert sorted(os.listdir("out")) == ["a.blend", "c.blend"]
-    assert "[2/3] error: in/b.blend: Blender crashed" in capsys.readouterr().err
+    assert f"[2/3] error: in{os.sep}b.blend: Blender crashed" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("origin", ["batch", "panel"])
@@ -239,12 +239,12 @@ def test_names_stay_text_in_reports(tmp_path, origin):
     hills(name).data.vcache_limit = "FACES"
     if origin == "batch":
         flags = [f"--report=r.{form}" for form in ("csv", "html", "json")]
-        assert vcache("analyze", save(tmp_path / "<b>.blend"), *flags) == 0
+        assert vcache("analyze", save(tmp_path / "a.blend"), *flags) == 0
     else:
         bpy.ops.object.vcache_analyze()
         for form in "csv", "html", "json":
             bpy.ops.wm.vcache_save_report(filepath=str(tmp_path / f"r.{form}"))
-    page = (tmp_path / "r.html").read_text()
+    page = (tmp_path / "r.html").read_text("utf-8")
     assert (
         "<script" not in page and "&lt;script&gt;" in page and "<svg" in page and "http" not in page
     )

@@ -1,6 +1,7 @@
 """The option in the glTF exporter."""
 
 import json
+import shutil
 import subprocess
 from pathlib import Path
 from types import SimpleNamespace
@@ -66,7 +67,9 @@ def test_the_file_draws_the_same_in_a_better_order(tmp_path, name):
         assert any("sparse" in each for each in read(tmp_path / "after.glb")[0]["accessors"])
 
 
-@pytest.mark.skipif(not VALIDATOR.is_dir(), reason="npm's gltf-validator is not in build/")
+@pytest.mark.skipif(
+    not (VALIDATOR.is_dir() and shutil.which("node")), reason="it needs node and gltf-validator"
+)
 @pytest.mark.parametrize("name", OPTIONS)
 def test_the_khronos_validator_finds_nothing_new(tmp_path, name):
     busy_scene(name)

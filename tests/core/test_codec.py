@@ -1,4 +1,5 @@
 import json
+import shutil
 import struct
 import subprocess
 import zlib
@@ -120,6 +121,7 @@ def test_damage_behind_a_good_checksum_has_one_outcome_in_both_decoders(without_
             assert outcome(data) == compiled
 
 
+@pytest.mark.skipif(not shutil.which("gcc"), reason="it needs gcc")
 @pytest.mark.parametrize("variant", ["-UVCIX_PORTABLE", "-DVCIX_PORTABLE"])
 def test_the_decoder_stands_alone_and_survives_fuzzing_under_sanitizers(tmp_path, variant):
     (tmp_path / "index_decoder.h").write_bytes((ROOT / "core/native/index_decoder.h").read_bytes())

@@ -1,14 +1,18 @@
-"""The direction of imports, and what the first release promised."""
+"""The direction of imports, the loading of the kernel, and what the first release promised."""
 
 import ast
 import inspect
 import re
+import sys
+from pathlib import Path
 
 import pytest
 from installed import ROOT
 
 from vcache import core
+from vcache.core import native
 from vcache.core.cli.arguments import parse
+from vcache.core.native.targets import source_digest
 from vcache.core.ordering.search_rules import RULES
 from vcache.core.reports.data import Figures, MeshReport
 
@@ -111,3 +115,14 @@ def test_a_released_report_is_read_and_its_fields_are_written():
     }  # fmt: skip
     report = MeshReport.from_json(released)
     assert report.before == Figures(**figures) and report.as_json().keys() >= released.keys()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a loaded library cannot be deleted there")
+def test_after_an_update_the_new_kernel_is_loaded(tmp_path, monkeypatch):
+    new, path = Path(native._load().library._name).read_bytes(), tmp_path / "kernel.so"
+    path.write_bytes(new.replace(source_digest().to_bytes(4, "little"), b"old!"))
+    assert native._open(path) is None
+    path.unlink()
+    path.write_bytes(new)
+    monkeypatch.setenv("VCACHE_KERNEL", str(path))
+    assert native._load.__wrapped__().library
