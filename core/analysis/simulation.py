@@ -56,7 +56,7 @@ def count_misses(mesh: Mesh, model: Model) -> int:
 
 def count_fifo_misses(mesh: Mesh, sizes: list[int]) -> list[int]:
     """The same as `count_misses` for each of up to twelve FIFO sizes, and several times quicker."""
-    if not native.available() or len(sizes) < 3:
+    if not native.available() or len(sizes) < 4:
         return [count_misses(mesh, Model(Policy.FIFO, size)) for size in sizes]
     lanes, misses = np.ones(FIFOS_AT_ONCE, np.uint32), np.empty(FIFOS_AT_ONCE, np.uint32)
     lanes[: len(sizes)] = sizes
