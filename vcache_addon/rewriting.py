@@ -2,9 +2,9 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from bpy.types import Object
 
 from ..core.mesh import Array
 from ..core.planning.copies import Family
@@ -127,7 +127,7 @@ class Rewrite:
                 self.restore()
                 self._follow(Reordering.none(planned.piece), planned.limit)
 
-    def step_back(self, changed: Any) -> None:
+    def step_back(self, changed: Object) -> None:
         """To faces only, or from there to nothing, since that object looks different."""
         order = self.plans[0].order
         if order.moves_vertices and order.moves_faces:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import bpy
+from bpy.types import Mesh, Object
 
 from ..meshes import arrays
 from ..safety.appearance import evaluating
@@ -11,7 +12,7 @@ from ..safety.survey import is_fixed
 KEY_SETTINGS = ("slider_max", "slider_min", "slider_max", "value", "mute", "interpolation")
 
 
-def _evaluated_copy(obj: Any) -> Any:
+def _evaluated_copy(obj: Object) -> Any:
     depsgraph = bpy.context.evaluated_depsgraph_get()
     evaluated = obj.evaluated_get(depsgraph)
     return bpy.data.meshes.new_from_object(
@@ -60,12 +61,12 @@ def _add_keys(obj: Any, old: Any, shapes: list[Any]) -> None:
                 new_track.strips.new(strip.name, int(strip.frame_start), strip.action)
 
 
-def _applied(obj: Any) -> list[Any]:
+def _applied(obj: Object) -> list[Any]:
     """Armatures stay, since exporters write them as skins."""
     return [each for each in obj.modifiers if each.type != "ARMATURE"]
 
 
-def _instances(owners: list[Any]) -> list[tuple[Any, Any, Any]]:
+def _instances(owners: list[Object]) -> list[tuple[Any, Any, Any]]:
     """The owner, mesh and place of all that their modifiers instance."""
     depsgraph = bpy.context.evaluated_depsgraph_get()
     makers = {obj for obj in owners if obj.instance_type == "NONE"}
@@ -81,7 +82,7 @@ def _instances(owners: list[Any]) -> list[tuple[Any, Any, Any]]:
     return found
 
 
-def _make_real(owner: Any, mesh: Any, matrix: Any) -> None:
+def _make_real(owner: Object, mesh: Mesh, matrix: Any) -> None:
     obj = bpy.data.objects.new(f"{owner.name} instance", mesh)
     for collection in owner.users_collection:
         collection.objects.link(obj)

@@ -8,6 +8,7 @@ from typing import Any
 
 import addon_utils
 import bpy
+from bpy.types import Mesh
 
 from ...core.formats.files import DIRECT_FORMATS, format_of, open_model
 from ...core.planning.options import Options
@@ -35,7 +36,7 @@ def start_empty() -> None:
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
 
 
-def _lacks_normals(mesh: Any) -> bool:
+def _lacks_normals(mesh: Mesh) -> bool:
     return not mesh.has_custom_normals and not arrays.read(mesh.polygons, "use_smooth", "?").any()
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+from bpy.types import Library
 
 from ...core.cli.steps import LinkedTie
 from ...core.formats.publishing import folded
@@ -17,7 +18,7 @@ from ..subjects import Reading
 THE_LIBRARY_S_OWN = (Rule.LINKED, Rule.FIXED_LINK, Rule.MARKED_FACES, Rule.MARKED_NEVER)
 
 
-def _file_of(library: Any) -> str:
+def _file_of(library: Library) -> str:
     return folded(Path(bpy.path.abspath(library.filepath)))
 
 

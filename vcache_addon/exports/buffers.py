@@ -6,6 +6,7 @@ from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Mesh, Object
 
 from ...core.analysis.numbering import by_first_use, renumbered
 from ...core.encoding.buffer_files import describe_buffers
@@ -37,7 +38,7 @@ class Shape:
     instances: list[dict[str, Any]] = field(default_factory=list)
 
 
-def _vertices(mesh: Any, draws: MeshDraws) -> Array:
+def _vertices(mesh: Mesh, draws: MeshDraws) -> Array:
     """One for each GPU vertex."""
     elements = {"CORNER": draws.corners, "POINT": draws.piece.owners}
     result = np.zeros(len(draws.corners), vertex_format(mesh))
@@ -51,7 +52,7 @@ def _vertices(mesh: Any, draws: MeshDraws) -> Array:
     return result
 
 
-def read_shapes(objects: list[Any], options: Options) -> list[Shape]:
+def read_shapes(objects: list[Object], options: Options) -> list[Shape]:
     """The meshes of those objects of the scene, and of all that they instance."""
     shapes: dict[object, Shape] = {}
     chosen, blending = set(objects).intersection(bpy.context.scene.objects), Blending()  # type: ignore[union-attr]
@@ -96,7 +97,7 @@ def _draw(shape: Shape, plan: Plan, number: int, labels: Array, prime_for: str) 
 
 
 def export_buffers(
-    objects: list[Any],
+    objects: list[Object],
     destination: Destination,
     packing: BufferOptions,
     planner: Planner,

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+from bpy.types import Mesh, Object
 
 from ...core.cli.direct import beside, optimize_model
 from ...core.cli.steps import one_line
@@ -48,7 +49,7 @@ class ExportHook:
         self.settings = getattr(bpy.context.scene, "vcache", None)
         self.hints = Hints({}, set())
 
-    def _hold(self, mesh: Any, data: Any) -> None:
+    def _hold(self, mesh: Mesh, data: Any) -> None:
         mark = mark_of(data)
         if mark > self.hints.held.get(mesh.name, (Limit.FULL,))[0]:
             self.hints.held[mesh.name] = mark, MARKS[mark]
@@ -64,7 +65,7 @@ class ExportHook:
         if is_bare and any(map(is_blended, arguments[-2] or ())):  # the engine has its own
             self.hints.blended.add(mesh.name)
 
-    def gather_node_hook(self, node: Any, obj: Any, *_: Any) -> None:
+    def gather_node_hook(self, node: Any, obj: Object, *_: Any) -> None:
         if node.mesh:
             self._hold(node.mesh, getattr(getattr(obj, "original", None), "data", None))
 

@@ -4,6 +4,7 @@ import zlib
 from typing import Any
 
 import numpy as np
+from bpy.types import Mesh
 
 from ...core.mesh import Array, ranges
 
@@ -52,15 +53,15 @@ def ensure_attribute(mesh: Any, name: str, data_type: str, domain: str) -> Any:
     return mesh.attributes.get(name) or mesh.attributes.new(name, data_type, domain)
 
 
-def positions(mesh: Any) -> Array:
+def positions(mesh: Mesh) -> Array:
     return read_attribute(mesh.attributes["position"])
 
 
-def corner_vertices(mesh: Any) -> Array:
+def corner_vertices(mesh: Mesh) -> Array:
     return read_attribute(mesh.attributes[".corner_vert"])
 
 
-def corner_starts(mesh: Any) -> Array:
+def corner_starts(mesh: Mesh) -> Array:
     """Each face's first corner, and then the count of corners."""
     return np.append(read(mesh.polygons, "loop_start", "i4"), np.int32(len(mesh.loops)))
 
@@ -74,26 +75,26 @@ def corner_order(starts: Array, faces: Array) -> Array:
     return ranges(starts[faces], np.diff(starts)[faces])
 
 
-def flags(mesh: Any, name: str, count: int) -> Array:
+def flags(mesh: Mesh, name: str, count: int) -> Array:
     """A boolean attribute that Blender leaves out while it is all false."""
     attribute = mesh.attributes.get(name)
     is_there = attribute and attribute.data_type == "BOOLEAN" and len(attribute.data) == count
     return read_attribute(attribute) if is_there else np.zeros(count, bool)
 
 
-def triangle_corners(mesh: Any) -> Array:
+def triangle_corners(mesh: Mesh) -> Array:
     mesh.calc_loop_triangles()
     return read(mesh.loop_triangles, "loops", "u4", 3)
 
 
-def face_materials(mesh: Any) -> Array:
+def face_materials(mesh: Mesh) -> Array:
     attribute = mesh.attributes.get("material_index")
     if attribute and (attribute.domain, attribute.data_type) == ("FACE", "INT"):
         return read_attribute(attribute)
     return np.zeros(len(mesh.polygons), np.int32)
 
 
-def corner_normals(mesh: Any) -> Array:
+def corner_normals(mesh: Mesh) -> Array:
     """Read from the smallest domain that holds them, which is several times quicker."""
     if mesh.normals_domain == "POINT" and not mesh.has_custom_normals:
         return read(mesh.vertex_normals, "vector", "f4", 3).take(corner_vertices(mesh), axis=0)
@@ -103,7 +104,7 @@ def corner_normals(mesh: Any) -> Array:
     return read(mesh.corner_normals, "vector", "f4", 3)
 
 
-def checksum(mesh: Any) -> str:
+def checksum(mesh: Mesh) -> str:
     """Of all that shows in a report. It is empty in Edit Mode, where there is nothing to read."""
     if mesh.is_editmode:
         return ""

@@ -4,6 +4,7 @@ from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Mesh
 
 from ...core.analysis.numbering import renumbered
 from ...core.ordering.grid import order_quads, scanline_triangles
@@ -26,7 +27,7 @@ def grid_mesh(width: int, height: int, size: float, options: Options) -> Any:
     positions = np.zeros((len(vertices), 3))
     positions[:, :2] = (uvs - 0.5) * [width, height] * size / max(width, height)
 
-    mesh: Any = bpy.data.meshes.new("Grid")
+    mesh: Mesh = bpy.data.meshes.new("Grid")
     mesh.from_pydata(positions.tolist(), [], corners.tolist(), shade_flat=False)
     arrays.write_attribute(mesh.attributes[mesh.uv_layers.new().name], uvs[corners])
     return mesh

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import bpy
+from bpy.types import Mesh
 
 from ...core.mesh import Array
 from . import arrays
@@ -64,7 +65,7 @@ class Layers:
         for layer in self.saved:  # a UV map takes its pins with it when it is removed
             arrays.ensure_attribute(mesh, *layer[:3])
 
-    def _restore_roles(self, mesh: Any) -> None:
+    def _restore_roles(self, mesh: Mesh) -> None:
         for name, role in self.uv_roles:
             if not getattr(mesh.uv_layers[name], role):
                 setattr(mesh.uv_layers[name], role, True)
@@ -77,7 +78,7 @@ class Layers:
                 mesh.attributes.active = mesh.attributes[self.active]
         mesh.attributes.active_color_name, mesh.attributes.default_color_name = self.colors
 
-    def write(self, mesh: Any, orders: dict[str, Array], replaced: dict[str, Array]) -> None:
+    def write(self, mesh: Mesh, orders: dict[str, Array], replaced: dict[str, Array]) -> None:
         """`orders` is by domain. `replaced` has the finished values of some attributes."""
         if [each.name for each in mesh.attributes] != [layer.name for layer in self.saved]:
             self._restore_list(mesh)

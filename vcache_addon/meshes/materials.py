@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 from typing import Any
 
+from bpy.types import Mesh, Object
+
 
 def in_slot(materials: list[Any], number: int) -> Any:
     """A face whose number has no slot gets the nearest."""
     return materials[min(max(number, 0), len(materials) - 1)] if materials else None
 
 
-def evaluated_materials(mesh: Any) -> list[Any]:
+def evaluated_materials(mesh: Mesh) -> list[Any]:
     return [each and each.original for each in mesh.materials]
 
 
-def slot_materials(obj: Any) -> list[Any]:
+def slot_materials(obj: Object) -> list[Any]:
     return [slot.material for slot in obj.material_slots]
 
 
@@ -27,7 +29,7 @@ def nodes_in(tree: Any, seen: set[Any] | None = None) -> Iterator[Any]:
             yield from nodes_in(getattr(node, "node_tree", None), seen)
 
 
-def unread_layers(mesh: Any, materials: list[Any]) -> dict[str, int]:
+def unread_layers(mesh: Mesh, materials: list[Any]) -> dict[str, int]:
     """The UV and color layers that no material names or takes by default, and their bytes."""
     nodes = [node for each in materials if each for node in nodes_in(each.node_tree)]
     fields = ("uv_map", "attribute_name", "layer_name")

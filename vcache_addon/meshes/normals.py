@@ -5,9 +5,8 @@ bends it even though the stored numbers move bit for bit. Storing it again is ri
 so a mesh that may bend keeps each fan's first face first instead (see safety/first_faces.py).
 """
 
-from typing import Any
-
 import numpy as np
+from bpy.types import Mesh
 
 from ...core.analysis.numbering import split_vertices
 from ...core.mesh import Array
@@ -25,7 +24,7 @@ def drifted(normals: Array, wanted: Array, degrees: float) -> Array:
     return np.asarray(np.einsum("ij,ij->i", difference, difference) > np.radians(degrees) ** 2)
 
 
-def is_relative(mesh: Any) -> bool:
+def is_relative(mesh: Mesh) -> bool:
     """Whether it has custom normals of the kind that depends on order."""
     stored = mesh.attributes.get(STORED)
     return bool(mesh.has_custom_normals) and (stored is None or stored.data_type == "INT16_2D")

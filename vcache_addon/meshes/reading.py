@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
+from bpy.types import Mesh, Object, ShapeKey
 
 from ...core.analysis.numbering import split_vertices
 from ...core.mesh import Array, check_size
@@ -32,7 +33,7 @@ def rounded(normals: Array) -> Array:
     return np.asarray(np.round(normals, 4) + np.float32(0))
 
 
-def vertex_format(mesh: Any) -> np.dtype[Any]:
+def vertex_format(mesh: Mesh) -> np.dtype[Any]:
     """The interleaved vertex that Export GPU Buffers writes."""
     columns = [("POSITION", "f4", (3,)), ("NORMAL", "f4", (3,))]
     columns += [(f"TEXCOORD_{number}", "f4", (2,)) for number in range(len(mesh.uv_layers))]
@@ -41,7 +42,7 @@ def vertex_format(mesh: Any) -> np.dtype[Any]:
     return np.dtype(columns)
 
 
-def _morph_targets(mesh: Any) -> list[Any]:
+def _morph_targets(mesh: Mesh) -> list[Any]:
     blocks = mesh.shape_keys.key_blocks[1:] if mesh.shape_keys else []
     return [key for key in blocks if not key.mute and key.relative_key != key]
 
@@ -55,14 +56,14 @@ def skin_bytes(users: list[Any]) -> int:
     return 16 + (8 if max(bones) > 256 else 4)
 
 
-def _splitting_keys(mesh: Any) -> list[Any]:
+def _splitting_keys(mesh: Mesh) -> list[Any]:
     keys = _morph_targets(mesh)
     if mesh.normals_domain == "POINT" and len(keys) * len(mesh.loops) > MOST_SMOOTH_KEY_CORNERS:
         return []
     return keys
 
 
-def _key_normals(mesh: Any, key: Any) -> Array:
+def _key_normals(mesh: Mesh, key: ShapeKey) -> Array:
     if mesh.normals_domain == "FACE" and not mesh.has_custom_normals:
         by_face = rounded(np.array(key.normals_polygon_get(), np.float32).reshape(-1, 3))
         return by_face.repeat(np.diff(arrays.corner_starts(mesh)), axis=0)
@@ -70,7 +71,7 @@ def _key_normals(mesh: Any, key: Any) -> Array:
 
 
 def _splitting_values(
-    mesh: Any, keys: list[Any], normals: Array | None
+    mesh: Any, keys: list[ShapeKey], normals: Array | None
 ) -> Iterator[tuple[str, Array]]:
     if keys:
         yield "sharp_edges", _key_normals(mesh, keys[0].relative_key)
@@ -90,7 +91,7 @@ def _splitting_values(
         yield "shape_keys", _key_normals(mesh, key)
 
 
-def read_draws(mesh: Any, name: str, with_keys: bool = True, skin: int = 0) -> MeshDraws:
+def read_draws(mesh: Mesh, name: str, with_keys: bool = True, skin: int = 0) -> MeshDraws:
     """`mesh` has at least one face."""
     check_size(len(mesh.loops) - 2 * len(mesh.polygons))
     corner_vertices, starts = arrays.corner_vertices(mesh), arrays.corner_starts(mesh)
@@ -124,7 +125,7 @@ def read_draws(mesh: Any, name: str, with_keys: bool = True, skin: int = 0) -> M
 
 
 @contextmanager
-def evaluated_mesh(obj: Any) -> Iterator[Any]:
+def evaluated_mesh(obj: Object) -> Iterator[Any]:
     """A temporary copy of the object's mesh after its modifiers."""
     depsgraph = bpy.context.evaluated_depsgraph_get()
     evaluated = obj.evaluated_get(depsgraph)

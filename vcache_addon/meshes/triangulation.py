@@ -1,9 +1,8 @@
 """Turns faces into the very triangles that Blender draws for them, keeping their normals."""
 
-from typing import Any
-
 import bpy
 import numpy as np
+from bpy.types import Mesh, Object
 
 from ...core.mesh import Array, inverse
 from . import arrays
@@ -23,7 +22,7 @@ def _edges(old_edges: Array, triangles: Array) -> tuple[Array, Array]:
     return np.concatenate([old_edges, pairs[first[is_new]]]), numbers[group[len(old_edges) :]]
 
 
-def _split_faces(mesh: Any, faces: Array, corners: Array) -> None:
+def _split_faces(mesh: Mesh, faces: Array, corners: Array) -> None:
     """Triangle i gets the values of `faces[i]` and `corners[i]`."""
     layers, old_edge_count = Layers(mesh), len(mesh.edges)
     triangles = layers.values(".corner_vert")[corners]
@@ -53,7 +52,7 @@ def _split_faces(mesh: Any, faces: Array, corners: Array) -> None:
     forget_caches(mesh)
 
 
-def _set_normals(mesh: Any, wanted: Array, old_edge_count: int) -> None:
+def _set_normals(mesh: Mesh, wanted: Array, old_edge_count: int) -> None:
     """Flat faces become smooth within sharp borders, so that their triangles share vertices."""
     if flat := mesh.attributes.get("sharp_face"):
         borders = arrays.read_attribute(mesh.attributes[".corner_edge"])
@@ -69,7 +68,7 @@ def _set_normals(mesh: Any, wanted: Array, old_edge_count: int) -> None:
     mesh.normals_split_custom_set(wanted)
 
 
-def triangulate(mesh: Any, users: list[Any]) -> int:
+def triangulate(mesh: Mesh, users: list[Object]) -> int:
     """Face i becomes what was triangle i. Returns how many corners' normals could not be kept."""
     corners, old_edge_count = arrays.triangle_corners(mesh), len(mesh.edges)
     wanted = arrays.corner_normals(mesh)[corners.ravel()]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import bpy
+from bpy.types import Mesh, Object
 
 from .rules import Rule, Tie
 
@@ -31,7 +32,7 @@ def _strip_actions(strips: Any) -> Iterator[Any]:
         yield from _strip_actions(strip.strips)
 
 
-def animated_paths(owner: Any) -> set[str]:
+def animated_paths(owner: Object) -> set[str]:
     """What its actions and drivers change."""
     if not (data := owner.animation_data):
         return set()
@@ -48,7 +49,7 @@ def _mesh_of(owner: Any) -> Any:
     return owner if isinstance(owner, bpy.types.Mesh) else None
 
 
-def _rule_for(mesh: Any, path: str) -> Rule | None:
+def _rule_for(mesh: Mesh, path: str) -> Rule | None:
     element, layer = ELEMENT.search(path), LAYER.search(path)
     if not element:
         return None

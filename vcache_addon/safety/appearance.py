@@ -7,6 +7,7 @@ from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Mesh, Modifier, Object
 
 from ..meshes import arrays
 from ..meshes.normals import STORED
@@ -16,7 +17,7 @@ Appearance = list[Table]
 
 
 @contextmanager
-def _set(owner: Any, name: str, value: Any) -> Iterator[None]:
+def _set(owner: Object, name: str, value: Any) -> Iterator[None]:
     old = getattr(owner, name)
     setattr(owner, name, value)
     try:
@@ -49,7 +50,7 @@ def _attributes(data: Any, domain: str) -> Table:
     }
 
 
-def _mesh_tables(mesh: Any) -> Iterator[Table]:
+def _mesh_tables(mesh: Mesh) -> Iterator[Table]:
     if not len(mesh.vertices):
         return
     positions = arrays.positions(mesh)
@@ -114,7 +115,7 @@ def _as_rendered(modifiers: list[Any]) -> Iterator[None]:
         yield
 
 
-def _look(objects: list[Any], switched: list[Any]) -> dict[Any, Appearance]:
+def _look(objects: list[Object], switched: list[Modifier]) -> dict[Any, Appearance]:
     """In the viewport and, if some modifiers are switched for them, in renders."""
     result = dict(zip(objects, appearances(objects), strict=True)) if objects else {}
     if switched:
@@ -136,7 +137,7 @@ class Comparison:
         self.switched = [each for each in stacks if each.show_render != each.show_viewport]
         self.before = _look(objects, self.switched)
 
-    def changed(self, objects: list[Any]) -> set[Any]:
+    def changed(self, objects: list[Object]) -> set[Any]:
         """Those of them that look different now."""
         after = _look(objects, self.switched)
         return {obj for obj in objects if not _is_same(self.before[obj], after[obj])}

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import bpy
 import numpy as np
+from bpy.types import Mesh, Node, Object
 
 from ..meshes.arrays import face_materials
 from ..meshes.materials import in_slot, slot_materials
@@ -85,7 +86,7 @@ def _is_clipped(alpha: _Input) -> bool:
     return {"ROUND": True, "GREATER_THAN": second, "LESS_THAN": first}.get(node.operation, False)
 
 
-def _lets_through(node: Any, inputs: list[_Input]) -> bool:
+def _lets_through(node: Node, inputs: list[_Input]) -> bool:
     """Whether this node makes a surface partly transparent."""
     if node.type == "BSDF_PRINCIPLED":
         alpha = next(each for each in inputs if each.socket.name == "Alpha")
@@ -146,13 +147,13 @@ class Blending:
             waiting += found
         return reached
 
-    def in_slots(self, mesh: Any, slots: list[list[Any]]) -> frozenset[int]:
+    def in_slots(self, mesh: Mesh, slots: list[list[Any]]) -> frozenset[int]:
         """The mesh's material numbers that are blended in any of those lists of materials."""
         slots = [each for each in slots if any(map(self._is_blended, each))]
         used = np.unique(face_materials(mesh)).tolist() if slots else []
         return frozenset(n for each in slots for n in used if self._is_blended(in_slot(each, n)))
 
-    def draws(self, mesh: Any, users: list[Any], readers: list[Any]) -> frozenset[int]:
+    def draws(self, mesh: Mesh, users: list[Object], readers: list[Object]) -> frozenset[int]:
         """The same, but all of them where a modifier or a variant may put such a material on."""
         own = list(mesh.materials)
         has_variants = getattr(mesh, VARIANTS, None) or mesh.get(VARIANTS)

@@ -3,16 +3,15 @@
 Each function gives rows (a, b) of faces, for the constraint "a stays before b".
 """
 
-from typing import Any
-
 import numpy as np
+from bpy.types import Mesh
 
 from ...core.mesh import Array
 from ..meshes import arrays
 from ..meshes.normals import STORED
 
 
-def _faces(mesh: Any) -> Array:
+def _faces(mesh: Mesh) -> Array:
     return arrays.corner_faces(arrays.corner_starts(mesh))
 
 
@@ -21,7 +20,7 @@ def _distinct(earlier: Array, later: Array) -> Array:
     return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1)
 
 
-def _next_in_fan(mesh: Any) -> Array:
+def _next_in_fan(mesh: Mesh) -> Array:
     """Each corner's neighbor round its vertex. Past a sharp or open edge it is the corner count."""
     starts, vertices = arrays.corner_starts(mesh), arrays.corner_vertices(mesh)
     edges, count = arrays.read_attribute(mesh.attributes[".corner_edge"]), len(vertices)
@@ -38,7 +37,7 @@ def _next_in_fan(mesh: Any) -> Array:
     return np.where(vertices[across] != vertices, following[across], count)
 
 
-def of_closed_fans(mesh: Any) -> Array:
+def of_closed_fans(mesh: Mesh) -> Array:
     """A custom normal in a closed smooth fan is stored relative to the fan's lowest corner."""
     count = len(mesh.loops)
     ahead, lowest = np.append(_next_in_fan(mesh), count), np.arange(count + 1)
@@ -53,7 +52,7 @@ def of_closed_fans(mesh: Any) -> Array:
     return _distinct(faces[lowest[counts]], faces[counts])
 
 
-def of_vertices(mesh: Any) -> Array:
+def of_vertices(mesh: Mesh) -> Array:
     """For fans that only a modifier closes, as Mirror does."""
     vertices, faces = arrays.corner_vertices(mesh), _faces(mesh)
     _, first, places = np.unique(vertices, return_index=True, return_inverse=True)
@@ -68,7 +67,7 @@ def round_vertices(vertices: Array, faces: Array, is_pinned: Array) -> Array:
     return _distinct(faces[corners[:-1][same]], faces[corners[1:][same]])
 
 
-def at_uv_seams(mesh: Any) -> Array:
+def at_uv_seams(mesh: Mesh) -> Array:
     """A modifier that reads a texture by UV takes a vertex's UV from its first face."""
     vertices, is_seam = arrays.corner_vertices(mesh), np.zeros(len(mesh.vertices), bool)
     for layer in mesh.uv_layers:
@@ -79,7 +78,7 @@ def at_uv_seams(mesh: Any) -> Array:
     return round_vertices(vertices, _faces(mesh), is_seam)
 
 
-def has_twin_faces(mesh: Any) -> bool:
+def has_twin_faces(mesh: Mesh) -> bool:
     """Whether two faces have the same vertices. No order of them keeps which one is exported."""
     labels = np.random.default_rng(0).integers(2**64, size=len(mesh.vertices), dtype=np.uint64)
     corners = labels.take(arrays.corner_vertices(mesh))

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from bpy.types import Modifier, Node
+
 from ..meshes.materials import nodes_in
 from .animation import animated_paths
 from .rules import Rule
@@ -42,7 +44,7 @@ INDEX_NODES = {
 }  # fmt: skip
 
 
-def is_active(modifier: Any) -> bool:
+def is_active(modifier: Modifier) -> bool:
     return bool(modifier.show_viewport or modifier.show_render)
 
 
@@ -60,7 +62,7 @@ def is_idle(modifier: Any) -> bool:
     return (keeps_all or not is_active(modifier)) and not _is_animated(modifier)
 
 
-def reads_texture_by_uv(modifier: Any) -> bool:
+def reads_texture_by_uv(modifier: Modifier) -> bool:
     return any(
         getattr(modifier, texture, None) and getattr(modifier, mapping, None) == "UV"
         for texture, mapping in (
@@ -94,16 +96,16 @@ def is_order_blind(modifier: Any) -> bool:
     return modifier.type in BUILDING or is_plain(modifier)
 
 
-def keeps_face_order(modifier: Any) -> bool:
+def keeps_face_order(modifier: Modifier) -> bool:
     return is_plain(modifier) or modifier.type in ADJUSTING | APPENDING or is_idle(modifier)
 
 
-def keeps_vertex_numbers(modifier: Any) -> bool:
+def keeps_vertex_numbers(modifier: Modifier) -> bool:
     """Whether its vertices are numbered the same for any order of faces."""
     return keeps_face_order(modifier) or modifier.type in ("TRIANGULATE", "WELD", "MASK")
 
 
-def _numbers_faces(node: Any) -> bool:
+def _numbers_faces(node: Node) -> bool:
     on_faces = getattr(node, "domain", "") in ("FACE", "CORNER")
     is_plain_node = node.bl_idname in PLAIN_NODES
     return (on_faces and not is_plain_node) or any(

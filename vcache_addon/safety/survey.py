@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import bpy
+from bpy.types import ID, Mesh, Modifier, Object
 
 from ...core.planning.draws import Limit
 from ..meshes.marks import mark_of
@@ -18,7 +19,7 @@ from .rules import Rule, Tie
 
 class Verdict(NamedTuple):
     ties: list[Tie]
-    to_compare: list[Any]  # objects whose evaluated result no rule can vouch for
+    to_compare: list[Object]  # objects whose evaluated result no rule can vouch for
 
     @property
     def limit(self) -> Limit:
@@ -33,7 +34,7 @@ def _label(modifier: Any) -> str:
     return f"{modifier.name} on {modifier.id_data.name}"
 
 
-def _renumbers(obj: Any, until: Any = None) -> bool:
+def _renumbers(obj: Object, until: Any = None) -> bool:
     """Whether face order decides vertex numbers by the time the stack reaches `until`."""
     for modifier in obj.modifiers:
         if modifier == until:
@@ -43,12 +44,12 @@ def _renumbers(obj: Any, until: Any = None) -> bool:
     return False
 
 
-def _vertex_tie(rule: Rule, thing: str, obj: Any, until: Any = None) -> Tie:
+def _vertex_tie(rule: Rule, thing: str, obj: Object, until: Any = None) -> Tie:
     escalates = rule.value.limit == Limit.FACES and _renumbers(obj, until)
     return Tie(Rule.REBUILT if escalates else rule, thing)
 
 
-def is_fixed(block: Any) -> bool:
+def is_fixed(block: ID) -> bool:
     """Changes to these succeed, and are gone when the file is opened again."""
     return bool(block.library or block.override_library)
 
@@ -75,11 +76,11 @@ class Survey:
         for mesh, tie in animation_ties():
             self._ties[mesh].append(tie)
 
-    def add(self, mesh: Any, tie: Tie) -> None:
+    def add(self, mesh: Mesh, tie: Tie) -> None:
         """A tie that the file itself does not show."""
         self._ties[mesh].append(tie)
 
-    def _note_modifier(self, modifier: Any) -> None:
+    def _note_modifier(self, modifier: Modifier) -> None:
         if not modifiers.is_order_blind(modifier) and not (
             modifier.type != "NODES" and modifiers.is_idle(modifier)
         ):
@@ -88,7 +89,7 @@ class Survey:
             if obj and obj.type == "MESH":
                 self._ties[obj.data].append(_vertex_tie(rule, _label(modifier), obj, modifier))
 
-    def _materials_using(self, obj: Any, node: str, output: str) -> Iterator[Any]:
+    def _materials_using(self, obj: Object, node: str, output: str) -> Iterator[Any]:
         for material in filter(None, slot_materials(obj)):
             if material not in self._outputs:
                 links = {
@@ -98,11 +99,11 @@ class Survey:
             if (node, output) in self._outputs[material]:
                 yield material
 
-    def vertex_children(self, mesh: Any) -> list[Any]:
+    def vertex_children(self, mesh: Mesh) -> list[Any]:
         children = (child for user in self.users[mesh] for child in self.children[user])
         return [child for child in children if child.parent_type in ("VERTEX", "VERTEX_3")]
 
-    def hooks(self, mesh: Any) -> list[Any]:
+    def hooks(self, mesh: Mesh) -> list[Any]:
         stack = (modifier for user in self.users[mesh] for modifier in user.modifiers)
         return [each for each in stack if each.type == "HOOK" and len(each.vertex_indices)]
 
@@ -130,7 +131,7 @@ class Survey:
         kinds: Any = {"OBJECT", "COLLECTION", "NODETREE"}
         return bpy.data.user_map(key_types=kinds, value_types=kinds)
 
-    def _readers(self, mesh: Any) -> list[Any]:
+    def _readers(self, mesh: Mesh) -> list[Any]:
         """The objects with an uncertain modifier that the mesh reaches, by any path."""
         if not self._uncertain:
             return []
@@ -141,7 +142,7 @@ class Survey:
             waiting += found
         return sorted(reached & self._uncertain, key=lambda obj: obj.name_full)
 
-    def verdict(self, mesh: Any) -> Verdict:
+    def verdict(self, mesh: Mesh) -> Verdict:
         ties, to_compare = [*self._own_ties(mesh), *self._ties[mesh]], self._readers(mesh)
         for reader in to_compare:
             is_hair = reader.type == "CURVES" and reader.data.surface in self.users[mesh]
@@ -159,14 +160,14 @@ class Survey:
         to_compare += [child for child in self.vertex_children(mesh) if child.parent in to_compare]
         return Verdict(ties, list(dict.fromkeys(to_compare)))
 
-    def may_bend(self, mesh: Any) -> bool:
+    def may_bend(self, mesh: Mesh) -> bool:
         """Here or in a game. Without an object, nothing is known of how it will be used."""
         users = self.users[mesh]
         return bool(
             mesh.shape_keys or not users or any(obj.vertex_groups or obj.modifiers for obj in users)
         )
 
-    def triangulation_obstacle(self, mesh: Any, verdict: Verdict) -> str | None:
+    def triangulation_obstacle(self, mesh: Mesh, verdict: Verdict) -> str | None:
         """What would look different if the mesh's faces were triangles."""
         if is_relative(mesh) and self.may_bend(mesh):
             return "its custom normals when it bends"

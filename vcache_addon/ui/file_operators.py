@@ -5,6 +5,7 @@ from typing import Any
 
 import bpy
 from bpy.props import EnumProperty, StringProperty
+from bpy.types import Context
 from bpy_extras.io_utils import ExportHelper
 
 from ...core.formats.publishing import Destination
@@ -40,10 +41,10 @@ class WM_OT_vcache_save_report(bpy.types.Operator, ExportHelper):  # type: ignor
         return f".{self.format.lower()}"
 
     @classmethod
-    def poll(cls, _context: Any) -> bool:
+    def poll(cls, _context: Context) -> bool:
         return len(results.stored().rows) > 0
 
-    def check(self, _context: Any) -> Any:
+    def check(self, _context: Context) -> Any:
         path = Path(self.properties.filepath)
         if not path.name or path.suffix == self.filename_ext:
             return False
@@ -51,7 +52,7 @@ class WM_OT_vcache_save_report(bpy.types.Operator, ExportHelper):  # type: ignor
         self.properties.filepath = f"{stem}{self.filename_ext}"
         return True
 
-    def execute(self, _context: Any) -> Any:
+    def execute(self, _context: Context) -> Any:
         path = Path(bpy.path.abspath(self.properties.filepath))
         path = path if path.suffix.lower() in FORMS else Path(f"{path}{self.filename_ext}")
         try:

@@ -4,6 +4,7 @@ from typing import Any
 
 import bpy
 from bpy.props import FloatProperty, IntProperty
+from bpy.types import Context
 from bpy_extras.object_utils import object_data_add
 
 from ...core.planning.options import MOST_GRID_QUADS, Options, gather
@@ -42,17 +43,17 @@ class MESH_OT_vcache_grid_add(bpy.types.Operator):
     }
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return bool(context.mode == "OBJECT")
 
-    def draw(self, _context: Any) -> None:
+    def draw(self, _context: Context) -> None:
         layout: Any = self.layout
         layout.use_property_split = True
         for name in "width", "height", "size":
             layout.prop(self, name)
         draw_ordering(layout, self)
 
-    def execute(self, context: Any) -> Any:
+    def execute(self, context: Context) -> Any:
         chosen: Any = self.properties
         object_data_add(
             context, grid_mesh(chosen.width, chosen.height, chosen.size, gather(Options, self))

@@ -4,6 +4,7 @@ from typing import Any
 
 import bpy
 from bpy.props import EnumProperty
+from bpy.types import Context, UILayout
 
 from .widgets import is_narrow
 
@@ -30,7 +31,14 @@ class VCACHE_UL_meshes(bpy.types.UIList):
     )
 
     def draw_item(  # type: ignore[override]
-        self, context: Any, layout: Any, _data: Any, item: Any, _icon: int, _owner: Any, _name: str
+        self,
+        context: Context,
+        layout: Any,
+        _data: Any,
+        item: Any,
+        _icon: int,
+        _owner: Any,
+        _name: str,
     ) -> None:
         row = layout.row(align=True)
         row.active = not item.stale
@@ -46,13 +54,13 @@ class VCACHE_UL_meshes(bpy.types.UIList):
             acmr = "" if is_narrow(context) else f"{item.acmr:.2f}   "
             numbers.label(text=f"{acmr}{item.saving:.0%}")
 
-    def draw_filter(self, _context: Any, layout: Any) -> None:
+    def draw_filter(self, _context: Context, layout: UILayout) -> None:
         layout.prop(self, "filter_name", text="", icon="VIEWZOOM")
         row = layout.row(align=True)
         row.prop(self, "sort_by", text="")
         row.prop(self, "use_filter_sort_reverse", text="", icon="SORT_DESC")
 
-    def filter_items(self, _context: Any, data: Any, name: Any) -> Any:
+    def filter_items(self, _context: Context, data: Any, name: Any) -> Any:
         rows, helper = getattr(data, name), bpy.types.UI_UL_list
         flags = helper.filter_items_by_name(
             self.filter_name, self.bitflag_filter_item, rows, "name"

@@ -9,6 +9,7 @@ import blf
 import bpy
 import gpu
 from bpy.app.handlers import persistent
+from bpy.types import Depsgraph, Scene
 from gpu_extras.batch import batch_for_shader
 
 from ...core.planning.options import Options, gather
@@ -186,7 +187,7 @@ def refresh(*_: Any) -> None:
 
 
 @persistent  # type: ignore[untyped-decorator]
-def forget_changed(_scene: Any, depsgraph: Any) -> None:
+def forget_changed(_scene: Scene, depsgraph: Depsgraph) -> None:
     for update in depsgraph.updates if _State.handles else []:
         if update.is_updated_geometry and isinstance(update.id, bpy.types.Object):
             _State.changed.add(update.id.original.session_uid)  # type: ignore[union-attr]

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 import bpy
-from bpy.types import UILayout
+from bpy.types import Context, UILayout
 
 from ... import core
 from ...core.planning.options import INDEX_FORMS
@@ -35,7 +35,7 @@ def _active_mesh() -> MeshReport | None:
     return results.unpacked(row.report) if row else None
 
 
-def _draw_target_warning(layout: UILayout, context: Any, settings: Any) -> None:
+def _draw_target_warning(layout: UILayout, context: Context, settings: Any) -> None:
     if settings.target == "SIZE":
         paragraph(layout, context, "Smaller files, but more vertex work.", "INFO")
     elif settings.target not in ("UNIVERSAL", "MOBILE"):
@@ -46,7 +46,7 @@ class _Panel:
     bl_space_type: Any = "VIEW_3D"
     bl_region_type: Any = "UI"
     bl_category = "Vertex Cache"
-    layout: Any
+    layout: UILayout
 
 
 class _MeshPanel(_Panel):
@@ -56,7 +56,7 @@ class _MeshPanel(_Panel):
     bl_options: Any = {"DEFAULT_CLOSED"}
 
     @classmethod
-    def poll(cls, _context: Any) -> bool:
+    def poll(cls, _context: Context) -> bool:
         return bool((mesh := _active_mesh()) and mesh.after)
 
     def draw(self, context: Any) -> None:
@@ -106,7 +106,7 @@ class VIEW3D_PT_vcache_help(_Panel, bpy.types.Panel):
     bl_parent_id = "VIEW3D_PT_vcache"
     bl_options = {"DEFAULT_CLOSED"}
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         for icon, text in WHERE_IT_HELPS:
             paragraph(self.layout.box(), context, text, icon)
 
@@ -137,13 +137,13 @@ class VIEW3D_PT_vcache_results(_Panel, bpy.types.Panel):
     bl_label = "Results"
 
     @classmethod
-    def poll(cls, _context: Any) -> bool:
+    def poll(cls, _context: Context) -> bool:
         return len(results.stored().rows) > 0
 
-    def draw_header_preset(self, _context: Any) -> None:
+    def draw_header_preset(self, _context: Context) -> None:
         self.layout.operator("wm.vcache_save_report", text="Save")
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout, stored = self.layout, results.stored()
         everything, box = results.unpacked(stored.total), layout.box()
         if stored.stale:
@@ -174,7 +174,7 @@ class VIEW3D_PT_vcache_results(_Panel, bpy.types.Panel):
                 paragraph(box, context, line)
 
 
-def _draw_table(layout: UILayout, context: Any, rows: dict[str, tuple[float, float]]) -> None:
+def _draw_table(layout: UILayout, context: Context, rows: dict[str, tuple[float, float]]) -> None:
     """Old and new values as bars. In a narrow sidebar, as text, which needs less room."""
     column, top = layout.column(align=True), max(map(max, rows.values()))
     column.scale_y = 0.8

@@ -3,6 +3,7 @@
 from typing import Any
 
 import blf
+from bpy.types import UILayout
 
 MARGINS = 76  # of a box in a panel, with the tabs, in unscaled pixels
 
@@ -38,7 +39,7 @@ def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE") -> None:
         column.label(text=line, icon=icon if number == 0 else "NONE", translate=False)
 
 
-def figure(layout: Any, label: str, value: str) -> None:
+def figure(layout: UILayout, label: str, value: str) -> None:
     row = layout.row()
     row.label(text=label)
     right = row.row()
