@@ -104,6 +104,7 @@ def test_the_measure_button_compares_with_the_order_before_the_click_and_changes
     blocks = set(bpy.data.user_map())
     if bpy.ops.wm.vcache_measure() != {"FINISHED"}:
         pytest.skip("there is no GPU driver")
+    bpy.ops.wm.vcache_measure()  # a second time works too
     old, new = (reports()["Asset"][side]["measured"] for side in ("before", "after"))
     assert (
         new["vertex_runs"] < 0.7 * old["vertex_runs"] and "Vertex shader runs" in results().measured

@@ -1,7 +1,7 @@
 """Measure on This GPU: draws two orders off screen, and counts."""
 
+import functools
 import time
-from contextlib import suppress
 from typing import Any
 
 import gpu
@@ -34,6 +34,15 @@ def _views(draws: list[Buffers]) -> list[Any]:
     return views
 
 
+@functools.cache
+def _vertex_counter() -> VertexCounter | None:
+    """One for good: a second one counts nothing once the first has been freed."""
+    try:
+        return VertexCounter()
+    except Exception:  # the gpu module raises no narrower kind
+        return None
+
+
 class ThisGpu:
     """The `Gpu` of core/reports/building.py."""
 
@@ -42,9 +51,7 @@ class ThisGpu:
             raise ValueError("Blender found no GPU driver")
         self.name = gpu.platform.renderer_get()
         self._fragments = FragmentCounter(PIXELS, PIXELS)
-        self._vertices = None
-        with suppress(Exception):  # the gpu module raises no narrower kind
-            self._vertices = VertexCounter()
+        self._vertices = _vertex_counter()
 
     def _milliseconds(self, batches: list[Any], views: list[Any]) -> float:
         start = time.perf_counter()

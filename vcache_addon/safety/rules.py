@@ -100,7 +100,7 @@ class Rule(Enum):
     )
     REBUILT = _Rule(
         Limit.NEVER,
-        "Something that needs vertex numbers, below a modifier that makes new ones",
+        "Any of the Faces only things, below a modifier such as Subdivision",
         "{} depends on vertex numbers that an earlier modifier makes from the faces",
         "Use the glTF export option",
     )
