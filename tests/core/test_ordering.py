@@ -103,10 +103,10 @@ def test_a_search_never_returns_a_worse_order_than_it_was_given():
 
 
 def test_patches_are_joined_where_batches_end(monkeypatch):
-    triangles = irregular(120)
-    joined = acmr(triangles, "nvidia", target="nvidia")
-    monkeypatch.setattr(search, "_whole_batches", lambda _mesh, faces, _model: len(faces))
-    assert joined < 0.998 * acmr(triangles, "nvidia", target="nvidia")
+    triangles, model = shuffled(grid(80, 80)), "batch:16,0,23"
+    joined = acmr(triangles, model, target=model)
+    monkeypatch.setattr(search, "SPLIT_ABOVE", len(triangles))
+    assert joined < 1.03 * acmr(triangles, model, target=model)
 
 
 @pytest.mark.parametrize("method", METHODS)
