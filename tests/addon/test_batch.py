@@ -135,6 +135,7 @@ def test_a_full_disk_leaves_the_old_file_whole(tmp_path, unpacked, form):
     before = {path: path.read_bytes() for path in tmp_path.glob("out/*")}
     result = script(unpacked, *words, preexec_fn=small_disk)
     assert result.returncode == 1 and "a.blend" in result.stderr
+    assert form not in ("obj", "ply") or "File too large" in result.stderr  # and not a parse error
     assert {path: path.read_bytes() for path in tmp_path.glob("out/*")} == before
 
 

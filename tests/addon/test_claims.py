@@ -81,11 +81,13 @@ def llvmpipe_runs(indices):
 def test_measure_gives_the_drivers_own_count(tmp_path, unpacked):  # noqa: F811
     hills(size=40)
     (primitive,) = export(tmp_path / "a.glb")
+    export(tmp_path / "b.glb")
     command = [
         sys.executable,
         unpacked / "batch.py",
         "analyze",
         "a.glb",
+        "b.glb",
         "--measure",
         "--report=r.json",
     ]
@@ -93,7 +95,7 @@ def test_measure_gives_the_drivers_own_count(tmp_path, unpacked):  # noqa: F811
     if "llvmpipe" not in said:
         assert "Measured on" in said or "no GPU driver" in said
         pytest.skip("Mesa's llvmpipe is not the driver here")
-    old, new = (meshes_in(tmp_path / "r.json")[0][side]["measured"] for side in ("before", "after"))
+    old, new = (meshes_in(tmp_path / "r.json")[1][side]["measured"] for side in ("before", "after"))
     assert old["vertex_runs"] == llvmpipe_runs(primitive.indices.ravel()) > 2 * new["vertex_runs"]
     assert min(old["fragments"], new["fragments"]) > 10_000 and "Choose the target" in said
 
@@ -104,7 +106,6 @@ def test_the_measure_button_compares_with_the_order_before_the_click_and_changes
     blocks = set(bpy.data.user_map())
     if bpy.ops.wm.vcache_measure() != {"FINISHED"}:
         pytest.skip("there is no GPU driver")
-    bpy.ops.wm.vcache_measure()  # a second time works too
     old, new = (reports()["Asset"][side]["measured"] for side in ("before", "after"))
     assert (
         new["vertex_runs"] < 0.7 * old["vertex_runs"] and "Vertex shader runs" in results().measured

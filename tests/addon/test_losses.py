@@ -4,6 +4,7 @@ import bpy
 import numpy as np
 import pytest
 from gltf_files import export
+from installed import module
 from scenes import (
     add_keys,
     bend_normals,
@@ -40,7 +41,9 @@ def evaluated(obj):
 
 @pytest.mark.parametrize("method", ["FAST", "BALANCED"])
 @pytest.mark.parametrize("bend", [add_keys, lambda obj: armature(obj, None)], ids=["keys", "bones"])
-def test_custom_normals_are_exact_when_the_mesh_bends(bend, method):
+def test_custom_normals_are_exact_when_the_mesh_bends(bend, method, monkeypatch):
+    """The search itself keeps them, so no repair is needed."""
+    monkeypatch.delattr(module("core.planning.planner").Planner, "amended")
     obj = hills(size=16)
     bend_normals(obj.data)
     bend(obj)

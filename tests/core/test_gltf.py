@@ -145,15 +145,17 @@ def test_an_opaque_primitive_gains_though_a_blended_one_shares_its_indices(tmp_p
 
 @pytest.mark.parametrize("method", ["fast", "balanced"])
 def test_triangles_on_the_same_positions_keep_their_relative_order(tmp_path, method):
+    def on_top(file):
+        corners = file.indices().reshape(-1, 3)
+        sheets = file.read(file.primitives[0]["attributes"]["_SHEET"])[corners[:, 0], 0]
+        return dict(zip(map(bytes, file.positions()[corners]), sheets, strict=True))
+
     gltf, (points, triangles) = Gltf(), sheet()
-    layers = np.concatenate([triangles, triangles[:80] + 121])
-    primitive = gltf.add_mesh(np.concatenate([points, points]), layers)
-    primitive["attributes"]["_LAYER"] = gltf.add(np.arange(242) // 121)
+    both = np.random.default_rng(0).permutation(np.concatenate([triangles, triangles[:80] + 121]))
+    primitive = gltf.add_mesh(np.concatenate([points, points]), both)
+    primitive["attributes"]["_SHEET"] = gltf.add(np.arange(242) // 121)
     new, _ = optimized(gltf, tmp_path, method=method)
-    corners = new.indices().reshape(-1, 3)
-    tops = new.read(new.primitives[0]["attributes"]["_LAYER"])[corners[:, 0], 0]
-    last = {new.positions()[each].tobytes(): top for each, top in zip(corners, tops, strict=True)}
-    assert sum(last.values()) == 80 and acmr(corners) < 1.4
+    assert on_top(new) == on_top(gltf) and acmr(new.indices()) < 0.7 * acmr(both)
 
 
 def test_an_extension_that_may_count_on_order_holds_only_its_primitive(tmp_path):
