@@ -1,5 +1,6 @@
 """Alpha-blended faces keep their order."""
 
+import bpy
 import pytest
 from gltf_files import export
 from installed import module
@@ -89,3 +90,63 @@ def test_a_blended_material_on_another_user_of_the_mesh_counts():
     centers = [face.center[:] for face in obj.data.polygons]
     click(obj)
     assert [face.center[:] for face in obj.data.polygons] == centers
+
+
+def through(tree, kind, *sources):
+    node = tree.nodes.new(kind)
+    for source, socket in zip(sources, node.inputs, strict=False):
+        tree.links.new(source, socket)
+    return node.outputs[0] if node.outputs else None
+
+
+def behind_shader_to_rgb(tree, shader):
+    shader.inputs["Alpha"].default_value = 0.5
+    color = through(tree, "ShaderNodeShaderToRGB", shader.outputs[0])
+    tree.links.new(color, tree.nodes["Material Output"].inputs[0])
+
+
+def added_to_transparent(tree, shader):
+    clear = through(tree, "ShaderNodeBsdfTransparent")
+    added = through(tree, "ShaderNodeAddShader", shader.outputs[0], clear)
+    tree.links.new(added, tree.nodes["Material Output"].inputs[0])
+
+
+def output_in_a_group(tree, _shader):
+    group = bpy.data.node_groups.new("Inside", "ShaderNodeTree")
+    glass = through(group, "ShaderNodeBsdfPrincipled")
+    glass.node.inputs["Alpha"].default_value = 0.5
+    through(group, "ShaderNodeOutputMaterial", glass)
+    tree.nodes.clear()
+    tree.nodes.new("ShaderNodeGroup").node_tree = group
+
+
+def muted_cutoff(tree, shader):
+    rounded = math(tree, "ROUND", texture(tree))
+    tree.links.new(rounded, shader.inputs["Alpha"])
+    rounded.node.mute = True
+
+
+def animated_alpha(_tree, shader):
+    shader.inputs["Alpha"].keyframe_insert("default_value", frame=1)
+
+
+def render_method(_tree, _shader):
+    bpy.data.materials["Tested"].surface_render_method = "BLENDED"
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        behind_shader_to_rgb,
+        added_to_transparent,
+        output_in_a_group,
+        muted_cutoff,
+        animated_alpha,
+        render_method,
+    ],
+)
+def test_in_doubt_a_material_is_blended(build):
+    tested, is_blended = material("Tested"), module("vcache_addon.safety.blending").is_blended
+    assert not is_blended(tested)
+    build(tested.node_tree, tested.node_tree.nodes["Principled BSDF"])
+    assert is_blended(tested)
