@@ -28,8 +28,9 @@ INLINE bool fill_adjacency(Adjacency adjacency, const Mesh *mesh, Watch *watch) 
     }
     for (uint32_t v = 0; v < mesh->vertex_count; v++) next[v + 1] += next[v];
     for (uint32_t face = 0; face < mesh->face_count; face++) {
-        for (uint32_t i = first_index(mesh, face), end = first_index(mesh, face + 1); i < end; i++)
-            adjacency.faces[next[mesh->indices[i]]++] = face;
+        const uint32_t *indices = mesh->indices + first_index(mesh, face);
+        for (uint32_t i = 0, count = indices_in(mesh, face); i < count; i++)
+            adjacency.faces[next[indices[i]]++] = face;
         if (face % STRETCH == 0 && !carry_on(watch, 0)) return false;
     }
     return true;
