@@ -15,8 +15,8 @@ Random = np.random.Generator
 class Sample(NamedTuple):
     name: str
     triangles: Array
-    faces: Array | None = None
-    positions: Array | None = None  # the polygon of each triangle, where they are not all loose
+    faces: Array | None = None  # the polygon of each triangle, where they are not all loose
+    positions: Array | None = None
 
 
 def _sphere(random: Random, points: int, jitter: float) -> tuple[Array, Array]:

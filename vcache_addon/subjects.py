@@ -21,10 +21,8 @@ from .meshes.reading import MeshDraws, evaluated_mesh, read_draws, skin_bytes, v
 from .safety import first_faces, modifiers
 from .safety.appearance import evaluating
 from .safety.blending import Blending
-from .safety.rules import Rule, Tie
+from .safety.rules import MARK_RULES, Rule, Tie
 from .safety.survey import Survey, is_fixed
-
-MARK_RULES = {Limit.FACES: Rule.MARKED_FACES, Limit.NEVER: Rule.MARKED_NEVER}
 
 
 @dataclass(eq=False)

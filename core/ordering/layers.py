@@ -22,7 +22,7 @@ PATCHES = 2500
 # nothing to cut, but on a faceted mesh a small tie there keeps noise out of the layers.
 CUT_INSIDE, CUT_AT_BORDER, CUT_AT_SEAM = 0.25, 0.6, 0.03
 FACETED = 1.4  # vertices for each triangle
-WAIT = 3  # in edges: the price of drawing a face before one that it waits for
+WAIT = 3  # in misses: the price of drawing a face before one that it waits for
 SETTLING = 8  # sweeps without heat
 SWEEPS, HEAT, PART_SWEEPS = 40, 3.0, 6
 

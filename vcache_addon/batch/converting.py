@@ -35,7 +35,8 @@ class Conversion:
     def __init__(
         self, source: Path, output: Path, in_scope: Callable[[], list[Any]], has_normals: bool
     ) -> None:
-        self.source, self.in_scope, self.has_normals = source, in_scope, has_normals
+        self.in_scope, self.has_normals = in_scope, has_normals
+        self.source_document = losses.document_of(source)
         self.form = format_of(output)
         self.is_gltf = self.form in ("glb", "gltf")
         self._folder = tempfile.TemporaryDirectory(prefix="vcache-")
@@ -53,7 +54,8 @@ class Conversion:
         return [each for each in self.in_scope() if isinstance(each, bpy.types.Object)]
 
     def _export(self) -> None:
-        exchange.export_file(self.draft, self.has_normals, losses.copyright_of(self.source))
+        copyright_line = str(self.source_document.get("asset", {}).get("copyright", ""))
+        exchange.export_file(self.draft, self.has_normals, copyright_line)
 
     def _exported_gltf(self, options: Options) -> Model:
         inside, held = {obj.data for obj in self._objects()}, {}
@@ -92,5 +94,6 @@ class Conversion:
             meshes = optimize(self._read_scene(planner.options), planner, reporter)
             notes = self.write_as_it_is(destination)
             report = FileReport("", str(destination.path), notes=notes, meshes=meshes)
-        report.notes += self.notes + losses.of_extensions(self.source, self.draft)
+        report.notes += self.notes
+        report.notes += losses.of_extensions(self.source_document, losses.document_of(self.draft))
         return report

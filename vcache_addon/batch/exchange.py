@@ -17,7 +17,6 @@ from ..meshes import arrays
 from ..meshes.marks import mark_of
 from .losses import missing_images
 
-NO_NORMALS = "The file has no normals, so its vertices count as shared."
 PROBE_BYTES = 1 << 16
 ADD_ONS = {
     "glb": "io_scene_gltf2",

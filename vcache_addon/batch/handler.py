@@ -43,29 +43,31 @@ def _items(scope: str) -> list[Any]:
     return [*bpy.data.objects, *(mesh for mesh in bpy.data.meshes if mesh.users)]
 
 
-def _load(path: Path, is_open: bool) -> list[str]:
-    """Returns notes."""
+def _load(path: Path, is_open: bool) -> tuple[bool, list[str]]:
+    """Returns whether the file has normals, and notes."""
     register_mark()
     if format_of(path) != "blend":
-        return [] if exchange.import_file(path) else [exchange.NO_NORMALS]
+        if exchange.import_file(path):
+            return True, []
+        return False, ["The file has no normals, so its vertices count as shared."]
     if not is_open:
         blend_files.open_blend(path)
-    versions = blend_files.newer_than_us(bpy.data.version)
-    return [f"Data that this Blender does not know is not read: {versions}."] if versions else []
+    if versions := blend_files.newer_than_us(bpy.data.version):
+        return True, [f"Data that this Blender does not know is not read: {versions}."]
+    return True, []
 
 
-def _conversion(job: Job, arguments: Namespace, notes: list[str]) -> Conversion | None:
+def _conversion(job: Job, arguments: Namespace, has_normals: bool) -> Conversion | None:
     if not job.output or format_of(job.output) in ("blend", "buffers"):
         return None
-    has_normals = exchange.NO_NORMALS not in notes
     return Conversion(job.input, job.output, lambda: _items(arguments.scope), has_normals)
 
 
 def survey(job: Job, arguments: Namespace) -> Findings:
     options = gather(Options, arguments)
     with quiet():
-        notes = _load(job.input, is_open=False)
-        if conversion := _conversion(job, arguments, notes):
+        has_normals, _ = _load(job.input, is_open=False)
+        if conversion := _conversion(job, arguments, has_normals):
             with conversion:
                 return Findings(conversion.pieces(options))
         if job.output and format_of(job.output) == "buffers":
@@ -115,8 +117,8 @@ def process(
     job: Job, arguments: Namespace, shared: Shared, planner: Planner, reporter: Reporter
 ) -> FileReport:
     with quiet():
-        notes = _load(job.input, is_open=not arguments.inputs)
-        if job.destination and (conversion := _conversion(job, arguments, notes)):
+        has_normals, notes = _load(job.input, is_open=not arguments.inputs)
+        if job.destination and (conversion := _conversion(job, arguments, has_normals)):
             with conversion:
                 report = conversion.write(job.destination, planner, reporter)
         elif job.destination and format_of(job.destination.path) == "buffers":

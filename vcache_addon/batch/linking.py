@@ -53,10 +53,8 @@ def ties_outward(survey: Survey) -> Iterator[LinkedTie]:
 
 def add_ties_inward(survey: Survey, path: Path, ties: list[LinkedTie]) -> None:
     """What in other files depends on the meshes of the open one."""
-    meshes, library = (
-        {mesh.name: mesh for mesh in bpy.data.meshes if not mesh.library},
-        folded(path),
-    )
+    meshes = {mesh.name: mesh for mesh in bpy.data.meshes if not mesh.library}
+    library = folded(path)
     for tie in ties:
         if tie.library == library and tie.mesh in meshes:
             rule = Rule.VERTICES_ELSEWHERE if tie.limit == Limit.FACES else Rule.FACES_ELSEWHERE

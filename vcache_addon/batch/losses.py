@@ -57,14 +57,11 @@ def of_scene(form: str) -> list[str]:
     return notes + [f"As .{form} it loses {'; '.join(lost)}."] * bool(lost)
 
 
-def _document(path: Path) -> dict[str, Any]:
+def document_of(path: Path) -> dict[str, Any]:
+    """The JSON of a glTF file. Any other file has none."""
     return Container(path).json if format_of(path) in GLTF_FORMATS and path.is_file() else {}
 
 
-def copyright_of(path: Path) -> str:
-    return str(_document(path).get("asset", {}).get("copyright", ""))
-
-
-def of_extensions(source: Path, output: Path) -> list[str]:
-    had, has = ({*_document(path).get("extensionsUsed", ())} for path in (source, output))
+def of_extensions(source: dict[str, Any], output: dict[str, Any]) -> list[str]:
+    had, has = ({*document.get("extensionsUsed", ())} for document in (source, output))
     return [f"It loses the extensions {', '.join(sorted(had - has))}."] * bool(had - has)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-from bpy.types import Mesh, Object
+from bpy.types import Object
 
 from ...core.cli.direct import beside, optimize_model
 from ...core.cli.steps import one_line
@@ -49,7 +49,8 @@ class ExportHook:
         self.settings = getattr(bpy.context.scene, "vcache", None)
         self.hints = Hints({}, set())
 
-    def _hold(self, mesh: Mesh, data: Any) -> None:
+    def _hold(self, mesh: Any, data: Any) -> None:
+        """`mesh` is the exporter's, and `data` Blender's."""
         mark = mark_of(data)
         if mark > self.hints.held.get(mesh.name, (Limit.FULL,))[0]:
             self.hints.held[mesh.name] = mark, MARKS[mark]

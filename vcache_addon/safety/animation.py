@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import bpy
-from bpy.types import Mesh, Object
+from bpy.types import Mesh
 
 from .rules import Rule, Tie
 
@@ -32,7 +32,7 @@ def _strip_actions(strips: Any) -> Iterator[Any]:
         yield from _strip_actions(strip.strips)
 
 
-def animated_paths(owner: Object) -> set[str]:
+def animated_paths(owner: Any) -> set[str]:
     """What its actions and drivers change."""
     if not (data := owner.animation_data):
         return set()

@@ -17,7 +17,7 @@ Appearance = list[Table]
 
 
 @contextmanager
-def _set(owner: Object, name: str, value: Any) -> Iterator[None]:
+def _set(owner: Object | Modifier, name: str, value: Any) -> Iterator[None]:
     old = getattr(owner, name)
     setattr(owner, name, value)
     try:

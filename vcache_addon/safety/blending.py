@@ -12,6 +12,7 @@ from ..meshes.arrays import face_materials
 from ..meshes.materials import in_slot, slot_materials
 from .animation import animated_paths
 from .modifiers import may_set_materials
+from .users import with_all_users
 
 MOST_DEPTH = 64  # of node groups
 VARIANTS = "gltf2_variant_mesh_data"  # where the glTF add-on keeps them
@@ -138,14 +139,9 @@ class Blending:
     @functools.cached_property
     def _holders(self) -> set[Any]:
         """The meshes and objects that name a blended material anywhere, also in their nodes."""
-        reached: set[Any] = {each for each in bpy.data.materials if self._is_blended(each)}
-        waiting, kinds = list(reached), {"MATERIAL", "NODETREE"}
-        users = bpy.data.user_map(key_types=kinds) if waiting else {}
-        while waiting:
-            found = users.get(waiting.pop(), set()) - reached
-            reached |= found
-            waiting += found
-        return reached
+        blended = [each for each in bpy.data.materials if self._is_blended(each)]
+        kinds: Any = {"MATERIAL", "NODETREE"}
+        return with_all_users(blended, bpy.data.user_map(key_types=kinds) if blended else {})
 
     def in_slots(self, mesh: Mesh, slots: list[list[Any]]) -> frozenset[int]:
         """The mesh's material numbers that are blended in any of those lists of materials."""

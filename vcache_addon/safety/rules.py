@@ -154,6 +154,9 @@ class Rule(Enum):
     )
 
 
+MARK_RULES = {Limit.FACES: Rule.MARKED_FACES, Limit.NEVER: Rule.MARKED_NEVER}
+
+
 class Tie(NamedTuple):
     """A rule that applies to a mesh."""
 

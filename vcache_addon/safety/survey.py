@@ -14,7 +14,8 @@ from ..meshes.materials import nodes_in, slot_materials
 from ..meshes.normals import is_relative
 from . import modifiers
 from .animation import animation_ties
-from .rules import Rule, Tie
+from .rules import MARK_RULES, Rule, Tie
+from .users import with_all_users
 
 
 class Verdict(NamedTuple):
@@ -114,8 +115,7 @@ class Survey:
         if mesh.is_editmode:
             yield Tie(Rule.IN_EDIT_MODE, mesh.name)
         if (mark := mark_of(mesh)) != Limit.FULL:
-            rule = Rule.MARKED_FACES if mark == Limit.FACES else Rule.MARKED_NEVER
-            yield Tie(rule, "the mesh")
+            yield Tie(MARK_RULES[mark], "the mesh")
         for holder in self.vertex_children(mesh) + [hook.id_data for hook in self.hooks(mesh)]:
             if is_fixed(holder):
                 yield Tie(Rule.FIXED_LINK, holder.name)
@@ -135,11 +135,7 @@ class Survey:
         """The objects with an uncertain modifier that the mesh reaches, by any path."""
         if not self._uncertain:
             return []
-        reached, waiting = set(self.users[mesh]), list(self.users[mesh])
-        while waiting:
-            found = self._used_by.get(waiting.pop(), set()) - reached
-            reached |= found
-            waiting += found
+        reached = with_all_users(self.users[mesh], self._used_by)
         return sorted(reached & self._uncertain, key=lambda obj: obj.name_full)
 
     def verdict(self, mesh: Mesh) -> Verdict:

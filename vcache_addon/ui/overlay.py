@@ -121,10 +121,8 @@ def _draw_meshes() -> None:
     for obj in _shown(context.visible_objects):
         batch = _State.batches.get(obj.session_uid)
         if isinstance(batch, tuple):  # arrays can go to the GPU only while drawing
-            shader, content = (
-                gpu.shader.from_builtin("FLAT_COLOR"),
-                {"pos": batch[0], "color": batch[1]},
-            )
+            shader = gpu.shader.from_builtin("FLAT_COLOR")
+            content = {"pos": batch[0], "color": batch[1]}
             batch = _State.batches[obj.session_uid] = batch_for_shader(shader, "TRIS", content)
         if batch and obj.session_uid not in _State.changed:
             _draw_object(batch, eye.view_matrix @ obj.matrix_world, projection)
