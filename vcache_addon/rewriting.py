@@ -135,7 +135,7 @@ class Rewrite:
         else:
             self._leave_alone()
         cause = f"{changed.name} would look different after its modifiers"
-        way_out = "Use the glTF export option, or apply them first"
+        way_out = "The glTF export option orders it instead; for FBX, apply them first"
         limit = self.plans[0].limit
         self._notes = [[limit_note(s.report.name, limit, cause, way_out)] for s in self.subjects]
 

@@ -91,9 +91,10 @@ def _first_faces(mesh: Any, survey: Survey) -> Array:
     return np.concatenate(pairs)
 
 
-def _rebuilt_note(name: str, modifier: Any) -> str:
+def _rebuilt_note(name: str, modifier: Any, options: Options) -> str:
     verb = "may rebuild" if modifier.type == "NODES" else "rebuilds"
-    way_out = "use Triangulate First" if modifier.type == "TRIANGULATE" else "apply it first"
+    could_triangulate = modifier.type == "TRIANGULATE" and not options.triangulate
+    way_out = "use Triangulate First" if could_triangulate else "apply it first"
     return (
         f"{name}: this order will not reach an export with modifiers, because {modifier.name} "
         f"{verb} the faces. The glTF export option orders the result; for FBX, {way_out}."
@@ -120,7 +121,7 @@ def _read(
     rebuilders = (modifiers.rebuilder(obj, has_polygons and not triangulates) for obj in users)
     if modifier := next(filter(None, rebuilders), None):
         report.rebuilt = True
-        report.notes += [_rebuilt_note(name, modifier)] * is_free
+        report.notes += [_rebuilt_note(name, modifier, options)] * is_free
 
     kept = frozenset[int]()
     if not options.reorder_blended:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from gltf_files import export, read
 from installed import module
-from scenes import asset, click, hills, reports, select, subdivide
+from scenes import asset, bend_normals, click, hills, reports, select, subdivide
 from test_batch import in_own_folder, meshes_in, unpacked  # noqa: F401
 
 
@@ -58,6 +58,17 @@ def test_notes_blame_nothing_that_has_no_effect():
     obj = hills(size=1)
     obj.modifiers.new("Off", "BEVEL").show_viewport = False
     assert click(obj)["notes"] == []
+
+
+def test_notes_ask_for_no_option_that_is_on():
+    held, keyed = hills("Held", 9), hills()
+    held.modifiers.new("Build", "BUILD")
+    bend_normals(keyed.data)
+    keyed.modifiers.new("Triangulate", "TRIANGULATE")
+    click(held, keyed, triangulate=True)
+    notes = " ".join(note for each in reports().values() for note in each["notes"]).lower()
+    assert "export option orders it instead" in notes and "triangulate rebuilds" in notes
+    assert "use the gltf export option" not in notes and "use triangulate first" not in notes
 
 
 def test_the_heat_map_colors_only_what_could_be_avoided():

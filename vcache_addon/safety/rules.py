@@ -15,7 +15,8 @@ class _Rule(NamedTuple):
 
 
 _BEFORE_BINDING = "Optimize before binding"
-_USE_EXPORT = "Use the glTF export option, or apply it first"
+_BY_EXPORT = "The glTF export option orders it instead"  # no request, as it is mostly on already
+_APPLY = f"{_BY_EXPORT}; for FBX, apply it first"
 _UNMARK = "Change Reorder in the Vertex Cache tab"
 
 
@@ -34,7 +35,7 @@ class Rule(Enum):
         "Optimize before baking",
     )
     BY_VERTEX = _Rule(
-        Limit.FACES, "Weld, particles from vertices", "{} depends on their order", _USE_EXPORT
+        Limit.FACES, "Weld, particles from vertices", "{} depends on their order", _APPLY
     )
     VERTEX_PATH = _Rule(
         Limit.FACES,
@@ -64,13 +65,13 @@ class Rule(Enum):
         Limit.FACES,
         "Geometry Nodes that use vertex numbers: Index, Sample Index, Random Value",
         "{} uses their numbers",
-        _USE_EXPORT,
+        _APPLY,
     )
     VERTICES_ELSEWHERE = _Rule(
         Limit.FACES,
         "Any of the above, or a hook or vertex parent, in another file of a batch run",
         "{} depends on their numbers",
-        "Use the glTF export option",
+        _BY_EXPORT,
     )
     MARKED_NEVER = _Rule(Limit.NEVER, "The mark Never", "{} is marked Never", _UNMARK)
     LINKED = _Rule(
@@ -89,32 +90,32 @@ class Rule(Enum):
         Limit.NEVER,
         "Mesh Sequence Cache, Data Transfer by topology, hair, particles from faces, Explode",
         "{} matches faces and vertices by number",
-        _USE_EXPORT,
+        _APPLY,
     )
-    BY_FACE = _Rule(Limit.NEVER, "Build, Decimate", "{} depends on the order of faces", _USE_EXPORT)
+    BY_FACE = _Rule(Limit.NEVER, "Build, Decimate", "{} depends on the order of faces", _APPLY)
     FACE_PATH = _Rule(
         Limit.NEVER,
         "F-curves and drivers on faces or corners",
         "{} names a face or corner by number",
-        "Use the glTF export option",
+        _BY_EXPORT,
     )
     REBUILT = _Rule(
         Limit.NEVER,
         "Any of the Faces only things, below a modifier such as Subdivision",
         "{} depends on vertex numbers that an earlier modifier makes from the faces",
-        "Use the glTF export option",
+        _BY_EXPORT,
     )
     TIMED_NODES = _Rule(
         Limit.NEVER,
         "Geometry Nodes that simulate or bake, or that use indices and change over time",
         "{} may depend on the order in other frames or in renders",
-        _USE_EXPORT,
+        _APPLY,
     )
     FACE_NODES = _Rule(
         Limit.NEVER,
         "Geometry Nodes that use face numbers, such as Distribute Points on Faces",
         "{} may use the numbers of faces",
-        _USE_EXPORT,
+        _APPLY,
     )
     EXTERNAL_SCULPT = _Rule(
         Limit.NEVER,
@@ -126,13 +127,13 @@ class Rule(Enum):
         Limit.NEVER,
         "Two faces on the same vertices",
         "{} has faces on the same vertices, and their order decides which are exported",
-        "Delete the doubles, or use the glTF export option",
+        f"{_BY_EXPORT}; for FBX, delete the doubles",
     )
     FACES_ELSEWHERE = _Rule(
         Limit.NEVER,
         "Something that may need face numbers in another file of a batch run",
         "{} may depend on its order",
-        "Use the glTF export option",
+        _BY_EXPORT,
     )
     PLY_NUMBERS = _Rule(
         Limit.NEVER,
@@ -150,7 +151,7 @@ class Rule(Enum):
         Limit.NEVER,
         "Normals that cannot be kept within 0.1°",
         "normals of {} would bend",
-        "Use the glTF export option",
+        _BY_EXPORT,
     )
 
 
