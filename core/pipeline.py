@@ -1,6 +1,6 @@
 """A file's whole way, without Blender: read, plan, report, write.
 
-The command line, `optimize_file`, the export option and conversions all run `process_file`.
+The command line, `optimize_file`, the export options and conversions all run `process_file`.
 """
 
 import os
@@ -30,7 +30,7 @@ LEAST_REPACKED = 0.01  # the share of its size that a file must lose by a new pa
 def optimize_file(
     source: str | os.PathLike[str], destination: str | os.PathLike[str], **options: object
 ) -> FileReport:
-    """Write a glTF, VRM, OBJ or PLY file in a better order. It draws the same as before.
+    """Write a glTF, VRM, FBX, OBJ or PLY file in a better order. It draws the same as before.
 
     `destination` has the format of `source`, and may be the same file. `options` are those of the
     command line, such as `method="fast"` or `reorder_vertices=False`.

@@ -26,9 +26,10 @@ STANDARD_OUTPUT = Path("-")
 
 DESCRIPTION = "Orders the faces and vertices of meshes so that GPUs shade fewer vertices."
 EPILOG = (
-    "glTF, VRM, OBJ and PLY files need no Blender. Their order changes, and in glTF equal "
-    "vertices are merged; all else stays, unless --quantize is given. FBX files and conversions "
-    "go through Blender's importer and exporter, and keep only what those carry. "
+    "glTF, VRM, binary FBX, OBJ and PLY files need no Blender. Their order changes, and in glTF "
+    "equal vertices are merged; all else stays, unless --quantize is given. Conversions, ASCII FBX "
+    "and FBX with --triangulate go through Blender's importer and exporter, and keep only what "
+    "those carry. "
     "Exit status: 0 done; 1 a file or mesh failed, or --check found a gain; 2 wrong usage; "
     "130 after Ctrl-C; 143 after SIGTERM."
 )
@@ -141,7 +142,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="OUTPUT",
         help="The same as --output-dir; or, for one input file, a file's name with its suffix",
     )
-    where.add_argument("--in-place", action="store_true", help="Overwrite the inputs; not for FBX")
+    where.add_argument("--in-place", action="store_true", help="Overwrite the inputs")
     optimize.add_argument(
         "--format", choices=OUTPUT_FORMATS, type=str.lower, help="Of the output [that of the input]"
     )
@@ -231,6 +232,6 @@ def parse(words: list[str]) -> argparse.Namespace:
         arguments.inputs = [path for paths in expanded for path in paths]
         if arguments.output is not None:
             _settle_output(arguments, parser)
-    if arguments.in_place and arguments.format in ("fbx", "buffers"):
-        parser.error(f"--in-place does not write {arguments.format}; use --output-dir")
+    if arguments.in_place and arguments.format == "buffers":
+        parser.error("--in-place does not write buffers; use --output-dir")
     return arguments

@@ -9,7 +9,7 @@ from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 
-from ..formats.table import format_name
+from ..formats.table import format_name, why_converted
 from ..planning.options import Options, options_from
 from ..reports.data import FileReport, Report, saving
 from ..reports.files import as_json, write_report
@@ -91,6 +91,8 @@ class _Command:
             self.terminal.say(remark)
         if arguments.action == "optimize":
             _recover_inputs([job for job, _ in inputs.found])
+        for job in (job for job, _ in inputs.found if not job.error):
+            job.why_converted = why_converted(job.input, arguments.triangulate)
         where = arguments.output_dir, arguments.output_file, arguments.in_place, arguments.format
         return assign_destinations(inputs, Outputs(*where))
 

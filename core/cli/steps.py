@@ -76,13 +76,22 @@ class ScannedFiles:
         return self._files.pop(job.source, None)
 
 
+def _blender_for(job: Job, blender: LoadBlender) -> Blender:
+    try:
+        return blender()
+    except ValueError as error:
+        if job.why_converted:
+            raise ValueError(f"{job.why_converted}, so {error}") from None
+        raise
+
+
 def scan(
     job: Job, arguments: Namespace, blender: LoadBlender, kept: ScannedFiles | None = None
 ) -> FileScan | ScanFailure:
     try:
         check_has_contents(job.input)
         if job.needs_blender:
-            return blender().scan(job, arguments)
+            return _blender_for(job, blender).scan(job, arguments)
         file = read_mesh_file(job.source, options_from(Options, arguments))
         if kept:
             kept.keep(job, file)
@@ -121,7 +130,7 @@ def process(
     try:
         check_has_contents(job.input)
         if job.needs_blender:
-            report = blender().process(job, arguments, shared, planner, reporter)
+            report = _blender_for(job, blender).process(job, arguments, shared, planner, reporter)
         else:
             file = kept.take(job) if kept else None
             report = process_file(job.source, job.destination, planner, reporter, None, file)

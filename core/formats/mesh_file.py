@@ -14,8 +14,11 @@ from ..reports.data import QuantizationErrors
 class ExportHints:
     """What an exporter knows of its meshes and the file does not say, by their names."""
 
+    # By the name of a glTF mesh, or of an FBX object.
     restrictions: dict[str, Restriction] = field(default_factory=dict)
-    # Each primitive that the scene's materials make see-through: its mesh, and its place in that.
+    # For FBX: the materials that are see-through in the scene.
+    blended_materials: set[str] = field(default_factory=set)
+    # For glTF: each primitive that such a material is on, as its mesh and its place in that.
     blended: set[tuple[str, int]] = field(default_factory=set)
     # For each primitive, named likewise: how many triangles each polygon has been cut into.
     polygon_sizes: dict[tuple[str, int], Integers] = field(default_factory=dict)

@@ -1,8 +1,9 @@
-"""Polygons, as OBJ and PLY files hold them: a list of corners, and a count for each face."""
+"""Polygons, as OBJ, PLY and FBX files hold them: a list of corners, and a count for each face."""
 
 import numpy as np
 
 from ..mesh import Integers, Positions, Triangles, as_uint32, check_size, ranges, starts_of
+from ..remap import by_first_use
 
 MOST_CORNERS_CLIPPED = 500  # ear clipping is cubic at worst; a larger polygon becomes a fan
 
@@ -19,6 +20,17 @@ def cut_into_fans(corners: Integers, sizes: Integers) -> tuple[Triangles, Intege
     second = ranges(first + 1, counts)
     places = np.stack([first.repeat(counts), second, second + 1], axis=1)
     return as_uint32(corners).take(places), as_uint32(starts_of(counts))
+
+
+def number_gpu_vertices(vertices: Integers, labels: Integers) -> tuple[Integers, Integers]:
+    """The GPU vertex of each corner, by first use, and the source vertex of each GPU vertex.
+
+    `vertices` has the source vertex of each corner, and `labels` is that after `split_labels`.
+    """
+    gpu_vertices, source_vertices = by_first_use(labels)
+    at_seams = np.flatnonzero(labels != vertices)  # any other label is still its vertex
+    source_vertices[gpu_vertices[at_seams]] = vertices[at_seams]
+    return gpu_vertices, source_vertices
 
 
 def _turn(a: complex, b: complex, c: complex) -> float:

@@ -7,6 +7,9 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from ..planning.options import Options
 from ..remap import NumberMap, Reordering
 from ..staging import Chunks
+from .fbx import reader as fbx_reader
+from .fbx import writer as fbx_writer
+from .fbx.nodes import other_kind_of
 from .gltf import reader as gltf_reader
 from .gltf import writer as gltf_writer
 from .mesh_file import ExportHints, MeshFile
@@ -50,11 +53,24 @@ PLY = Format(
     ply_writer.render,
     ply_writer.number_maps,
 )
+FBX = Format(
+    fbx_reader.read,
+    fbx_reader.side_files,
+    fbx_writer.reorder,
+    fbx_writer.render,
+    fbx_writer.number_maps,
+)
 
-FORMATS: dict[str, Format[Any]] = {"glb": GLTF, "gltf": GLTF, "vrm": GLTF, "obj": OBJ, "ply": PLY}
+FORMATS: dict[str, Format[Any]] = {
+    "glb": GLTF,
+    "gltf": GLTF,
+    "vrm": GLTF,
+    "fbx": FBX,
+    "obj": OBJ,
+    "ply": PLY,
+}
 GLTF_FORMATS = tuple(name for name in FORMATS if FORMATS[name] is GLTF)
-BLENDER_FORMATS = ("blend", "fbx")  # only Blender reads these
-INPUT_FORMATS = (*FORMATS, *BLENDER_FORMATS)
+INPUT_FORMATS = (*FORMATS, "blend")
 
 
 def format_name(path: Path) -> str:
@@ -66,6 +82,13 @@ def format_of(path: Path) -> Format[Any]:
     if format_name(path) not in FORMATS:
         raise ValueError(f"it is none of the kinds .{', .'.join(FORMATS)}")
     return FORMATS[format_name(path)]
+
+
+def why_converted(path: Path, triangulates: bool) -> str:
+    """Why Blender must import and export a file that keeps its format. Empty if it need not."""
+    if format_name(path) != "fbx":
+        return ""
+    return other_kind_of(path) or ("it is FBX that is to be triangulated" if triangulates else "")
 
 
 def read_mesh_file(path: Path, options: Options, hints: ExportHints | None = None) -> MeshFile:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh import Integers, Triangles, gather, places_by_label
-from ..remap import Reordering, renumbered, used_vertices
+from ..remap import Reordering, by_first_use, renumbered, used_vertices
 from .geometry import Geometry
 
 
@@ -35,6 +35,9 @@ def index_buffer(geometry: Geometry, order: Reordering, triangles: Triangles) ->
 
     Where seams split vertices, each draw gets its own, sorted by source vertex as exporters do.
     """
+    if geometry.importer_numbers_vertices:
+        indices, used = by_first_use(triangles)
+        return IndexBuffer(indices, geometry.to_source_vertices(used))
     if geometry.source_vertices is None:
         indices = gather(order.remap, triangles) if order.moves_vertices else triangles
         return IndexBuffer(indices, order.vertices)

@@ -65,6 +65,8 @@ class Geometry:
     link_name: str = ""  # by which other .blend files link it
     download: Download | None = None  # only if it is to be ordered for that
     corners_rotate: bool = False  # the codec of its file may begin a triangle at another corner
+    # Its file has no GPU vertices. An importer makes those of each draw, in the order of first use.
+    importer_numbers_vertices: bool = False
 
     @classmethod
     def to_pair_with(
@@ -170,7 +172,12 @@ class Geometry:
     @cached_property
     def structure_key(self) -> str:
         """Equal for the same seams, draws and constraints, whatever the shape."""
-        vertices = self.source_vertices, self.weld_remap, self.stride
+        vertices = (
+            self.source_vertices,
+            self.weld_remap,
+            self.stride,
+            self.importer_numbers_vertices,
+        )
         return digest(*vertices, self.polygon_draws, *vars(self.constraints).values())
 
     @cached_property

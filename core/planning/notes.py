@@ -5,6 +5,8 @@ from typing import NamedTuple
 from .. import native
 from .geometry import AllowedReorder
 
+MARK = "vcache_limit"  # the custom property under which a file has a mesh's mark
+
 
 def held_back_note(name: str, allowed: AllowedReorder, cause: str, way_out: str = "") -> str:
     outcome = "vertices kept in place" if allowed == AllowedReorder.FACES else "left alone"
@@ -30,6 +32,12 @@ UNRESTRICTED = Restriction(AllowedReorder.FULL, "")
 def restriction_by_mark(mark: AllowedReorder) -> Restriction:
     labels = {AllowedReorder.FACES: "Faces Only", AllowedReorder.NEVER: "Never"}
     return Restriction(mark, f"it is marked {labels[mark]}") if mark in labels else UNRESTRICTED
+
+
+def restriction_by_stored_mark(value: object) -> Restriction:
+    """A file has the mark's number or its name."""
+    named = (mark for mark in AllowedReorder if value in (mark.value, mark.name))
+    return restriction_by_mark(next(named, AllowedReorder.FULL))
 
 
 def blended_note(name: str) -> str:

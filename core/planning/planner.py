@@ -56,6 +56,11 @@ class Plan(NamedTuple):
         )
 
     @property
+    def keeps_gpu_vertices(self) -> bool:
+        """Whether they are held in place, and so cannot follow the faces."""
+        return self.allowed != AllowedReorder.FULL and not self.geometry.importer_numbers_vertices
+
+    @property
     def is_gain(self) -> bool:
         """Whether any draw beats its given order."""
         return any(

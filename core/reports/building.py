@@ -144,8 +144,7 @@ class Reporter:
             return "unchanged"
         if self.action == "analyze":
             return "improvable"
-        is_full = any(plan.allowed == AllowedReorder.FULL for plan in plans)
-        return "optimized" if is_full else "faces_only"
+        return "faces_only" if all(plan.keeps_gpu_vertices for plan in plans) else "optimized"
 
 
 def _distinct_plans(draws: PlannedDraws) -> list[Plan]:
@@ -176,7 +175,8 @@ def _notes(report: MeshReport, plans: list[Plan]) -> list[str]:
             "and runs."
         )
     growth = report.after.misses["mali"] / report.before.misses["mali"]
-    if growth > WORSE_ON_MALI and any(plan.allowed == AllowedReorder.FACES for plan in plans):
+    moved = [plan for plan in plans if plan.allowed != AllowedReorder.NEVER]
+    if growth > WORSE_ON_MALI and any(plan.keeps_gpu_vertices for plan in moved):
         notes.append(
             f"{report.name}: {growth - 1:.0%} more vertex work on Arm Mali phones, where "
             "vertex numbers count. For those, mark it Never or let its vertices move."

@@ -59,6 +59,7 @@ class Job:
     error: str | None = None  # why it will not be processed
     is_read_at_real_path: bool = False  # for a link whose side files lie beside the real file
     side_files: list[SideFile] = field(default_factory=list)  # those that exist
+    why_converted: str = ""  # by Blender, though its format has a reader and stays the same
 
     @property
     def source(self) -> Path:
@@ -74,7 +75,10 @@ class Job:
         return self.destination.changes if self.destination else Changes()
 
     @property
+    def is_conversion(self) -> bool:
+        own_format = format_name(self.input)
+        return bool(self.why_converted) or format_name(self.output or self.input) != own_format
+
+    @property
     def needs_blender(self) -> bool:
-        """For a format that only Blender reads, and for every conversion."""
-        name = format_name(self.input)
-        return name not in FORMATS or format_name(self.output or self.input) != name
+        return self.is_conversion or format_name(self.input) not in FORMATS

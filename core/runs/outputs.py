@@ -92,13 +92,18 @@ def _buffer_keys(side_files: list[SideFile]) -> set[str]:
 
 def _destination_in_place(job: Job, folder: Path, output_format: str | None) -> Destination:
     """Through a link, the real file is rewritten."""
-    own_format = format_name(job.input)
-    if own_format == "fbx" or output_format not in (None, own_format):
-        raise ValueError("FBX files and conversions are not written in place; use --output-dir")
+    if job.why_converted or output_format not in (None, format_name(job.input)):
+        raise ValueError(_of_conversion(job, "are not written in place; use --output-dir"))
     _find_side_files(job, in_place=True)
     real_folder = real_path(job.source.parent)
     root = folder if real_folder.is_relative_to(real_path(folder)) else real_folder
     return Destination(job.source, root, changes=Changes(FileVersion.of(job.input)))
+
+
+def _of_conversion(job: Job, limit: str) -> str:
+    """An error that also says why this is a conversion, where that is not plain to see."""
+    lead = f"{job.why_converted}, so Blender must convert it, and " if job.why_converted else ""
+    return f"{lead}conversions {limit}"
 
 
 def _destination_by_name(job: Job, output: Path) -> Destination:
@@ -132,8 +137,8 @@ def add_maps_paths(jobs: list[Job]) -> list[Path]:
         if not job.destination:
             continue
         output = job.destination.path
-        if format_name(output) != format_name(job.input) or format_name(output) == "fbx":
-            job.error = "FBX files and conversions have no maps, as Blender numbers them anew"
+        if job.is_conversion:
+            job.error = _of_conversion(job, "have no maps, as Blender numbers them anew")
         elif maps_path_of(output).is_symlink():
             job.error = f"{maps_path_of(output)} is a link, and is not written through"
         else:

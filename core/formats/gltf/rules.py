@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ...encoding.meshopt import EXT, KHR
 from ...planning.geometry import AllowedReorder, Geometry
-from ...planning.notes import Restriction, restriction_by_mark
+from ...planning.notes import MARK, Restriction, restriction_by_stored_mark
 from .accessors import INDEX_TYPES, Accessors
 from .primitives import Primitive, PrimitiveGroup
 from .schema import DRACO, Document, Mesh, MeshPrimitive, extension
@@ -16,15 +16,12 @@ ORDER_FREE_EXTENSIONS = {
 }  # fmt: skip
 COMPRESSIONS = (EXT, KHR, DRACO)
 STILL_COMPRESSED = "it is compressed"
-MARK = "vcache_limit"  # in a mesh's extras, as Blender writes a custom property
 SHARED_BYTES = Restriction(AllowedReorder.FACES, "other data in the file shares their bytes")
 
 
 def mark_of(mesh: Mesh) -> Restriction:
     extras = mesh.get("extras")
-    mark = extras.get(MARK) if isinstance(extras, dict) else None
-    named = (allowed for allowed in AllowedReorder if mark in (allowed.value, allowed.name))
-    return restriction_by_mark(next(named, AllowedReorder.FULL))
+    return restriction_by_stored_mark(extras.get(MARK) if isinstance(extras, dict) else None)
 
 
 def uses_of_vertex_numbers(primitive: Primitive) -> Iterator[Restriction]:

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from ...mesh import Integers, as_uint32, gather
-from ...remap import by_first_use, split_labels, used_vertices
+from ...remap import split_labels, used_vertices
+from ..polygons import number_gpu_vertices
 from .elements import NORMAL, POSITION, UV
 from .statements import Statements
 
@@ -41,13 +42,7 @@ class GpuVertices:
                 added += more
         if is_one_draw and not added and len(used_vertices(positions)) == last - first + 1:
             return positions, None
-
-        # A label is still the number of its position, unless a seam has added it.
-        gpu_vertices, own_positions = by_first_use(labels)
-        if added:
-            at_seams = np.flatnonzero(labels != positions)
-            own_positions[gpu_vertices[at_seams]] = positions[at_seams]
-        return gpu_vertices, own_positions
+        return number_gpu_vertices(positions, labels)
 
     def _labels_by_value(self, field: int) -> Integers:
         """For each line of that field, and then for a corner that names none of them."""

@@ -1,0 +1,71 @@
+"""The objects of an FBX file, their properties, and the connections between them.
+
+A connection leads from a source to a target: from a Geometry or a Material to each Model that has
+it, from a Deformer to its Geometry, from a Texture to a property of its Material. A Model is what
+Blender calls an object.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .nodes import Node, Tree, Value
+
+PROPERTIES = b"Properties70"
+FIRST_VALUE = 4  # of a property's node: after its name, two types and flags
+
+
+class Source(NamedTuple):
+    """An object that is connected to another."""
+
+    node: Node
+    target_property: bytes  # empty if it is connected to the whole target
+
+
+class Scene:
+    """Each object is a node, whose name is its kind, and whose first value is its ID."""
+
+    def __init__(self, tree: Tree) -> None:
+        self.objects = tree.root.child(b"Objects").children
+        self._definitions = tree.root.child(b"Definitions").children
+        self._sources: dict[int | None, list[Source]] = defaultdict(list)  # by ID
+        self._targets: dict[int | None, list[Node]] = defaultdict(list)
+
+        by_id = {node.integer(): node for node in self.objects if node.integer() is not None}
+        for connection in tree.root.child(b"Connections").children:
+            if connection.string() not in (b"OO", b"OP"):  # its source is a property
+                continue
+            source, target = connection.integer(1), connection.integer(2)
+            if source in by_id and target in by_id:
+                self._sources[target].append(Source(by_id[source], connection.string(3)))
+                self._targets[source].append(by_id[target])
+
+    def connections_to(self, node: Node) -> list[Source]:
+        return self._sources.get(node.integer(), [])
+
+    def sources(self, node: Node, kind: bytes | None = None) -> list[Node]:
+        """In the order of their connections, which numbers a Model's materials."""
+        return [each.node for each in self.connections_to(node) if kind in (None, each.node.name)]
+
+    def targets(self, node: Node, kind: bytes | None = None) -> list[Node]:
+        return [each for each in self._targets.get(node.integer(), []) if kind in (None, each.name)]
+
+    def default_properties(self, kind: bytes) -> dict[bytes, Sequence[Value]]:
+        """An object lists only the properties that differ from these."""
+        for definition in self._definitions:
+            if definition.string() == kind:
+                return properties_of(definition.child(b"PropertyTemplate"))
+        return {}
+
+
+def properties_of(node: Node) -> dict[bytes, Sequence[Value]]:
+    return {each.string(): each.values[FIRST_VALUE:] for each in node.child(PROPERTIES).children}
+
+
+def name_of(node: Node) -> str:
+    """An object's second value has its name, and then its kind."""
+    return node.string(1).partition(b"\0\1")[0].decode(errors="replace")
+
+
+def subtype_of(node: Node) -> bytes:
+    return node.string(2)
