@@ -7,8 +7,6 @@
 
 /* What is the same for all the meshes. */
 typedef struct {
-    const struct Table *table;
-    size_t tries, counts_other_caches;
     const struct Models *models;
     size_t vector_count;
     const struct Models *mali;
@@ -19,7 +17,10 @@ typedef struct {
 } Common;
 
 typedef struct {
-    size_t triangle_count, vertex_count, stride, is_double_sided, moves_vertices;
+    size_t triangle_count, face_count, vertex_count, stride, is_double_sided, moves_vertices;
+    const uint32_t *face_start;
+    const struct Table *table;
+    size_t tries, counts_other_caches;
     /* The rest is 0 where overdraw is not ordered. */
     const struct Settings *settings;
     const Axis *ordering_axes, *measuring_axes;
@@ -39,6 +40,7 @@ typedef struct {
 /* Arrays with room for any of the meshes, and memory to lend to each step. */
 typedef struct {
     uint32_t *spatial_order, *faces, *ends, *zeros, *indices, *local_indices, *used, *ranks;
+    uint32_t *face_start, *sorted_face_start;
     float *positions;
     uint64_t *tags;
     Arena rest;
@@ -50,11 +52,17 @@ INLINE Arena *lend(Room *room) {
     return &room->rest;
 }
 
-static Mesh in_order(const Mesh *mesh, const uint32_t *faces, uint32_t *indices) {
-    for (uint32_t i = 0; i < 3 * mesh->triangle_count; i++)
-        indices[i] = mesh->indices[3 * faces[i / 3] + i % 3];
+static Mesh in_order(const Mesh *mesh, const uint32_t *faces, uint32_t *indices,
+                     uint32_t *face_start) {
+    uint32_t count = face_start[0] = 0;
+    for (uint32_t place = 0; place < mesh->face_count; place++) {
+        const uint32_t *own = mesh->indices + first_index(mesh, faces[place]);
+        for (uint32_t i = 0; i < indices_in(mesh, faces[place]); i++) indices[count++] = own[i];
+        face_start[place + 1] = count / 3;
+    }
     Mesh result = *mesh;
     result.indices = indices;
+    result.face_start = mesh->face_start ? face_start : NULL;
     return result;
 }
 
@@ -91,14 +99,14 @@ static void measure(const Mesh *mesh, const float *positions, const SmallMesh *a
 }
 
 /* Fills `room->faces`, for the whole mesh or within the groups that are there. */
-static void walk(const Mesh *mesh, size_t group_count, const Common *common, Room *room,
+static void walk(const Mesh *mesh, size_t group_count, const SmallMesh *about, Room *room,
                  Watch *watch) {
     if (group_count < 2) {
         for (uint32_t face = 0; face < mesh->face_count; face++) room->faces[face] = face;
         room->ends[0] = mesh->face_count;
         group_count = 1;
     }
-    vc_walk(lend(room), mesh, common->table, common->tries, common->counts_other_caches, room->ends,
+    vc_walk(lend(room), mesh, about->table, about->tries, about->counts_other_caches, room->ends,
             group_count, room->faces, watch);
 }
 
@@ -108,15 +116,21 @@ static void try_mesh(const Mesh *mesh, const float *positions, const SmallMesh *
     /* Sort the faces, and give up if any lie on each other. */
     if (vc_sort_faces(lend(room), mesh, positions, room->zeros, room->spatial_order, room->indices))
         return;
+    uint32_t *sorted_triangles = room->indices;
+    for (uint32_t place = 0, count = 0; place < mesh->face_count; place++) {
+        uint32_t face = room->spatial_order[place];
+        for (uint32_t i = 0; i < indices_in(mesh, face); i += 3)
+            sorted_triangles[count++] = (first_index(mesh, face) + i) / 3;
+    }
     uint8_t *is_crowded = (uint8_t *)room->faces;
     CLEAR(is_crowded, mesh->triangle_count);
-    vc_find_coplanar(lend(room), mesh, positions, room->zeros, room->spatial_order,
+    vc_find_coplanar(lend(room), mesh, positions, room->zeros, sorted_triangles,
                      common->coplanar_limits, 0, 1, NULL, 0, is_crowded);
     for (uint32_t t = 0; t < mesh->triangle_count; t++)
         if (is_crowded[t]) return; /* as any is whose pair finds no room */
 
     /* Order them. */
-    Mesh sorted = in_order(mesh, room->spatial_order, room->indices);
+    Mesh sorted = in_order(mesh, room->spatial_order, room->indices, room->sorted_face_start);
     Mesh local = by_first_use(&sorted, positions, room);
     size_t group_count = 0;
     float added_misses;
@@ -124,17 +138,17 @@ static void try_mesh(const Mesh *mesh, const float *positions, const SmallMesh *
         group_count =
             vc_find_draw_groups(lend(room), &local, room->positions, about->ordering_axes,
                                 about->settings, room->faces, room->ends, &added_misses, watch);
-    walk(&local, group_count, common, room, watch);
+    walk(&local, group_count, about, room, watch);
     for (uint32_t i = 0; i < mesh->face_count; i++) order[i] = room->spatial_order[room->faces[i]];
     if (group_count > 1 && common->counts_cache_only) {
-        walk(&local, 0, common, room, watch);
-        Mesh cache_only = in_order(&local, room->faces, room->indices);
+        walk(&local, 0, about, room, watch);
+        Mesh cache_only = in_order(&local, room->faces, room->indices, room->face_start);
         count_misses(&cache_only, common, room, &result->cache_only);
     }
 
     /* Measure both orders. */
     measure(mesh, positions, about, common, room, &result->given, watch);
-    Mesh ordered = in_order(mesh, order, room->indices),
+    Mesh ordered = in_order(mesh, order, room->indices, room->face_start),
          renumbered = by_first_use(&ordered, positions, room);
     if (about->moves_vertices)
         measure(&renumbered, room->positions, about, common, room, &result->ordered, watch);
@@ -158,6 +172,8 @@ EXPORT size_t vc_try_small_meshes(Arena *arena, const Common *common, const Smal
     room.ends = TAKE(arena, uint32_t, most);
     room.ranks = TAKE(arena, uint32_t, most);
     room.used = TAKE(arena, uint32_t, most + 1);
+    room.face_start = TAKE(arena, uint32_t, most + 1);
+    room.sorted_face_start = TAKE(arena, uint32_t, most + 1);
     room.indices = TAKE(arena, uint32_t, 3 * most);
     room.local_indices = TAKE(arena, uint32_t, 3 * most);
     room.positions = TAKE(arena, float, 3 * most);
@@ -166,12 +182,12 @@ EXPORT size_t vc_try_small_meshes(Arena *arena, const Common *common, const Smal
 
     for (size_t i = 0; i < count && carry_on(watch, 0); i++) {
         const SmallMesh *about = &meshes[i];
-        uint32_t triangle_count = (uint32_t)about->triangle_count;
-        Mesh mesh = {indices, .triangle_count = triangle_count, .face_count = triangle_count,
+        Mesh mesh = {indices, about->face_start, .triangle_count = (uint32_t)about->triangle_count,
+                     .face_count = (uint32_t)about->face_count,
                      .vertex_count = (uint32_t)about->vertex_count};
         try_mesh(&mesh, positions, about, common, &room, orders, vertex_orders, &results[i], watch);
-        indices += 3 * triangle_count;
-        orders += triangle_count;
+        indices += 3 * mesh.triangle_count;
+        orders += mesh.face_count;
         positions += 3 * about->vertex_count;
         vertex_orders += about->vertex_count;
     }

@@ -66,6 +66,7 @@ class Geometry:
     download: Download | None = None  # only if it is to be ordered for that
     corners_rotate: bool = False  # the codec of its file may begin a triangle at another corner
     # Its file has no GPU vertices. An importer makes those of each draw, in the order of first use.
+    # So `triangles` has them in that order too.
     importer_numbers_vertices: bool = False
 
     @classmethod

@@ -11,7 +11,7 @@ from ..analysis.fetch import CACHE_BYTES
 from ..analysis.models import HARDWARE, Policy
 from ..analysis.overdraw import measuring_views
 from ..analysis.simulation import in_lanes
-from ..mesh import Array, Integers
+from ..mesh import Array, Integers, Positions
 from ..ordering import overdraw, walk
 from ..ordering.draw_groups import OverdrawEffort, kernel_settings
 from ..ordering.methods import LARGE_MESH
@@ -43,7 +43,11 @@ class SmallMesh(NamedTuple):
     """A geometry to try."""
 
     geometry: Geometry
-    moves_vertices: bool
+    moves_vertices: bool  # its source vertices
+
+    def gpu_positions(self) -> Positions:
+        positions, source_vertices = self.geometry.positions, self.geometry.source_vertices
+        return positions if source_vertices is None else positions.take(source_vertices, axis=0)
 
 
 class Try(NamedTuple):
@@ -71,16 +75,20 @@ class _Batch:
         self._is_retry = recipe.overdraw_weight > 1
         fifos = (m for m in meter.models.values() if m.policy != Policy.LRU and m.group == 1)
         self._lanes = in_lanes(tuple(dict.fromkeys(fifos)))
-        self._faces = np.empty(sum(len(each.geometry.triangles) for each in meshes), np.uint32)
-        self._vertices = np.empty(sum(len(each.geometry.positions) for each in meshes), np.uint32)
+        self._face_ends = np.cumsum([each.geometry.mesh.face_count for each in meshes])
+        self._vertex_ends = np.cumsum([each.geometry.mesh.vertex_count for each in meshes])
+        self._faces = np.empty(self._face_ends[-1], np.uint32)
+        self._vertices = np.empty(self._vertex_ends[-1], np.uint32)
         self._results = np.zeros(len(meshes), RESULT)
 
     def run(self, progress: Progress) -> None:
-        common_fields = self._common_struct()  # which keeps its arrays alive
+        # These two keep the arrays alive. A cache may not: two threads can fill it at once.
+        common_fields = self._common_struct()
+        mesh_fields = [self._mesh_struct(each) for each in self._meshes]
         common = np.array(_as_words(common_fields), np.uint64)
-        meshes = np.array([_as_words(self._mesh_struct(each)) for each in self._meshes], np.uint64)
+        meshes = np.array([_as_words(each) for each in mesh_fields], np.uint64)
         triangles = np.concatenate([each.geometry.triangles for each in self._meshes])
-        positions = np.concatenate([each.geometry.positions for each in self._meshes])
+        positions = np.concatenate([each.gpu_positions() for each in self._meshes])
         inputs = common, meshes, len(meshes), MOST_ELEMENTS, triangles, positions
         outputs = self._faces, self._vertices, self._results.view(np.uint8)
         with watching(progress, 0, 0 if self._is_retry else len(triangles)) as watch:
@@ -90,15 +98,14 @@ class _Batch:
         given, ordered, cache_only = (
             self._counts(name) for name in ("given", "ordered", "cache_only")
         )
-        face_ends = np.cumsum([len(each.geometry.triangles) for each in self._meshes])
-        vertex_ends = np.cumsum([len(each.geometry.positions) for each in self._meshes])
-        faces, vertices = np.split(self._faces, face_ends), np.split(self._vertices, vertex_ends)
+        faces = np.split(self._faces, self._face_ends)
+        vertices = np.split(self._vertices, self._vertex_ends)
         for number, used_count in enumerate(self._results["used_vertex_count"].tolist()):
             if not used_count:
                 yield None
                 continue
             mesh = self._meshes[number]
-            sizes = len(faces[number]), used_count, mesh.geometry.stride
+            sizes = len(mesh.geometry.triangles), used_count, mesh.geometry.stride
             before, after = (self._meter.figures(*sizes, each[number]) for each in (given, ordered))
             cost_without_cuts = self._meter.cost(cache_only[number].misses)  # 0 if it was not made
             if 0 < overdraw.MOST_MISS_GROWTH * cost_without_cuts < after.cost:
@@ -111,7 +118,6 @@ class _Batch:
     def _common_struct(self) -> Fields:
         meter = self._meter
         return (
-            *walk.settings_for(meter.target, False, self._recipe.method.walk_tries),
             self._lanes.models,
             self._lanes.vector_count,
             in_lanes((MALI,)).models,
@@ -123,13 +129,22 @@ class _Batch:
             self._recipe.method.is_checked and not self._is_retry,
         )
 
-    def _mesh_struct(self, mesh: SmallMesh) -> Fields:
-        geometry = mesh.geometry
-        sizes = len(geometry.triangles), len(geometry.positions), geometry.stride
-        effort, weight, views = self._recipe.method.overdraw, self._recipe.overdraw_weight, NO_VIEWS
-        if effort and weight:
-            views = _views(effort, weight, len(geometry.triangles))
-        return *sizes, bool(geometry.double_sided_draws), mesh.moves_vertices, *views
+    def _mesh_struct(self, small: SmallMesh) -> Fields:
+        geometry, mesh, method = small.geometry, small.geometry.mesh, self._recipe.method
+        views = NO_VIEWS
+        if method.overdraw and (weight := self._recipe.overdraw_weight):
+            views = _views(method.overdraw, weight, len(mesh.triangles), mesh.face_count)
+        return (
+            len(mesh.triangles),
+            mesh.face_count,
+            mesh.vertex_count,
+            geometry.stride,
+            bool(geometry.double_sided_draws),
+            small.moves_vertices or geometry.importer_numbers_vertices,
+            0 if mesh.face_start is None else mesh.face_start,
+            *walk.settings_for(self._meter.target, mesh.face_start is not None, method.walk_tries),
+            *views,
+        )
 
     def _counts(self, name: str) -> list[Counts]:
         """Of each mesh, in the order of that name."""
@@ -146,11 +161,9 @@ def _as_words(fields: Fields) -> list[int]:
     return [native.address_of(each) if isinstance(each, np.ndarray) else each for each in fields]
 
 
-@functools.cache  # which also keeps the arrays alive
-def _views(effort: OverdrawEffort, overdraw_weight: int, triangles: int) -> Fields:
-    axes, settings = kernel_settings(
-        overdraw.weighted(effort, overdraw_weight), triangles, triangles
-    )
+@functools.cache
+def _views(effort: OverdrawEffort, overdraw_weight: int, triangles: int, faces: int) -> Fields:
+    axes, settings = kernel_settings(overdraw.weighted(effort, overdraw_weight), triangles, faces)
     return settings, axes, *measuring_views(triangles)
 
 

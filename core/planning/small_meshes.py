@@ -25,13 +25,15 @@ NO_ORDER = Score(math.inf)  # it loses, and is not worth retrying
 
 
 def is_plain_and_small(geometry: Geometry) -> bool:
-    """One draw of loose triangles: no seams, nothing to weld, and no constraint on its faces."""
+    """One draw, with nothing to weld and no constraint on its faces.
+
+    The kernel numbers GPU vertices by first use, so it takes seams only where an importer does too.
+    """
     constraints = geometry.constraints
     return (
-        len(geometry.triangles) > 1
-        and max(len(geometry.triangles), len(geometry.positions)) <= MOST_ELEMENTS
-        and geometry.mesh.face_start is None
-        and geometry.source_vertices is None
+        geometry.mesh.face_count > 1
+        and max(len(geometry.triangles), geometry.mesh.vertex_count) <= MOST_ELEMENTS
+        and (geometry.source_vertices is None or geometry.importer_numbers_vertices)
         and geometry.weld_remap is None
         and not (geometry.download or geometry.corners_rotate)
         and constraints.sections is None
@@ -62,7 +64,7 @@ class _Draws:
 
     def __init__(self, meshes: list[SmallMesh], meter: Meter, progress: Progress) -> None:
         self._meshes, self._meter, self._progress = meshes, meter, progress
-        self._sizes = np.array([len(mesh.geometry.triangles) for mesh in meshes])
+        self._sizes = np.array([mesh.geometry.mesh.face_count for mesh in meshes])
         self._places = [slice(*ends) for ends in pairwise(starts_of(self._sizes).tolist())]
         self._tries: list[dict[bytes, Try]] = [{} for _ in meshes]  # by their order of faces
 

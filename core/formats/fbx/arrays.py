@@ -42,13 +42,20 @@ class StoredArray:
             )
         return self._values
 
-    def with_values(self, values: Array) -> "StoredArray":
-        """An array that is stored in the same way. For the same values, it is this one."""
-        plain = np.ascontiguousarray(values, self.dtype).ravel().view(np.uint8)
-        if np.array_equal(plain, self.read().view(np.uint8)):
-            return self
-        stored = memoryview(zlib.compress(plain.data, LEVEL)) if self.is_deflated else plain.data
-        return StoredArray(self.dtype, values.size, self.is_deflated, stored)
+    def with_values(self, pieces: Iterable[Array]) -> "StoredArray":
+        """As many values, stored in the same way. They come in pieces, to spare memory."""
+        parts = (np.ascontiguousarray(piece, self.dtype).data for piece in pieces)
+        if self.is_deflated:
+            stream = zlib.compressobj(LEVEL)
+            stored = b"".join([*map(stream.compress, parts), stream.flush()])
+        else:
+            stored = b"".join(parts)
+        return StoredArray(self.dtype, self.count, self.is_deflated, memoryview(stored))
+
+    def is_uniform(self) -> bool:
+        """Whether it has one value throughout, and so is right in any order."""
+        bits = self.read().view(f"u{self.dtype.itemsize}")
+        return bool(bits[0] == bits[-1] and bits.min() == bits.max())
 
     def _inflate(self) -> memoryview:
         """It stops at the size that the header states, whatever the stream holds."""

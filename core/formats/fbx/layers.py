@@ -79,11 +79,11 @@ def read_layer(node: Node, polygons: Polygons, has_edges: bool) -> Layer:
     if any(map(_is_index, lists)) and node.child(b"ReferenceInformationType").string() == b"Direct":
         return Layer(node, domain, [], is_understood=False)  # importers differ on which counts
     columns = [each for each in lists if _has_rows(each, row_counts)]
-    is_understood = all(each in columns or _is_uniform(each) for each in lists)
+    is_understood = all(each in columns or is_uniform(each) for each in lists)
     # User data lies a level deeper. Only its author knows what its numbers mean.
     deeper = [each for child in node.children for each in child.children]
     has_user_data = any(
-        each.children or (each.holds_list() and not _is_uniform(each)) for each in deeper
+        each.children or (each.holds_list() and not is_uniform(each)) for each in deeper
     )
     return Layer(node, domain, columns, is_understood and not has_user_data)
 
@@ -111,7 +111,6 @@ def _has_rows(node: Node, row_counts: list[int]) -> bool:
     return array is not None and array.count / WIDTHS.get(node.name, 1) in row_counts
 
 
-def _is_uniform(node: Node) -> bool:
-    """One value throughout is right in any order."""
+def is_uniform(node: Node) -> bool:
     array = node.array()
-    return array is not None and bool((array.read() == array.read()[0]).all())
+    return array is not None and array.is_uniform()

@@ -90,7 +90,8 @@ def other_kind_of(path: Path) -> str:
 
 def _other_kind(start: bytes) -> str:
     if not start.startswith(MAGIC):
-        return "it is ASCII FBX" if b"FBX" in start and b"\0" not in start else ""
+        is_ascii = b"FBX" in start and b"\0" not in start and b"Kaydara FBX Binary" not in start
+        return "it is ASCII FBX" if is_ascii else ""
     if len(start) < PREAMBLE.size:
         return ""
     _, is_big_endian, version = PREAMBLE.unpack_from(start)

@@ -12,8 +12,10 @@ class Polygons:
     """PolygonVertexIndex has the vertex of each corner. A polygon's last is stored as ~v."""
 
     def __init__(self, stored: Integers) -> None:
-        self.corner_vertices = stored ^ (stored >> 31)
-        self.starts = np.append(0, np.flatnonzero(stored < 0) + 1)  # and then the count of corners
+        lasts = np.flatnonzero(stored < 0)
+        self.corner_vertices = stored.copy()
+        self.corner_vertices[lasts] = ~stored[lasts]
+        self.starts = np.append(0, lasts + 1)  # and then the count of corners
         self.sizes = np.diff(self.starts)
 
     @cached_property
@@ -23,7 +25,7 @@ class Polygons:
         return len(has_area) - int(has_area[::-1].argmax()) if has_area.any() else 0
 
     def corners_in_order(self, polygon_order: Order) -> Order:
-        return ranges(self.starts.take(polygon_order), self.sizes.take(polygon_order))
+        return as_uint32(ranges(self.starts.take(polygon_order), self.sizes.take(polygon_order)))
 
 
 class Faces:

@@ -26,26 +26,28 @@ def splice(tree: Tree, new_values: NewValues) -> list[Chunk]:
     changed = sorted(new_values, key=lambda node: node.start)
     spans = [_span_of_values(tree, node) for node in changed]
     encoded = [list(_encode(node.types, new_values[node])) for node in changed]
-    sizes = np.array([sum(map(len, chunks)) for chunks in encoded])
+    sizes = np.array([sum(map(len, parts)) for parts in encoded])
     growths = starts_of(sizes - [len(span) for span in spans])  # before each span, and after all
 
-    # A header has three numbers: the node's end, the count of its values, and their bytes.
-    data, width = np.frombuffer(tree.data, np.uint8).copy(), 8 if tree.header is WIDE_HEADER else 4
-    starts = np.array([node.start for node in tree.nodes])
-    ends = np.array([node.end for node in tree.nodes])
-    ends += growths[np.searchsorted([span.stop for span in spans], ends, side="right")]
-    if int(ends.max()) >= 256**width:
-        raise ValueError("in its new order it would be too large for its version of FBX")
-    _put_numbers(data, starts, ends, width)
-    _put_numbers(data, np.array([node.start for node in changed]) + 2 * width, sizes, width)
+    def new_places(old: list[int]) -> Integers:
+        return old + growths[np.searchsorted([span.stop for span in spans], old, side="right")]
 
-    chunks: list[Chunk] = []
-    copied_to = 0
+    old_data, parts, copied_to = memoryview(tree.data), list[bytes | memoryview](), 0
     for span, own in zip(spans, encoded, strict=True):
-        chunks += data[copied_to : span.start], *own
+        parts += old_data[copied_to : span.start], *own
         copied_to = span.stop
     footer = _realigned(tree.data[tree.footer_start :], int(growths[-1]))
-    return [*chunks, data[copied_to : tree.footer_start], footer]
+    parts += old_data[copied_to : tree.footer_start], footer
+    data = np.frombuffer(bytearray().join(parts), np.uint8)
+
+    # A header begins with three numbers: the node's end, the count of its values, and their bytes.
+    width = 8 if tree.header is WIDE_HEADER else 4
+    if len(data) >= 256**width:
+        raise ValueError("in its new order it would be too large for its version of FBX")
+    starts = new_places([node.start for node in tree.nodes])
+    _put_numbers(data, starts, new_places([node.end for node in tree.nodes]), width)
+    _put_numbers(data, new_places([node.start for node in changed]) + 2 * width, sizes, width)
+    return [data]
 
 
 def _span_of_values(tree: Tree, node: Node) -> range:
@@ -54,7 +56,7 @@ def _span_of_values(tree: Tree, node: Node) -> range:
     return range(start, start + value_bytes)
 
 
-def _encode(types: Sequence[int], values: Sequence[Value]) -> Iterator[Chunk]:
+def _encode(types: Sequence[int], values: Sequence[Value]) -> Iterator[bytes | memoryview]:
     for letter, value in zip(types, values, strict=True):
         if isinstance(value, StoredArray):
             header = arrays.HEADER.pack(value.count, value.is_deflated, len(value.stored))
