@@ -2,30 +2,33 @@
 
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future
 
 import numpy as np
 
+from ...encoding.deflate import deflate
 from ...mesh import Array
-from ...threads import parallel_map, threads_for
+from ...threads import core_count, start
 
 HEADER = struct.Struct("<III")  # the count of values, 1 if they are deflated, and the stored bytes
 DTYPES = {
     ord(code): np.dtype(kind)
     for code, kind in {"i": "<i4", "l": "<i8", "f": "<f4", "d": "<f8", "b": "u1", "c": "u1"}.items()
 }
-INFLATED_AT_ONCE = 1 << 16  # stored bytes
-LEVEL = 1  # as Autodesk's and Blender's writers have it
+STORED_AT_ONCE, INFLATED_AT_ONCE = 1 << 16, 1 << 18  # bytes
+READ_AHEAD_ABOVE = 1 << 20  # stored bytes
 
 
 class StoredArray:
     """An array as the file has it. It is inflated only if someone reads it."""
 
-    __slots__ = ("_values", "count", "dtype", "is_deflated", "stored")
+    __slots__ = ("_reading", "_values", "count", "dtype", "is_deflated", "stored")
 
     def __init__(self, dtype: np.dtype, count: int, is_deflated: bool, stored: memoryview) -> None:
         self.dtype, self.count, self.is_deflated, self.stored = dtype, count, is_deflated, stored
         self._values: Array | None = None
+        self._reading: Future[Array] | None = None
 
     def __len__(self) -> int:
         return self.count
@@ -34,48 +37,69 @@ class StoredArray:
     def plain_size(self) -> int:
         return self.count * self.dtype.itemsize
 
+    def read_ahead(self) -> None:
+        """Begins to inflate a large array on another thread."""
+        if len(self.stored) > READ_AHEAD_ABOVE and not self._reading:
+            self._reading = start(self._read, core_count())
+
     def read(self) -> Array:
         if self._values is None:
-            plain = self._inflate() if self.is_deflated and self.count else self.stored
-            self._values = np.require(
-                np.frombuffer(plain, self.dtype, self.count), requirements="A"
-            )
+            self._values = self._reading.result() if self._reading else self._read()
         return self._values
-
-    def with_values(self, pieces: Iterable[Array]) -> "StoredArray":
-        """As many values, stored in the same way. They come in pieces, to spare memory."""
-        parts = (np.ascontiguousarray(piece, self.dtype).data for piece in pieces)
-        if self.is_deflated:
-            stream = zlib.compressobj(LEVEL)
-            stored = b"".join([*map(stream.compress, parts), stream.flush()])
-        else:
-            stored = b"".join(parts)
-        return StoredArray(self.dtype, self.count, self.is_deflated, memoryview(stored))
 
     def is_uniform(self) -> bool:
         """Whether it has one value throughout, and so is right in any order."""
-        bits = self.read().view(f"u{self.dtype.itemsize}")
-        return bool(bits[0] == bits[-1] and bits.min() == bits.max())
+        before, width = b"", self.dtype.itemsize
+        for part in self._plain_parts():
+            joined = before + part
+            if joined[width:] != joined[:-width]:  # each byte, and the one a value earlier
+                return False
+            before = joined[-width:]
+        return True
 
-    def _inflate(self) -> memoryview:
-        """It stops at the size that the header states, whatever the stream holds."""
-        plain, filled, stream = np.empty(self.plain_size, np.uint8).data, 0, zlib.decompressobj()
-        for start in range(0, len(self.stored), INFLATED_AT_ONCE):
-            room = len(plain) - filled
-            try:
-                part = stream.decompress(self.stored[start : start + INFLATED_AT_ONCE], room + 1)
-            except zlib.error as error:
-                raise ValueError(f"it is damaged: an array cannot be inflated ({error})") from None
-            if len(part) > room:
-                break
-            plain[filled : filled + len(part)] = part
+    def with_values(self, pieces: Iterable[Array]) -> "StoredArray":
+        """As many values, stored in the same way. They come in pieces, to spare memory."""
+        parts = (np.ascontiguousarray(piece, self.dtype) for piece in pieces)
+        if self.is_deflated:
+            stored = deflate(parts, self.dtype, self.count)
+        else:
+            stored = b"".join(part.data for part in parts)
+        return StoredArray(self.dtype, self.count, self.is_deflated, memoryview(stored))
+
+    def _read(self) -> Array:
+        plain, filled = np.empty(self.plain_size, np.uint8), 0
+        for part in self._plain_parts():
+            plain.data[filled : filled + len(part)] = part
             filled += len(part)
-            if stream.eof and filled == len(plain):
-                return plain
-        raise ValueError(f"it is damaged: an array does not hold its {self.count:,} values")
+        return plain.view(self.dtype)
+
+    def _plain_parts(self) -> Iterator[bytes | memoryview]:
+        """They have `plain_size` bytes in all, and never more, whatever the stream holds."""
+        if not self.count:
+            return
+        size = 0
+        for part in _inflate(self.stored) if self.is_deflated else _cut(self.stored):
+            size += len(part)
+            if size > self.plain_size:
+                break
+            yield part
+        if size != self.plain_size:
+            raise ValueError(f"it is damaged: an array does not hold its {self.count:,} values")
 
 
-def read_ahead(arrays: Iterable[StoredArray]) -> None:
-    """Inflates large arrays on several threads."""
-    largest_first = sorted(arrays, key=lambda array: len(array.stored), reverse=True)
-    parallel_map(StoredArray.read, largest_first, threads_for(sum(a.count for a in largest_first)))
+def _cut(stored: memoryview) -> Iterator[memoryview]:
+    return (stored[at : at + STORED_AT_ONCE] for at in range(0, len(stored), STORED_AT_ONCE))
+
+
+def _inflate(stored: memoryview) -> Iterator[bytes]:
+    stream = zlib.decompressobj()
+    try:
+        for part in _cut(stored):
+            yield stream.decompress(part, INFLATED_AT_ONCE)
+            while stream.unconsumed_tail and not stream.eof:
+                yield stream.decompress(stream.unconsumed_tail, INFLATED_AT_ONCE)
+            if stream.eof:
+                return
+    except zlib.error as error:
+        raise ValueError(f"it is damaged: an array cannot be inflated ({error})") from None
+    raise ValueError("it is damaged: an array ends too early")

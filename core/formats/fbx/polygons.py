@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...mesh import Integers, Mask, Order, Triangles, as_uint32, ranges, starts_of
+from ...mesh import Integers, Mask, Order, Triangles, as_uint32, check_size, ranges, starts_of
 from ..polygons import cut_into_fans
 
 
@@ -12,10 +12,11 @@ class Polygons:
     """PolygonVertexIndex has the vertex of each corner. A polygon's last is stored as ~v."""
 
     def __init__(self, stored: Integers) -> None:
-        lasts = np.flatnonzero(stored < 0)
+        check_size(len(stored) // 3)
+        lasts = np.flatnonzero(stored < 0).astype(np.int32)
         self.corner_vertices = stored.copy()
         self.corner_vertices[lasts] = ~stored[lasts]
-        self.starts = np.append(0, lasts + 1)  # and then the count of corners
+        self.starts = np.append(np.int32(0), lasts + 1)  # and then the count of corners
         self.sizes = np.diff(self.starts)
 
     @cached_property

@@ -13,7 +13,6 @@ from ...planning.options import Options
 from ..mesh_file import ExportHints, MeshFile, ReportedMesh
 from ..side_files import SideFile
 from . import gpu_vertices, media, rules
-from .arrays import StoredArray, read_ahead
 from .layers import Domain, Layer, domain_of, is_layer, lists_by_row, read_layer, rows_of
 from .materials import blended_materials
 from .nodes import MISSING, Node, Tree, Value
@@ -78,7 +77,7 @@ def _add_mesh(
     models = scene.targets(node, b"Model")
     objects = [name_of(model) for model in models]
     name = next(filter(None, [name_of(node), *objects]), file.path.stem)
-    read_ahead(_arrays_sure_to_be_read(node))
+    _read_layers_ahead(node)
     if unreadable := rules.why_unreadable(node):
         file.meshes.append(ReportedMesh(name, objects, [], unreadable.notes(name)))
         return
@@ -119,12 +118,12 @@ def _add_mesh(
     file.fbx_meshes.append(mesh)
 
 
-def _arrays_sure_to_be_read(mesh: Node) -> list[StoredArray]:
-    nodes = [mesh.child(name) for name in (b"Vertices", b"PolygonVertexIndex", b"Edges")]
+def _read_layers_ahead(mesh: Node) -> None:
+    """Those that follow the faces are inflated while the polygons are read."""
     for layer in mesh.children:
         if domain_of(layer) in (Domain.CORNER, Domain.POLYGON):
-            nodes += lists_by_row(layer)
-    return [array for node in nodes if (array := node.array())]
+            for array in filter(None, map(Node.array, lists_by_row(layer))):
+                array.read_ahead()
 
 
 def _read_mesh(node: Node, scene: Scene) -> FbxMesh:

@@ -18,7 +18,7 @@ from .reader import FbxFile, FbxMesh
 from .rules import POLYGON_SELECTION
 from .splicing import splice
 
-PIECE = 1 << 15  # rows: so many stay in the processor's cache until they are deflated
+PIECE = 1 << 19  # rows
 
 
 class _Change(NamedTuple):
@@ -34,12 +34,10 @@ class _Change(NamedTuple):
 
 
 def reorder(file: FbxFile, orders: list[Reordering]) -> None:
-    changes = [
-        change
-        for mesh, order in zip(file.fbx_meshes, orders, strict=True)
-        if order.moves_faces
-        for change in _changes(mesh, order.faces)
-    ]
+    changes: list[_Change] = []
+    for mesh, order in zip(file.fbx_meshes, orders, strict=True):
+        if order.moves_faces:
+            changes += _changes(mesh, order.faces)
     changes.sort(key=lambda change: change.node.end - change.node.start, reverse=True)
     threads = threads_for(sum(len(geometry.triangles) for geometry in file.geometries))
     file.new_values = dict(parallel_map(_Change.stored, changes, threads))
