@@ -9,8 +9,10 @@ import bpy
 from bpy.props import PointerProperty
 from bpy.types import Context, Menu
 
+from .exports import fbx
 from .meshes.marks import register_mark
 from .ui import (
+    export_dialogs,
     file_operators,
     grid_operator,
     manual,
@@ -43,6 +45,7 @@ classes: tuple[type, ...] = (
     panels.VIEW3D_PT_vcache_sizes,
     panels.VIEW3D_PT_vcache_buffers,
     panels.VIEW3D_PT_vcache_advice,
+    export_dialogs.FILEBROWSER_PT_vcache_fbx,
 )
 _undo_steps: list[Callable[[], object]] = []
 
@@ -86,13 +89,15 @@ def register() -> None:
     _append(types.VIEW3D_MT_object, _object_menu)
     _append(types.VIEW3D_MT_mesh_add, _add_menu)
     _append(types.TOPBAR_MT_file_export, _export_menu)
-    for event, handler in (*results.HANDLERS, *overlay.HANDLERS):
+    for event, handler in (*results.HANDLERS, *overlay.HANDLERS, *fbx.HANDLERS):
         _append(getattr(bpy.app.handlers, event), handler)
+    fbx.follow_option()
+    _undo_steps.append(fbx.restore_exporter)
     command = bpy.utils.register_cli_command("vcache", _command)
     _undo_steps.append(lambda: bpy.utils.unregister_cli_command(command))
     with suppress(ImportError):
         dialog = importlib.import_module("io_scene_gltf2").exporter_extension_layout_draw
-        dialog["vcache"] = panels.draw_gltf_option
+        dialog["vcache"] = export_dialogs.draw_gltf_option
         _undo_steps.append(lambda: dialog.pop("vcache", None))
 
 

@@ -88,9 +88,8 @@ class Rewrite:
             self._restore_given_order(AllowedReorder.NEVER)
         allowed = self.plans[0].allowed
         cause = f"{changed.name} would look different after its modifiers"
-        way_out = f"{BY_EXPORT}; for FBX, apply them first"
         self._notes = [
-            [held_back_note(mesh.report.name, allowed, cause, way_out)] for mesh in self.meshes
+            [held_back_note(mesh.report.name, allowed, cause, BY_EXPORT)] for mesh in self.meshes
         ]
 
     def finish(self) -> None:

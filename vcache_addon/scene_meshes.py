@@ -10,7 +10,7 @@ from bpy.types import Mesh, Object
 from ..core.analysis.advice import BufferFacts
 from ..core.planning.geometry import AllowedReorder, Constraints, Geometry, no_pairs
 from ..core.planning.notes import blended_note, held_back_note
-from ..core.planning.options import EXPORT_OPTION, Options
+from ..core.planning.options import GLTF_OPTION, Options
 from ..core.reports.data import MeshReport
 from .meshes import arrays
 from .meshes.marks import mark_of
@@ -230,7 +230,7 @@ def read_evaluated_meshes(items: Iterable[Object | Mesh], options: Options) -> S
                     continue
                 scene_mesh = read_evaluated_mesh(obj, mesh, blending, options, skin_bytes([obj]))
             scene_mesh.report.notes.append(
-                f"{obj.name}: measured with modifiers, as {EXPORT_OPTION} writes it."
+                f"{obj.name}: measured with modifiers, as {GLTF_OPTION} writes it."
             )
             result.in_run.append(scene_mesh)
             result.reports.append(scene_mesh.report)

@@ -44,7 +44,9 @@ COMPRESSIONS = {
     "NONE": ("None", "Write a plain file"),
 }
 
-EXPORT_OPTION = "Order glTF Exports"  # its one name, wherever users read it
+# The export options have these names wherever users read of them.
+GLTF_OPTION, FBX_OPTION = "Order glTF Exports", "Order FBX Exports"
+EXPORT_OPTIONS = f"{GLTF_OPTION} and {FBX_OPTION}"
 MOST_GRID_QUADS = 2048  # along a side
 GRID_OPTIONS = ("method", "target", "fifo_size")  # the only ones that bear on a new grid
 
@@ -141,7 +143,7 @@ class Options:
     use_modifiers: bool = option(
         False,
         "Analyze with Modifiers",
-        f"Analyze the mesh after its modifiers, and show what {EXPORT_OPTION} would save",
+        "Analyze the mesh after its modifiers, and show what ordering an export would save",
     )
     line_bytes: str = option(
         "32", "Memory Line", "The line size for which overfetch is simulated", choices=LINE_SIZES

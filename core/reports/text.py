@@ -3,7 +3,7 @@
 import unicodedata
 from dataclasses import replace
 
-from ..planning.options import EXPORT_OPTION
+from ..planning.options import EXPORT_OPTIONS
 from .data import STATUSES, FileReport, MeshReport, Report, pixel_saving, saving, total
 from .measured import measured_lines
 
@@ -76,7 +76,7 @@ def not_in_headline(meshes: list[MeshReport]) -> list[str]:
     if rebuilt := sum(mesh.rebuilt and mesh.status not in HELD_BACK for mesh in meshes):
         lines.append(
             f"{counted(rebuilt, 'mesh is', 'meshes are')} rebuilt by modifiers, and not counted: "
-            f"{EXPORT_OPTION} orders the result, FBX does not."
+            f"{EXPORT_OPTIONS} order the result."
         )
     if alone := sum(mesh.status in HELD_BACK for mesh in meshes):
         lines.append(f"{counted(alone, 'mesh is', 'meshes are')} left alone.")

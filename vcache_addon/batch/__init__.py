@@ -1,1 +1,1 @@
-"""What the command line needs Blender for: .blend files, FBX and conversions."""
+"""What the command line needs Blender for: .blend files and conversions."""

@@ -18,7 +18,6 @@ from ...core.planning.planner import Planner
 from ...core.reports.building import Reporter
 from ...core.reports.data import FileReport
 from ...core.runs.jobs import Destination
-from ...core.runs.publishing import publish
 from ..meshes.marks import mark_of
 from ..pipeline import process_meshes
 from ..safety import blended_primitives
@@ -88,8 +87,6 @@ class Conversion:
     def write_as_it_is(self, destination: Destination) -> list[str]:
         """Returns notes."""
         self._export_draft()
-        if self.output_format == "fbx":
-            return publish(lambda _place: [self.draft.read_bytes()], destination)
         return save_mesh_file(read_mesh_file(self.draft, Options()), destination)
 
     def _objects(self) -> list[Object]:

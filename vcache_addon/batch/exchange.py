@@ -10,7 +10,8 @@ import addon_utils
 import bpy
 from bpy.types import Mesh
 
-from ...core.formats.table import FORMATS, GLTF, format_name, read_mesh_file
+from ...core.formats.fbx.nodes import other_kind_of
+from ...core.formats.table import format_name, read_mesh_file
 from ...core.planning.geometry import AllowedReorder
 from ...core.planning.options import Options
 from ...core.text import Encoding
@@ -57,29 +58,39 @@ def _import_obj(path: Path) -> object:
         return bpy.ops.wm.obj_import(filepath=str(copy))
 
 
+def _import_other_fbx(name: str, kind: str) -> object:
+    """Only the newer of Blender's two importers reads ASCII and old files."""
+    operators: Any = bpy.ops.wm
+    if "fbx_import" in dir(operators):
+        return operators.fbx_import(filepath=name)
+    try:
+        return bpy.ops.import_scene.fbx(filepath=name)
+    except RuntimeError:
+        raise ValueError(f"{kind}, which Blender reads from version 4.5") from None
+
+
 def import_file(path: Path) -> bool:
     """Returns whether the file has normals.
 
     Blender shades a file without them flat, which would split every vertex that the file shares.
     """
     form, name = format_name(path), str(path.resolve())
-    if form in FORMATS:
+    other_kind = other_kind_of(path) if form == "fbx" else ""
+    if not other_kind:
         read_mesh_file(path, Options())  # for its clear errors; Blender reads past some faults
-    elif not path.stat().st_size:
-        raise ValueError("the file is empty")
     start_empty()
     _enable_add_on(form)
     result: Any  # the stubs say that operators return nothing
-    if form == "fbx":
+    if other_kind:
+        result = _import_other_fbx(name, other_kind)
+    elif form == "fbx":
         result = bpy.ops.import_scene.fbx(filepath=name)
     elif form == "obj":
         result = _import_obj(path.resolve())
     elif form == "ply":
         result = bpy.ops.wm.ply_import(filepath=name)
-    elif FORMATS.get(form) is GLTF:
-        result = bpy.ops.import_scene.gltf(filepath=name, disable_bone_shape=True)
     else:
-        raise ValueError(f"a .{form} file cannot be converted")
+        result = bpy.ops.import_scene.gltf(filepath=name, disable_bone_shape=True)
     if "FINISHED" not in result or not len(bpy.data.objects):
         raise ValueError(f"Blender's importer found nothing in it; is it a sound .{form} file?")
     if form in ("obj", "ply") and not any(len(mesh.vertices) for mesh in bpy.data.meshes):
@@ -95,7 +106,7 @@ def _drop_settings() -> None:
     """They would go into the file as custom properties, and have the export ordered twice."""
     for scene in bpy.data.scenes:
         if settings := getattr(scene, "vcache", None):
-            settings.optimize_gltf_export = False
+            settings.optimize_gltf_export = settings.optimize_fbx_export = False
         if scene.get("vcache") is not None:
             del scene["vcache"]
     for mesh in bpy.data.meshes:

@@ -134,6 +134,14 @@ def _process_scene(
     return report
 
 
+def _conversion_note(cause: str) -> str:
+    return (
+        f"It went through Blender's importer, because {cause}. That is slower, numbers vertices "
+        "anew, and drops whatever Blender does not know. Without --triangulate, a binary file of "
+        "the versions 7100 to 7700 (FBX 2011 and later) keeps all but its order."
+    )
+
+
 def process(
     job: Job, arguments: Namespace, shared: SharedState, planner: Planner, reporter: Reporter
 ) -> FileReport:
@@ -150,6 +158,8 @@ def process(
             report = export_buffers(objects, job.destination, packing, planner, reporter)
         else:
             report = _process_scene(job, arguments, shared, planner, reporter)
+    if job.why_converted:
+        notes.append(_conversion_note(job.why_converted))
     report.blender = bpy.app.version_string
     report.notes = list(dict.fromkeys(kernel_notes() + notes + report.notes))
     return report

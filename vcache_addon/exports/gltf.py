@@ -12,15 +12,10 @@ import numpy as np
 from bpy.types import ID, Mesh, Object
 
 from ...core.formats.mesh_file import ExportHints
-from ...core.pipeline import process_file
 from ...core.planning.geometry import AllowedReorder
 from ...core.planning.notes import UNRESTRICTED, restriction_by_mark
-from ...core.planning.options import EXPORT_OPTION, Compression, Options, options_from
+from ...core.planning.options import GLTF_OPTION, Compression, Options, options_from
 from ...core.planning.planner import Planner
-from ...core.reports.building import Reporter
-from ...core.reports.data import total
-from ...core.reports.text import error_line, headline, merged_phrase, size_lines
-from ...core.runs.outputs import writing_alone
 from ...core.text import Json
 from ..meshes import arrays
 from ..meshes.marks import mark_of
@@ -28,6 +23,7 @@ from ..meshes.materials import Slots, object_materials, original_materials, used
 from ..meshes.objects import original_of
 from ..safety.blended_primitives import ExportedDraw, ExportedMesh, in_exported_mesh
 from ..safety.blending import Blending
+from .written_file import failure_line, optimize_export, show_in_panel
 
 TRIANGLES = (None, 4)  # as the mode of a primitive
 DIALOG_DRACO = "export_draco_mesh_compression_enable"
@@ -67,23 +63,6 @@ class _Log(Protocol):
     def warning(self, message: str, popup: bool) -> None: ...
 
 
-def optimize_export(path: Path, options: Options, hints: ExportHints) -> tuple[str, list[str]]:
-    """Returns the file's own figures in words, and warnings."""
-    reporter = Reporter("optimize", index_bytes_up_to=0)
-    planner = Planner(options, is_for_export=True)
-    with writing_alone(path, source=path) as job:
-        report = process_file(job.source, job.destination, planner, reporter, hints)
-    everything = total(report.meshes)
-    figures = f"{path.name}: {headline(everything, 'optimize', options.target)}"
-    if everything.after:
-        figures += " (simulated ACMR {:.2f} \u2192 {:.2f})".format(*everything.acmr("fifo:16"))
-    if everything.merged_vertices:
-        figures += f", {merged_phrase(everything)}"
-    if lines := size_lines(report):
-        figures += ". " + " ".join(lines).replace(" > ", " \u2192 ")
-    return figures, report.notes
-
-
 def _compression_of(settings: Any) -> Compression:
     """The VRM add-on calls the glTF exporter and reads the result, which must then be plain."""
     callers = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
@@ -107,7 +86,7 @@ def _draws_of(mesh: _Exported) -> list[ExportedDraw]:
 
 def _gltfpack_warning(path: Path) -> str:
     return (
-        f"{EXPORT_OPTION} did not reach gltfpacked/{path.name}, because gltfpack runs first and "
+        f"{GLTF_OPTION} did not reach gltfpacked/{path.name}, because gltfpack runs first and "
         "chooses its own order"
     )
 
@@ -174,9 +153,10 @@ class ExportHook:
         try:
             options = options_from(Options, self.settings)
             options = replace(options, compression=_compression_of(self.settings))
-            figures, warnings = optimize_export(path, options, self.hints)
+            planner = Planner(options, is_for_export=True)
+            figures, warnings = optimize_export(path, planner, self.hints)
         except Exception as error:
-            figures = f"{EXPORT_OPTION} did not run: {error_line(error)}"
+            figures = failure_line(GLTF_OPTION, path, error)
             log.warning(figures, popup=True)
         else:
             for warning in warnings:
@@ -185,7 +165,7 @@ class ExportHook:
             if is_packed:
                 log.warning(_gltfpack_warning(path), popup=True)
                 figures += f". {_gltfpack_warning(path)}"
-        bpy.context.window_manager.vcache.exported = figures  # type: ignore[union-attr]
+        show_in_panel(figures)
 
     def gather_gltf_hook(self, *arguments: Any) -> None:
         if not self.is_on:
@@ -194,7 +174,7 @@ class ExportHook:
         log: _Log = export["log"]
         if export.get("gltf_draco_mesh_compression"):
             cause = "Draco chooses its own order. Turn that off, and use Compress"
-            log.warning(f"{EXPORT_OPTION} did not run, because {cause}", popup=True)
+            log.warning(f"{GLTF_OPTION} did not run, because {cause}", popup=True)
             return
 
         # Blender 4.2 has no hook for after the writing. But every version next asks this export's

@@ -7,7 +7,7 @@ import numpy as np
 from bpy import types
 from bpy.types import Mesh, Modifier, Object
 
-from ...core.planning.options import EXPORT_OPTION
+from ...core.planning.options import EXPORT_OPTIONS
 from ..meshes import arrays
 from ..meshes.objects import mesh_of
 from . import modifiers
@@ -77,6 +77,6 @@ def rebuilt_note(name: str, modifier: Modifier, triangulating_helps: bool) -> st
     way_out = "use Triangulate First" if triangulating_helps else "apply it first"
     return (
         f"{name}: an export with modifiers may lose some or all of the gain, because "
-        f"{modifier.name} {verb} the faces. The option {EXPORT_OPTION} orders the result; "
-        f"for FBX, {way_out}."
+        f"{modifier.name} {verb} the faces. {EXPORT_OPTIONS} order the result; "
+        f"for other formats, {way_out}."
     )

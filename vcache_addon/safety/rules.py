@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...core.planning.geometry import AllowedReorder
 from ...core.planning.notes import held_back_note
-from ...core.planning.options import EXPORT_OPTION
+from ...core.planning.options import EXPORT_OPTIONS
 
 
 class _Rule(NamedTuple):
@@ -18,9 +18,8 @@ class _Rule(NamedTuple):
 
 
 _BEFORE_BINDING = "Optimize before binding"
-# Worded as a fact, not as a request, because most users have that option on already.
-BY_EXPORT = f"The option {EXPORT_OPTION} orders it instead"
-_APPLY = f"{BY_EXPORT}; for FBX, apply it first"
+# Worded as a fact, not as a request, because most users have those options on already.
+BY_EXPORT = f"{EXPORT_OPTIONS} order it instead"
 _UNMARK = "Change Reorder in the Vertex Cache tab"
 
 
@@ -46,7 +45,10 @@ class Rule(Enum):
         "Optimize before baking",
     )
     NEEDS_VERTEX_ORDER = _Rule(
-        AllowedReorder.FACES, "Weld, particles from vertices", "{} depends on their order", _APPLY
+        AllowedReorder.FACES,
+        "Weld, particles from vertices",
+        "{} depends on their order",
+        BY_EXPORT,
     )
     VERTEX_PATH = _Rule(
         AllowedReorder.FACES,
@@ -82,7 +84,7 @@ class Rule(Enum):
         AllowedReorder.FACES,
         "Geometry Nodes that use vertex numbers: Index, Sample Index, Random Value",
         "{} uses their numbers",
-        _APPLY,
+        BY_EXPORT,
     )
     VERTICES_ELSEWHERE = _Rule(
         AllowedReorder.FACES,
@@ -110,10 +112,10 @@ class Rule(Enum):
         AllowedReorder.NEVER,
         "Mesh Sequence Cache, Data Transfer by topology, hair, particles from faces, Explode",
         "{} matches faces and vertices by number",
-        _APPLY,
+        BY_EXPORT,
     )
     NEEDS_FACE_ORDER = _Rule(
-        AllowedReorder.NEVER, "Build, Decimate", "{} depends on the order of faces", _APPLY
+        AllowedReorder.NEVER, "Build, Decimate", "{} depends on the order of faces", BY_EXPORT
     )
     FACE_PATH = _Rule(
         AllowedReorder.NEVER,
@@ -144,13 +146,13 @@ class Rule(Enum):
         AllowedReorder.NEVER,
         "Geometry Nodes that simulate or bake, or that use indices and change over time",
         "{} may depend on the order in other frames or in renders",
-        _APPLY,
+        BY_EXPORT,
     )
     FACE_NODES = _Rule(
         AllowedReorder.NEVER,
         "Geometry Nodes that use face numbers, such as Distribute Points on Faces",
         "{} may use the numbers of faces",
-        _APPLY,
+        BY_EXPORT,
     )
     EXTERNAL_SCULPT = _Rule(
         AllowedReorder.NEVER,
@@ -162,7 +164,7 @@ class Rule(Enum):
         AllowedReorder.NEVER,
         "Two faces on the same vertices",
         "{} has faces on the same vertices, and their order decides which are exported",
-        f"{BY_EXPORT}; for FBX, delete the doubles",
+        BY_EXPORT,
     )
     FACES_ELSEWHERE = _Rule(
         AllowedReorder.NEVER,

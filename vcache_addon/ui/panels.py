@@ -1,4 +1,4 @@
-"""The Vertex Cache tab, and the option in the glTF dialog. They only show what is stored."""
+"""The Vertex Cache tab. It only shows what is stored."""
 
 import json
 from typing import Any
@@ -10,11 +10,16 @@ from ... import core
 from ...core.planning.options import INDEX_FORMS
 from ...core.reports.data import FIFO_MODELS, GPU_MODELS, SPLITS, STATUSES, MeshReport
 from ...core.reports.text import DOUBLE_SIDED, saving_phrases
-from ..exports.gltf import DIALOG_DRACO
 from ..meshes.objects import mesh_of
 from . import results
 from .mesh_list import ROWS_SHOWN
-from .settings import VCACHE_Settings, draw_ordering, draw_overdraw, scene_settings
+from .settings import (
+    draw_compression,
+    draw_ordering,
+    draw_overdraw,
+    draw_target_warning,
+    scene_settings,
+)
 from .widgets import figure, is_narrow, paragraph
 
 WHERE_IT_HELPS = (
@@ -25,41 +30,21 @@ WHERE_IT_HELPS = (
     ),
     (
         "INFO",
-        "Unity's own importer keeps it if Optimize Mesh is off. Unreal keeps it for static meshes"
-        " of 100,000 triangles or more.",
+        "Unity's own importer keeps it if Optimize Mesh is off. Unreal keeps it with"
+        " r.TriangleOrderOptimization=2, and for static meshes of 100,000 triangles or more.",
     ),
     ("X", "From 4.4, Godot always reorders."),
     (
         "X",
-        "The OBJ loaders of three.js and raylib build no indices, so no order saves vertex work.",
+        "The OBJ loaders of three.js and raylib, and the FBX loader of three.js, build no indices,"
+        " so no order saves vertex work.",
     ),
 )
-WHO_READS = {
-    "MESHOPT": "Read by three.js, Babylon.js, PlayCanvas, Cesium and Blender 5.2, and by Unity's "
-    "glTFast with an extra package. Not by Godot or Bevy.",
-    "MESHOPT_KHR": "Read by the newest three.js. Not yet by Babylon.js, and not by Godot or Bevy.",
-}
 
 
 def _active_mesh() -> MeshReport | None:
     row = results.active_row(results.stored())
     return results.unpacked(row.report) if row else None
-
-
-def _draw_target_warning(layout: UILayout, context: Context, settings: VCACHE_Settings) -> None:
-    if settings.target == "SIZE":
-        paragraph(layout, context, "Smaller files, but more vertex work.", "INFO")
-    elif settings.target not in ("UNIVERSAL", "MOBILE"):
-        paragraph(layout, context, "A single target can cost on other hardware.", "INFO")
-
-
-def _draw_compression(layout: UILayout, context: Context, settings: VCACHE_Settings) -> None:
-    column = layout.column()
-    column.prop(settings, "compress")
-    if settings.compress in WHO_READS:
-        column.prop(settings, "quantize")
-        column.prop(settings, "drawing_first")
-        paragraph(layout.box(), context, WHO_READS[settings.compress], "INFO")
 
 
 def _draw_progress(layout: UILayout, stored: results.VCACHE_Results) -> None:
@@ -111,7 +96,7 @@ class VIEW3D_PT_vcache(_Panel, bpy.types.Panel):
         column = layout.column()
         column.prop(settings, "scope")
         draw_ordering(column, settings)
-        _draw_target_warning(layout, context, settings)
+        draw_target_warning(layout, context, settings)
         if core.kernel_problem():
             paragraph(
                 layout,
@@ -130,9 +115,10 @@ class VIEW3D_PT_vcache(_Panel, bpy.types.Panel):
         column = layout.column(align=True)
         column.use_property_split = False
         draw_overdraw(column, settings)
+        column.prop(settings, "optimize_fbx_export")
         column.prop(settings, "optimize_gltf_export")
         if settings.optimize_gltf_export:
-            _draw_compression(layout, context, settings)
+            draw_compression(layout, context, settings)
         if stored.exported:
             paragraph(layout.box(), context, stored.exported, "EXPORT")
         layout.prop(stored, "overlay")
@@ -319,22 +305,3 @@ class VIEW3D_PT_vcache_advice(_MeshPanel, bpy.types.Panel):
             paragraph(self.layout.box(), context, advice.sentence)
         if not mesh.advice:
             self.layout.label(text="Nothing to advise")
-
-
-def draw_gltf_option(context: Context, layout: UILayout) -> None:
-    settings = scene_settings()
-    header, body = layout.panel("VCACHE_gltf", default_closed=settings.compress == "KEEP")
-    header.use_property_split = False
-    header.prop(settings, "optimize_gltf_export")
-    operator = getattr(context.space_data, "active_operator", None)
-    if settings.optimize_gltf_export and getattr(operator, DIALOG_DRACO, False):
-        warning = "With Draco on, nothing is ordered. Use Compress here instead."
-        paragraph(layout, context, warning, "ERROR")
-    if body:
-        body.active = settings.optimize_gltf_export
-        _draw_compression(body, context, settings)
-        draw_ordering(body, settings)
-        draw_overdraw(body, settings)
-        _draw_target_warning(body, context, settings)
-        body.prop(settings, "reorder_vertices")
-        body.prop(settings, "reorder_blended")

@@ -88,7 +88,7 @@ class VCACHE_Results(bpy.types.PropertyGroup):
     note: StringProperty(description="What the headline does not cover, a line each")
     renderer: StringProperty()
     measured: StringProperty(description="What that GPU counted, a line each")
-    exported: StringProperty(description="The figures of the latest glTF export")
+    exported: StringProperty(description="The figures of the latest export")
     stale: BoolProperty()
     running: BoolProperty()
     activity: StringProperty(description="The text on the progress bar")

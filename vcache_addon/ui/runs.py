@@ -6,7 +6,7 @@ from collections.abc import Container, Iterator
 import bpy
 from bpy.types import Object
 
-from ...core.planning.options import EXPORT_OPTION, Options
+from ...core.planning.options import FBX_OPTION, GLTF_OPTION, Options
 from ...core.planning.planner import Planner
 from ...core.reports.building import QUICK_INDEX_BYTES_UP_TO, Reporter
 from ...core.reports.data import MeshReport
@@ -62,8 +62,8 @@ class Run:
             self.meshes = process_meshes(objects, planner, reporter, searched=searched)
             baseline = Baseline(self.meshes, self.options.use_modifiers)
         self.notes = list(self._notes_on_objects(objects))
-        if self.meshes and self._turn_on_export_option():
-            self.notes.append(f"{EXPORT_OPTION} is now on.")
+        if self.meshes and is_optimize and self.options.reorder_vertices:
+            self.notes += _turn_on_export_options()
         results.store(self.meshes, baseline, reporter, self.options, self.notes)
 
     def _notes_on_objects(self, objects: list[Object]) -> Iterator[str]:
@@ -80,10 +80,11 @@ class Run:
                 "and metaballs have no order until they are converted or exported."
             )
 
-    def _turn_on_export_option(self) -> bool:
-        settings = scene_settings()
-        is_wanted = self.action == "optimize" and self.options.reorder_vertices
-        if is_wanted and not settings.is_property_set("optimize_gltf_export"):
-            settings.optimize_gltf_export = True
-            return True
-        return False
+
+def _turn_on_export_options() -> Iterator[str]:
+    """Those that the user has never set. It yields a note on each."""
+    settings = scene_settings()
+    for name, label in ("optimize_gltf_export", GLTF_OPTION), ("optimize_fbx_export", FBX_OPTION):
+        if not settings.is_property_set(name):
+            setattr(settings, name, True)
+            yield f"{label} is now on."

@@ -4,19 +4,28 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, IntProperty
-from bpy.types import UILayout
+from bpy.types import Context, UILayout
 
 from ...core.planning.options import (
     COMPRESSIONS,
-    EXPORT_OPTION,
+    FBX_OPTION,
+    GLTF_OPTION,
     Choices,
     Compression,
     Options,
     can_order_overdraw,
     user_fields,
 )
+from ..exports import fbx
 from ..meshes.objects import current_scene
 from ..scene import SCOPES
+from .widgets import paragraph
+
+WHO_READS = {
+    "MESHOPT": "Read by three.js, Babylon.js, PlayCanvas, Cesium and Blender 5.2, and by Unity's "
+    "glTFast with an extra package. Not by Godot or Bevy.",
+    "MESHOPT_KHR": "Read by the newest three.js. Not yet by Babylon.js, and not by Godot or Bevy.",
+}
 
 
 class HasOrdering(Protocol):
@@ -65,15 +74,23 @@ class VCACHE_Settings(bpy.types.PropertyGroup):
         target: str
         scope: str
         optimize_gltf_export: bool
+        optimize_fbx_export: bool
         compress: str
 
     __annotations__ = {
         **option_properties(Options, options=set()),
         "scope": scope_property(options=set()),
         "optimize_gltf_export": BoolProperty(
-            name=EXPORT_OPTION,
+            name=GLTF_OPTION,
             description="Order triangles and vertices in glTF exports, leaving the scene untouched",
             options=set(),
+        ),
+        "optimize_fbx_export": BoolProperty(
+            name=FBX_OPTION,
+            description="Order faces in FBX exports, after modifiers and triangulation, leaving "
+            "the scene untouched. Unity and Unreal reorder on import unless told not to",
+            options=set(),
+            update=lambda _settings, _context: fbx.follow_option(),
         ),
         **option_properties(Compression, "quantize", "drawing_first", options=set()),
         "compress": EnumProperty(
@@ -107,3 +124,19 @@ def draw_overdraw(layout: UILayout, settings: HasOrdering) -> None:
     row = layout.row()
     row.active = can_order_overdraw(settings.method, settings.target)
     row.prop(settings, "overdraw")
+
+
+def draw_target_warning(layout: UILayout, context: Context, settings: VCACHE_Settings) -> None:
+    if settings.target == "SIZE":
+        paragraph(layout, context, "Smaller files, but more vertex work.", "INFO")
+    elif settings.target not in ("UNIVERSAL", "MOBILE"):
+        paragraph(layout, context, "A single target can cost on other hardware.", "INFO")
+
+
+def draw_compression(layout: UILayout, context: Context, settings: VCACHE_Settings) -> None:
+    column = layout.column()
+    column.prop(settings, "compress")
+    if settings.compress in WHO_READS:
+        column.prop(settings, "quantize")
+        column.prop(settings, "drawing_first")
+        paragraph(layout.box(), context, WHO_READS[settings.compress], "INFO")

@@ -1,0 +1,150 @@
+"""The option for Blender's FBX exporter. It orders the written file, never the scene.
+
+That exporter has no hook. So while any scene has the option on, its function `save_single`, which
+writes one file, is wrapped. Dialogs, scripts, batch and collection exports all go through that.
+"""
+
+import functools
+import importlib
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Protocol
+
+import bpy
+from bpy.app.handlers import persistent
+from bpy.types import Material, Object, Operator, Scene
+
+from ...core.formats.mesh_file import ExportHints
+from ...core.planning.notes import restriction_by_mark
+from ...core.planning.options import FBX_OPTION, Options, options_from
+from ...core.planning.planner import Planner
+from ..meshes.marks import mark_of
+from ..meshes.materials import original_materials
+from ..meshes.objects import current_scene, window_manager
+from ..safety.blending import Blending
+from .written_file import failure_line, optimize_export, show_in_panel
+
+EXPORTER = "io_scene_fbx.export_fbx_bin"
+NO_EXPORTER = (
+    f"{FBX_OPTION} cannot run, because this Blender's FBX exporter is not one that it knows"
+)
+
+
+class _ExportedObject(Protocol):
+    """What we use of the exporter's stand-in for an object, or for an instance of one."""
+
+    name: str  # as in the file
+    bdata: Object
+
+
+class _ExportedScene(Protocol):
+    """What we use of all that the exporter gathers for one file."""
+
+    data_meshes: dict[_ExportedObject, object]
+    data_materials: dict[Material, object]
+
+
+def _find_exporter() -> Any:
+    """Its module. None if that is missing, or lacks the functions that are wrapped."""
+    with suppress(ImportError):
+        module = importlib.import_module(EXPORTER)
+        if hasattr(module, "save_single") and hasattr(module, "fbx_data_from_scene"):
+            return module
+    return None
+
+
+def _is_on(scene: Scene) -> bool:
+    return bool((settings := getattr(scene, "vcache", None)) and settings.optimize_fbx_export)
+
+
+class _SaveAndOrder:
+    """Stands in for the exporter's `save_single`."""
+
+    def __init__(self, exporter: Any) -> None:
+        self.exporter = exporter
+        self.save_single: Callable[..., set[str]] = exporter.save_single
+        functools.update_wrapper(self, self.save_single, updated=())
+
+    def __call__(
+        self,
+        operator: Operator,
+        scene: Scene,
+        depsgraph: object,
+        filepath: str = "",
+        *more: object,
+        **settings: object,
+    ) -> set[str]:
+        """In a batch export, `scene` is a temporary one. So the option is that of the current."""
+        with self._recording() as exported:
+            result = self.save_single(operator, scene, depsgraph, filepath, *more, **settings)
+        if _is_on(current_scene()) and "FINISHED" in result:
+            _optimize(Path(filepath), exported, operator)
+        return result
+
+    @contextmanager
+    def _recording(self) -> Iterator[list[_ExportedScene]]:
+        """Keeps what the exporter gathers: only that tells which objects have which names."""
+        gather, exported = self.exporter.fbx_data_from_scene, list[_ExportedScene]()
+
+        def gather_and_keep(*arguments: object, **keywords: object) -> _ExportedScene:
+            exported.append(gather(*arguments, **keywords))
+            return exported[-1]
+
+        self.exporter.fbx_data_from_scene = gather_and_keep
+        try:
+            yield exported
+        finally:
+            self.exporter.fbx_data_from_scene = gather
+
+
+def _hints(exported: _ExportedScene) -> ExportHints:
+    """The file has no marks, and no word for Render Method Blended or for transmission."""
+    hints, blending = ExportHints(), Blending()
+    for each in exported.data_meshes:
+        hints.restrictions[each.name] = restriction_by_mark(mark_of(each.bdata.data))
+    for material in original_materials(exported.data_materials):
+        if material and blending.is_blended(material):
+            hints.blended_materials.add(material.name)
+    return hints
+
+
+def _optimize(path: Path, exported: list[_ExportedScene], operator: Operator) -> None:
+    try:
+        options = options_from(Options, current_scene().vcache)  # type: ignore[attr-defined]
+        planner = Planner(replace(options, triangulate=False))  # the exporter has its own setting
+        figures, warnings = optimize_export(path, planner, _hints(exported[-1]))
+    except Exception as error:
+        figures = failure_line(FBX_OPTION, path, error)
+        operator.report({"WARNING"}, figures)
+    else:
+        for warning in warnings:
+            operator.report({"WARNING"}, warning)
+        operator.report({"INFO"}, figures)
+    show_in_panel(figures)
+
+
+@persistent  # type: ignore[untyped-decorator]
+def follow_option(*_: object) -> None:
+    """Wraps the exporter or restores it. It may be called at any time."""
+    # While add-ons are being registered, Blender hides its data but for the windows.
+    scenes = getattr(bpy.data, "scenes", None) or [each.scene for each in window_manager().windows]
+    if not any(map(_is_on, scenes)):
+        restore_exporter()
+    elif not (exporter := _find_exporter()):
+        show_in_panel(NO_EXPORTER)
+    elif not isinstance(exporter.save_single, _SaveAndOrder):
+        exporter.save_single = _SaveAndOrder(exporter)
+
+
+def restore_exporter() -> None:
+    """If another add-on has wrapped it since, ours stays in between, and only passes calls on."""
+    wrapper = getattr(sys.modules.get(EXPORTER), "save_single", None)
+    if isinstance(wrapper, _SaveAndOrder):
+        wrapper.exporter.save_single = wrapper.save_single
+
+
+# A scene can also get the option by an undo, or by being appended. Both update the depsgraph.
+HANDLERS = (("load_post", follow_option), ("depsgraph_update_post", follow_option))

@@ -1,0 +1,68 @@
+"""The export options, in the dialogs of Blender's glTF and FBX exporters."""
+
+import bpy
+from bpy.types import Context, UILayout
+
+from ..exports.gltf import DIALOG_DRACO
+from .settings import (
+    draw_compression,
+    draw_ordering,
+    draw_overdraw,
+    draw_target_warning,
+    scene_settings,
+)
+from .widgets import paragraph
+
+KEEPING_FBX_ORDER = (
+    "Unity and Unreal reorder on import. In Unity, turn off Optimize Mesh. In Unreal, set "
+    "r.TriangleOrderOptimization=2."
+)
+
+
+def draw_gltf_option(context: Context, layout: UILayout) -> None:
+    settings = scene_settings()
+    header, body = layout.panel("VCACHE_gltf", default_closed=settings.compress == "KEEP")
+    header.use_property_split = False
+    header.prop(settings, "optimize_gltf_export")
+    operator = getattr(context.space_data, "active_operator", None)
+    if settings.optimize_gltf_export and getattr(operator, DIALOG_DRACO, False):
+        warning = "With Draco on, nothing is ordered. Use Compress here instead."
+        paragraph(layout, context, warning, "ERROR")
+    if body:
+        body.active = settings.optimize_gltf_export
+        draw_compression(body, context, settings)
+        draw_ordering(body, settings)
+        draw_overdraw(body, settings)
+        draw_target_warning(body, context, settings)
+        body.prop(settings, "reorder_vertices")
+        body.prop(settings, "reorder_blended")
+
+
+class FILEBROWSER_PT_vcache_fbx(bpy.types.Panel):
+    """It stands below the FBX exporter's own settings."""
+
+    bl_space_type = "FILE_BROWSER"
+    bl_region_type = "TOOL_PROPS"
+    bl_parent_id = "FILE_PT_operator"
+    bl_label = ""
+    bl_options = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        operator = getattr(context.space_data, "active_operator", None)
+        return bool(operator and operator.bl_idname == "EXPORT_SCENE_OT_fbx")
+
+    def draw_header(self, _context: Context) -> None:
+        assert self.layout
+        self.layout.prop(scene_settings(), "optimize_fbx_export")
+
+    def draw(self, context: Context) -> None:
+        layout, settings = self.layout, scene_settings()
+        assert layout
+        layout.use_property_split, layout.use_property_decorate = True, False
+        layout.active = settings.optimize_fbx_export
+        draw_ordering(layout, settings)
+        draw_overdraw(layout, settings)
+        draw_target_warning(layout, context, settings)
+        layout.prop(settings, "reorder_blended")
+        paragraph(layout.box(), context, KEEPING_FBX_ORDER, "INFO")
