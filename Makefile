@@ -68,6 +68,7 @@ build/kernels/ready: $(NATIVE) .venvs/dev/ready
 bench: kernel .venvs/bpy-$(BPY)/ready
 	$(DEV) benchmarks/bench.py $(if $(MESHES),--meshes "$(MESHES)") --plots build
 	$(DEV) benchmarks/whole_files.py $(if $(FILES),--files "$(FILES)")
+	$(DEV) benchmarks/fbx_files.py
 	$(DEV) benchmarks/downloads.py $(if $(FILES),--files "$(FILES)")
 	$(BLENDER) benchmarks/click.py
 

@@ -182,7 +182,7 @@ def test_the_order_ships_in_every_format(tmp_path, form):
     assert vcache("analyze", "out", "--report", "r.json") == 0
     (mesh,) = meshes_in(tmp_path / "r.json")
     assert mesh["triangles"] == 512 and mesh["before"]["misses"]["fifo:16"] / 512 < 0.68
-    assert vcache("optimize", written, "--in-place") == (form == "fbx")
+    assert vcache("optimize", written, "--in-place") == 0
     assert vcache("optimize", written, "--output-dir", "again") == 0
     assert written.name in os.listdir("again")
 

@@ -67,7 +67,7 @@ def test_notes_ask_for_no_option_that_is_on():
     keyed.modifiers.new("Triangulate", "TRIANGULATE")
     click(held, keyed, triangulate=True)
     notes = " ".join(note for each in reports().values() for note in each["notes"]).lower()
-    assert "order gltf exports orders it instead" in notes and "triangulate rebuilds" in notes
+    assert "order fbx exports order it instead" in notes and "triangulate rebuilds" in notes
     assert "use order gltf exports" not in notes and "use triangulate first" not in notes
 
 

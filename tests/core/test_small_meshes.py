@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from buffers import shuffled
+from fbx_models import Fbx, patch
 from models import sheet
 from shapes import boxes
 from test_coplanar import with_decal
@@ -13,6 +14,7 @@ from test_planner import geometry
 
 from vcache import core
 from vcache.core import native
+from vcache.core.formats.table import read_mesh_file
 from vcache.core.planning import small_meshes
 from vcache.core.planning.geometry import AllowedReorder
 from vcache.core.planning.options import Options
@@ -25,7 +27,15 @@ def hills(size, height):
     return points, triangles
 
 
-def of_many_kinds():
+def imported(size, folder):
+    """Polygons with a seam, whose GPU vertices an importer numbers."""
+    fbx = Fbx(*patch(size, height=size % 4))
+    is_upper = np.repeat([min(each) > size**2 / 2 for each in fbx.polygons], fbx.sizes)
+    fbx.add_layer("UV", "ByPolygonVertex", UV=fbx.points[fbx.corners, :2] + is_upper[:, None])
+    return read_mesh_file(fbx.write(folder / "a.fbx"), Options()).geometries[0]
+
+
+def of_many_kinds(folder):
     geometries = [geometry(*hills(size, size % 4 * 3)) for size in (*range(1, 30), 45)]
     geometries[::3] = [each.restricted_to(AllowedReorder.FACES) for each in geometries[::3]]
     geometries[::4] = [replace(each, double_sided_draws=frozenset({0})) for each in geometries[::4]]
@@ -35,6 +45,7 @@ def of_many_kinds():
     nested, corners = boxes(3, 4)
     return [
         *geometries,
+        *(imported(size, folder) for size in range(33, 41)),
         geometry(points, triangles[:300]),  # with unused vertices
         geometry(corners, shuffled(nested)),
         geometry(*with_decal(1)),
@@ -46,13 +57,14 @@ def of_many_kinds():
 @pytest.mark.parametrize("method", ["FAST", "BALANCED"])
 @pytest.mark.parametrize("overdraw", [True, False])
 @pytest.mark.parametrize("all_models", [True, False])
-def test_the_plans_are_the_same_either_way(monkeypatch, method, overdraw, all_models):
+def test_the_plans_are_the_same_either_way(monkeypatch, tmp_path, method, overdraw, all_models):
     planner = Planner(Options(method=method, overdraw=overdraw), measures_all_models=all_models)
-    geometries, the_long_way = of_many_kinds(), []
+    geometries, the_long_way = of_many_kinds(tmp_path), []
     plan_leader = planner.plan_leader
     planner.plan_leader = lambda group: the_long_way.append(group) or plan_leader(group)
     quick = planner.plan_all(geometries)
     assert 2 <= len(the_long_way) < 16
+    assert sum(group.members[0].importer_numbers_vertices for group in the_long_way) < 4
 
     monkeypatch.setattr(small_meshes, "MOST_ELEMENTS", 0)
     for one, other in zip(quick, planner.plan_all(geometries), strict=True):

@@ -1,0 +1,245 @@
+"""An FBX file is the same afterwards, but for the order of its faces."""
+
+import json
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+from fbx_bytes import Node
+from fbx_models import (
+    MESH,
+    MODEL,
+    Fbx,
+    array,
+    changed_nodes,
+    child,
+    corners_of,
+    mesh_in,
+    patch,
+    polygons_of,
+    read,
+    rows_by_owner,
+)
+from models import vcache
+from test_coplanar import with_decal
+
+from vcache import core
+from vcache.core.formats.fbx import arrays, writer
+
+pytestmark = pytest.mark.usefixtures("in_own_folder")
+
+FOLLOWING = {
+    ("LayerElementNormal", "Normals"): 3,
+    ("LayerElementNormal", "NormalsW"): 1,
+    ("LayerElementTangent", "Tangents"): 3,
+    ("LayerElementUV", "UVIndex"): 1,
+    ("LayerElementColor", "ColorIndex"): 1,
+    ("LayerElementMaterial", "Materials"): 1,
+    ("LayerElementSmoothing", "Smoothing"): 1,
+    ("LayerElementOfTheFuture", "Weights"): 1,
+}
+
+
+def busy(points=None, polygons=None, rows_for=None):
+    """With every kind of layer, a skin, a blend shape and more. `rows_for` so many polygons."""
+    fbx, random = Fbx(points, polygons), np.random.default_rng(1)
+    sizes = fbx.sizes[:rows_for]
+    corners, count = fbx.corners[: sizes.sum()], len(fbx.points)
+    by_corner = random.random((len(corners), 3))
+    normals = random.random((count, 3))[corners]
+    fbx.add_layer("Normal", "ByPolygonVertex", Normals=normals, NormalsW=by_corner[:, 0])
+    fbx.add_layer("Tangent", "ByPolygonVertex", Tangents=by_corner.astype("f4"))
+    fbx.add_layer("UV", "ByPolygonVertex", UV=fbx.points[:, :2], UVIndex=corners)
+    slots = (corners[sizes.cumsum() - 1] > count // 2).astype("i4")
+    fbx.add_layer("Color", "ByPolygon", Colors=random.random((2, 4)), ColorIndex=slots)
+    fbx.add_layer("Material", "ByPolygon", Materials=slots)
+    fbx.add_layer("Smoothing", "ByPolygon", Smoothing=random.random(len(sizes)) < 0.5)
+    fbx.add_layer("OfTheFuture", "ByPolygon", Weights=np.arange(len(sizes), dtype="i8"))
+    fbx.add_layer("VertexCrease", "ByVertice", VertexCrease=random.random(count))
+    fbx.add_layer("EdgeCrease", "ByEdge", EdgeCrease=random.random(len(array(fbx.mesh, "Edges"))))
+    some = Node("Indexes", np.arange(9, dtype="i4"))
+    skin = fbx.add("Deformer", subtype="Skin", to=[MESH])
+    fbx.add("Deformer", some, Node("Weights", random.random(9)), subtype="Cluster", to=[skin])
+    shapes = fbx.add("Deformer", subtype="BlendShape", to=[MESH])
+    channel = fbx.add("Deformer", subtype="BlendShapeChannel", to=[shapes])
+    fbx.add("Geometry", some, Node("Vertices", random.random(27)), subtype="Shape", to=[channel])
+    fbx.add("Video", Node("RelativeFilename", "a.png"), Node("Content", b"\x89PNG"))
+    fbx.add("AnimationCurve", Node("KeyTime", np.arange(50, dtype="i8")))
+    fbx.others.append(Node("Unheard", 1.5, Node("Of", np.arange(5.0), b"raw")))
+    return fbx
+
+
+def edges_of(mesh):
+    corners = corners_of(mesh)
+    return [corners[n] if 0 <= n < len(corners) else n for n in array(mesh, "Edges")]
+
+
+def assert_all_has_followed(before, after):
+    old, new = mesh_in(before), mesh_in(after)
+    assert polygons_of(old) != polygons_of(new)
+    assert sorted(polygons_of(old)) == sorted(polygons_of(new)) and edges_of(old) == edges_of(new)
+    for names, width in FOLLOWING.items():
+        assert rows_by_owner(old, *names, width) == rows_by_owner(new, *names, width), names
+    moved = {"PolygonVertexIndex", "Edges", *(name for _, name in FOLLOWING)}
+    assert changed_nodes(before, after) <= moved
+
+
+@pytest.mark.parametrize("version", [7100, 7400, 7500, 7700])
+@pytest.mark.parametrize("deflates", [True, False])
+def test_every_layer_follows_and_nothing_else_changes(version, deflates):
+    fbx = busy()
+    array(fbx.mesh, "Edges")[:2] = -1, 10**6  # they name no corner
+    source = fbx.write(version=version, deflates=deflates)
+    report = core.optimize_file(source, "b.fbx")
+    assert_all_has_followed(source, "b.fbx")
+    (mesh,) = report.meshes
+    assert (mesh.status, mesh.objects, mesh.notes, report.notes) == ("optimized", ["Cape"], [], [])
+    old, new = source.read_bytes(), Path("b.fbx").read_bytes()
+    assert new[-140:] == old[-140:] and len(new) % 16 == 0
+    assert deflates or len(new) == len(old)
+
+
+def test_large_arrays_follow_too(monkeypatch):
+    monkeypatch.setattr(writer, "PIECE", 10_000)
+    monkeypatch.setattr(arrays, "READ_AHEAD_ABOVE", 10_000)
+    core.optimize_file(busy(*patch(81)).write(), "b.fbx", method="fast")
+    assert_all_has_followed("a.fbx", "b.fbx")
+
+
+def test_it_needs_no_kernel(without_kernel):
+    with without_kernel():
+        core.optimize_file(busy().write(), "b.fbx", overdraw=False)
+    assert_all_has_followed("a.fbx", "b.fbx")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_footer_as_blender_writes_it_stays_aligned(seed):
+    data = busy(*patch(seed=seed)).data()
+    id_end = data.rindex(b"\xfa" * 16) + 16
+    Path("a.fbx").write_bytes(data[:id_end] + bytes(20 - (id_end + 4) % 16) + data[-140:])
+    core.optimize_file("a.fbx", "a.fbx")
+    new = Path("a.fbx").read_bytes()
+    padding = new[new.rindex(b"\xfa" * 16) + 16 : -140]
+    assert (len(new) - 140) % 16 == 0 and 5 <= len(padding) <= 20 and not any(padding)
+
+
+def test_it_works_in_place_and_a_second_run_changes_nothing():
+    busy().write("copy.fbx")
+    path = busy().write("in/A.FBX")
+    assert vcache("analyze", "in", "--check") == 1
+    assert vcache("optimize", "in", "--in-place", "--format", "fbx") == 0
+    assert_all_has_followed("copy.fbx", path)
+    assert vcache("analyze", "in", "--check", 0) == vcache("optimize", "in", "-o", "out") == 0
+    assert Path("out/A.FBX").read_bytes() == path.read_bytes()
+
+
+@pytest.mark.parametrize("has_rows", [True, False])
+def test_loose_edges_at_the_end_stay_there(has_rows):
+    points, polygons = patch()
+    source = busy(points, [*polygons, [0, 55], [7, 90]], None if has_rows else -2).write()
+    core.optimize_file(source, "b.fbx")
+    assert_all_has_followed(source, "b.fbx")
+    assert polygons_of(mesh_in("b.fbx"))[-2:] == [(0, 55), (7, 90)]
+
+
+def test_loose_edges_and_points_among_the_faces_are_kept():
+    points, polygons = patch()
+    source = busy(points, [[3], *polygons[:9], [0, 55], [8], *polygons[9:]]).write()
+    (mesh,) = core.optimize_file(source, "b.fbx").meshes
+    assert_all_has_followed(source, "b.fbx")
+    assert mesh.triangles == 162
+
+
+def test_a_hole_stays_right_behind_its_polygon():
+    fbx = Fbx()
+    is_hole = np.isin(np.arange(len(fbx.polygons)), [5, 20, 21, len(fbx.polygons) - 1])
+    fbx.add_layer("Hole", "ByPolygon", Hole=is_hole)
+    report, mesh = fbx.optimized()
+
+    def holes(mesh):
+        polygons, places = (
+            polygons_of(mesh),
+            np.flatnonzero(array(mesh, "LayerElementHole", "Hole")),
+        )
+        return {(polygons[place - 1], polygons[place]) for place in places}
+
+    assert report.status == "optimized" and holes(mesh) == holes(fbx.mesh)
+
+
+@pytest.mark.parametrize("as_array", [True, False])
+def test_a_selection_set_names_the_same_faces(as_array):
+    fbx, chosen = Fbx(), [3, 4, 30, -1]
+    faces = Node("PolygonIndexArray", *([np.array(chosen, "i4")] if as_array else chosen))
+    fbx.connect(MODEL, fbx.add("SelectionNode", faces, Node("EdgeIndexArray", 1, 2)))
+    _, mesh = fbx.optimized()
+    *new, nothing = np.ravel(
+        child(read("out/a.fbx"), "Objects", "SelectionNode", faces.name).values
+    )
+    assert [polygons_of(mesh)[n] for n in new] == [polygons_of(fbx.mesh)[n] for n in chosen[:3]]
+    assert new != chosen[:3] and nothing == -1
+
+
+def test_the_figures_are_those_of_an_importers_vertices():
+    fbx = Fbx()
+    slots, corners = fbx.add_slots(), fbx.corners
+    is_upper = np.repeat([min(each) > 40 for each in fbx.polygons], fbx.sizes)
+    is_odd = np.repeat([min(each) // 20 % 2 for each in fbx.polygons], fbx.sizes)
+    noise = np.random.default_rng(0).random((len(corners), 3)) * 1e-6
+    fbx.add_layer("Normal", "ByPolygonVertex", Normals=is_upper[:, None] + noise)
+    uvs = np.stack([corners, is_odd], axis=1).astype(float)  # equal values under other indices
+    fbx.add_layer("UV", "ByPolygonVertex", UV=uvs, UVIndex=np.arange(len(corners), dtype="i4"))
+    fbx.add_layer("Color", "ByPolygon", Colors=np.repeat(fbx.sizes[:, None] == 3, 4, 1) * 1.0)
+    report, new = fbx.optimized()
+
+    key_of = dict(
+        zip(corners_of(fbx.mesh), zip(corners, is_upper, is_odd, strict=True), strict=True)
+    )
+    slot_of = dict(zip(polygons_of(fbx.mesh), slots, strict=True))
+    for mesh, figures in (fbx.mesh, report.before), (new, report.after):
+        numbers, draws = ({}, {}), ([], [])
+        for polygon in polygons_of(mesh):
+            own, keys = numbers[slot_of[polygon]], (key_of[polygon, n] for n in range(len(polygon)))
+            first, *rest = [own.setdefault((*key, len(polygon) == 3), len(own)) for key in keys]
+            draws[slot_of[polygon]].extend((first, *pair) for pair in pairwise(rest))
+        assert figures.gpu_vertices == sum(map(len, numbers)) > 150
+        for model in "fifo:16", "nvidia", "mali":
+            assert figures.misses[model] == sum(core.simulate(each, model).misses for each in draws)
+    assert report.draws == 2 and report.after.cost < 0.9 * report.before.cost
+
+
+def test_a_decal_is_still_drawn_after_its_base():
+    points, triangles = with_decal(3)
+    report, mesh = Fbx(points, triangles.tolist()).optimized()
+    old_places = {polygon: place for place, polygon in enumerate(map(tuple, triangles.tolist()))}
+    centers = points[triangles].mean(axis=1)
+    new_places = np.argsort([old_places[each] for each in polygons_of(mesh)])
+    for decal in range(800, len(triangles)):
+        below = np.linalg.norm(centers[:800] - centers[decal], axis=1).argmin()
+        assert new_places[below] < new_places[decal]
+    assert report.status == "optimized"
+
+
+def test_one_topology_gets_one_order_across_files():
+    points, polygons = patch()
+    Fbx(points, polygons).write("in/thin.fbx")
+    Fbx(points[:, ::-1] * 2, polygons).write("in/heavy.fbx")
+    assert vcache("optimize", "in", "-o", "out") == 0
+    thin, heavy = (polygons_of(mesh_in(f"out/{name}.fbx")) for name in ("thin", "heavy"))
+    assert thin == heavy != polygons_of(mesh_in("in/thin.fbx"))
+
+
+def test_maps_give_the_new_number_of_each_polygon():
+    points, polygons = patch()
+    source = Fbx(points, [[0, 55], *polygons]).write()
+    assert vcache("optimize", source, "-o", "b.fbx", "--write-maps") == 0
+    (entry,) = json.loads(Path("b.fbx.maps.json").read_text())["meshes"]
+    new = polygons_of(mesh_in("b.fbx"))
+    assert [new[n] for n in entry["faces"]] == polygons_of(mesh_in(source)) != new
+    assert entry["id"] == MESH and entry["vertices"] == list(range(len(points)))
+
+
+def test_a_file_without_faces_is_copied_with_its_reason():
+    source = Fbx(patch()[0], [[0, 1], [1, 2]]).write()
+    report = core.optimize_file(source, "b.fbx")
+    assert Path("b.fbx").read_bytes() == source.read_bytes() and "no mesh with" in report.notes[0]

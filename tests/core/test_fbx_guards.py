@@ -1,0 +1,175 @@
+"""What keeps its order in an FBX file, and why."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from fbx_bytes import Node, geometry, layer
+from fbx_models import MESH, MODEL, Fbx, array, child, patch, polygons_of, properties
+
+pytestmark = pytest.mark.usefixtures("in_own_folder")
+
+OPAQUE = {
+    "nothing": {},
+    "Maya": {"TransparencyFactor": 1.0, "TransparentColor": (0.0, 0.0, 0.0), "Opacity": 1.0},
+    "3ds Max": {"TransparentColor": (1.0, 1.0, 1.0), "Opacity": 1.0},
+    "old Blender": {"TransparentColor": (0.8, 0.2, 0.1), "TransparencyFactor": 0.0},
+    "Arnold": {"Maya|transmission": 0.0, "Maya|transmissionColor": (1.0, 0.5, 1.0)},
+}
+SEE_THROUGH = {
+    "opacity": {"Opacity": 0.4},
+    "factor": {"TransparencyFactor": 0.4},
+    "color": {"TransparencyFactor": 1.0, "TransparentColor": (0.0, 0.3, 0.0)},
+    "Arnold glass": {"Maya|transmission": 1.0},
+    "Physical Material": {"3dsMax|Parameters|transparency": 0.5},
+}
+
+
+def kept_slots(fbx, slots, **options):
+    """Those whose faces are in their old order, and the mesh's notes."""
+    report, mesh = fbx.optimized(**options)
+    assert np.array_equal(array(mesh, "LayerElementMaterial", "Materials"), slots)
+    is_moved = [a != b for a, b in zip(polygons_of(mesh), polygons_of(fbx.mesh), strict=True)]
+    return {0, 1} - set(slots[is_moved].tolist()), " ".join(report.notes)
+
+
+def with_materials(**values):
+    fbx = Fbx()
+    fbx.add("Material", to=[MODEL])
+    return fbx, fbx.add_slots(), fbx.add("Material", properties(**values), to=[MODEL])
+
+
+@pytest.mark.parametrize("name", OPAQUE | SEE_THROUGH)
+def test_the_faces_of_a_see_through_material_keep_their_order(name):
+    fbx, slots, _ = with_materials(**(OPAQUE | SEE_THROUGH)[name])
+    kept, notes = kept_slots(fbx, slots)
+    assert (kept, "alpha-blended" in notes) == (
+        ({1}, True) if name in SEE_THROUGH else (set(), False)
+    )
+    assert kept_slots(fbx, slots, reorder_blended=True) == (set(), "")
+
+
+@pytest.mark.parametrize("kind", ["Texture", "AnimationCurveNode"])
+@pytest.mark.parametrize("target", ["TransparentColor", "Maya|opacity", "DiffuseColor"])
+def test_so_do_those_whose_opacity_is_textured_or_animated(kind, target):
+    fbx, slots, material = with_materials()
+    fbx.add(kind, to=[material, target])
+    assert kept_slots(fbx, slots)[0] == (set() if target == "DiffuseColor" else {1})
+
+
+def test_a_default_of_the_files_materials_counts():
+    fbx, slots, _ = with_materials(Opacity=1.0)
+    template = Node("PropertyTemplate", "FbxSurfacePhong", properties(Opacity=0.5))
+    fbx.others.append(Node("Definitions", Node("ObjectType", "Material", template)))
+    assert kept_slots(fbx, slots)[0] == {0}
+
+
+def test_the_materials_of_every_instance_count():
+    fbx, slots, _ = with_materials()
+    instance = fbx.add("Model", subtype="Mesh")
+    fbx.connect(MESH, instance)
+    fbx.add("Material", properties(Opacity=0.5), to=[instance])
+    fbx.add("Material", to=[instance])
+    assert kept_slots(fbx, slots)[0] == {0}
+
+
+def numbers(count):
+    return np.arange(count, dtype="i4")
+
+
+def without_edges(fbx):
+    fbx.mesh.children.remove(child(fbx.mesh, "Edges"))
+    return fbx
+
+
+def user_data(fbx, values):
+    own = fbx.add_layer("UserData", "ByPolygon")
+    own.children.append(Node("UserDataArray", Node("UserData", values)))
+
+
+def direct_and_indexed(fbx):
+    own = fbx.add_layer(
+        "UV", "ByPolygonVertex", UV=fbx.points[fbx.corners, :2], UVIndex=fbx.corners
+    )
+    child(own, "ReferenceInformationType").values = ["Direct"]
+
+
+def shape_by_corner(fbx):
+    normals = layer("Normal", "ByPolygonVertex", Normals=fbx.points[fbx.corners])
+    channel = fbx.add("Deformer", to=[fbx.add("Deformer", subtype="BlendShape", to=[MESH])])
+    fbx.add("Geometry", normals, subtype="Shape", to=[channel])
+
+
+def selection_in_two_meshes(fbx):
+    selection, other = fbx.add("SelectionNode", Node("PolygonIndexArray", 4)), fbx.add("Model")
+    fbx.objects.append(geometry(99, fbx.points, numbers(2), np.array([2])))
+    for ends in (99, other), (other, selection), (MODEL, selection):
+        fbx.connect(*ends)
+
+
+def cache_of_normals(fbx):
+    table = Node("Properties70", Node("P", "Type", "enum", "", "", 1))
+    fbx.add("Deformer", table, subtype="VertexCacheDeformer", to=[MESH])
+
+
+def set_corner(place, value):
+    return lambda fbx: array(fbx.mesh, "PolygonVertexIndex").put(place, value)
+
+
+LEFT_ALONE = {
+    "Cape, in a Geometry": lambda fbx: fbx.mesh.children.append(Node("Cape", numbers(1))),
+    "Blob, in a Model": lambda fbx: fbx.model.children.append(Node("Blob", b"\1\2")),
+    "Roots, in a Fur": lambda fbx: fbx.add("Fur", Node("Roots", 3, 9), to=[MESH]),
+    "Faces, in a Decal": lambda fbx: fbx.connect(
+        MODEL, fbx.add("Decal", Node("Faces", numbers(3)))
+    ),
+    "LayerElementNormal, in a Geometry": shape_by_corner,
+    "LayerElementOdd": lambda fbx: fbx.add_layer("Odd", "ByIsland", Odd=numbers(len(fbx.sizes))),
+    "LayerElementShort": lambda fbx: fbx.add_layer("Short", "ByPolygon", Short=numbers(7)),
+    "LayerElementLong": lambda fbx: fbx.add_layer("Long", "ByPolygon", Long=fbx.corners),
+    "LayerElementUV": direct_and_indexed,
+    "LayerElementUserData": lambda fbx: user_data(fbx, numbers(len(fbx.sizes))),
+    "LayerElementSoft": lambda fbx: without_edges(fbx).add_layer("Soft", "ByEdge", Soft=numbers(9)),
+    "numbers edges by the order": lambda fbx: without_edges(fbx).connect(
+        MODEL, fbx.add("SelectionNode", Node("EdgeIndexArray", 4))
+    ),
+    "several meshes": selection_in_two_meshes,
+    "vertex cache": cache_of_normals,
+    "has no end": set_corner(-1, 0),
+    "a vertex that it does not have": set_corner(0, 100),
+    "marked Never": lambda fbx: fbx.mesh.children.append(properties(vcache_limit=2)),
+    "is marked Never": lambda fbx: fbx.model.children.append(properties(vcache_limit="NEVER")),
+}
+HARMLESS = {
+    "a setting": lambda fbx: fbx.mesh.children.append(Node("Smoothness", 3)),
+    "no edges": without_edges,
+    "an empty layer": lambda fbx: without_edges(fbx).add_layer("Soft", "ByEdge", Soft=numbers(0)),
+    "one value": lambda fbx: fbx.add_layer("Material", "ByPolygon", Materials=numbers(1)),
+    "uniform user data": lambda fbx: user_data(fbx, np.full(len(fbx.sizes), 7, "i4")),
+    "a list elsewhere": lambda fbx: fbx.add("Fur", Node("Roots", numbers(9))),
+    "faces only": lambda fbx: fbx.mesh.children.append(properties(vcache_limit="FACES")),
+    "a cache": lambda fbx: fbx.add("Deformer", subtype="VertexCacheDeformer", to=[MESH]),
+    "missing UVs": lambda fbx: fbx.add_layer(
+        "UV",
+        "ByPolygonVertex",
+        UV=fbx.points[:, :2],
+        UVIndex=np.append(fbx.corners[:-2], numbers(2) * 999 - 1),
+    ),
+}
+
+
+@pytest.mark.parametrize("cause", LEFT_ALONE)
+def test_a_mesh_that_is_not_understood_is_left_alone_with_the_reason(cause):
+    fbx = Fbx()
+    LEFT_ALONE[cause](fbx)
+    report, _ = fbx.optimized()
+    assert Path("out/a.fbx").read_bytes() == fbx.data()
+    assert report.status == "left_alone" and cause in report.notes[0]
+
+
+@pytest.mark.parametrize("name", HARMLESS)
+def test_what_cannot_go_by_face_holds_nothing_back(name):
+    fbx = Fbx(*patch(seed=1))
+    HARMLESS[name](fbx)
+    report, _ = fbx.optimized()
+    assert (report.status, report.notes) == ("optimized", [])
