@@ -13,6 +13,9 @@ from meshes import Array
 from tables import table
 from whole_files import Surface, run, terrain, write_glb
 
+FILES = "a.glb", "Blender.fbx", "Maya.fbx"
+ROUNDS = 2  # in which the files take turns, so that a slow spell of the machine hits them all
+
 
 def _quads(quads_a_side: int) -> Array:
     row = quads_a_side + 1
@@ -59,8 +62,16 @@ def scenes() -> Iterator[tuple[str, list[Surface]]]:
 
 
 def _row(name: str, surfaces: list[Surface], folder: Path) -> list[str]:
-    def seconds(path: Path, method: str) -> float:
-        command = ROOT / "batch.py", "optimize", path, "-o", folder / "out", "--method", method
+    def seconds(name: str, method: str) -> float:
+        command = (
+            ROOT / "batch.py",
+            "optimize",
+            folder / name,
+            "-o",
+            folder / "out",
+            "--method",
+            method,
+        )
         return run(folder / "out", sys.executable, *command)[0]
 
     write_glb(folder / "a.glb", [(*each[:3], _fans(each[3])) for each in surfaces])
@@ -68,9 +79,8 @@ def _row(name: str, surfaces: list[Surface], folder: Path) -> list[str]:
         write_fbx(folder / f"{writer}.fbx", surfaces, writer)
     cells = [name]
     for method in "balanced", "fast":
-        glb, *fbx = (
-            seconds(folder / each, method) for each in ("a.glb", "Blender.fbx", "Maya.fbx")
-        )
+        rounds = [[seconds(each, method) for each in FILES] for _ in range(ROUNDS)]
+        glb, *fbx = np.min(rounds, axis=0)
         cells += f"{glb:.2f} s", *(f"{each / glb:.1f}" for each in fbx)
     return cells
 

@@ -10,6 +10,7 @@ import bpy
 sys.path.append(str(Path(__file__).parent))
 from driving import (
     PACKAGE,
+    click,
     click_optimize,
     first_faces,
     in_view,
@@ -24,7 +25,11 @@ from driving import (
     sidebar,
     until_finished,
     view,
+    window,
 )
+
+# From the top left of the FBX dialog's settings: our option, its arrow, and two others' arrows.
+FBX_CLICKS = (38, 646), (20, 646), (18, 355), (18, 96)
 
 
 def click_and_undo():
@@ -89,8 +94,25 @@ def measure_and_export():
     results().exported = ""
 
 
-def gltf_dialog():
+def fbx_dialog():
+    """Its option is clicked, and then the file is exported from the dialog."""
     bpy.context.preferences.view.filebrowser_display_type = "SCREEN"
+    bpy.context.scene.vcache.optimize_fbx_export = False
+    path = str(Path("dialog.fbx").resolve())
+    in_view(bpy.ops.export_scene.fbx, "INVOKE_DEFAULT", filepath=path, use_triangles=True)
+    yield 2
+    area = next(area for area in window().screen.areas if area.type == "FILE_BROWSER")
+    tools = next(region for region in area.regions if region.type == "TOOL_PROPS")
+    for x, y in FBX_CLICKS:
+        yield from click(tools.x + x, tools.y + tools.height - y)
+    yield from screenshot("fbx")
+    with bpy.context.temp_override(window=window(), area=area):
+        bpy.ops.file.execute()
+    yield 5
+    seen["exported FBX"] = results().exported
+
+
+def gltf_dialog():
     bpy.context.scene.vcache.optimize_gltf_export = True
     bpy.context.scene.vcache.compress = "MESHOPT"
     yield from screenshot("compress")
@@ -213,6 +235,7 @@ def steps():
     yield from open_the_tab()
     yield from many_objects()
     yield from long_measure()
+    yield from fbx_dialog()
     yield from gltf_dialog()
 
 

@@ -37,7 +37,7 @@ def results():
 
 
 def screenshot(name):
-    yield from mouse("MOUSEMOVE", "NOTHING", view().x + 200, view().y + 500)  # off any button
+    yield from mouse("MOUSEMOVE", "NOTHING", 200, 500)  # off any button
     for area in window().screen.areas:
         area.tag_redraw()
     yield 1.5
@@ -58,10 +58,14 @@ def key(name, **modifiers):
     yield 1
 
 
-def click_optimize():
-    x, y = sidebar().x + sidebar().width * 2 // 3, sidebar().y + sidebar().height - OPTIMIZE_BUTTON
+def click(x, y):
     for kind, value in ("MOUSEMOVE", "NOTHING"), ("LEFTMOUSE", "PRESS"), ("LEFTMOUSE", "RELEASE"):
         yield from mouse(kind, value, x, y)
+
+
+def click_optimize():
+    x, y = sidebar().x + sidebar().width * 2 // 3, sidebar().y + sidebar().height - OPTIMIZE_BUTTON
+    yield from click(x, y)
 
 
 def until_finished():

@@ -124,6 +124,10 @@ def test_after_a_click_an_export_is_ordered_and_shows_its_figures(seen):
     assert seen["export option"] and seen["exported"].startswith("scene.glb: ")
 
 
+def test_the_option_in_the_fbx_dialog_orders_that_export(seen):
+    assert seen["exported FBX"].startswith("dialog.fbx: ") and "% less" in seen["exported FBX"]
+
+
 def test_disabling_with_the_overlay_on_and_a_run_going_is_clean(seen):
     assert seen["disabled"] == [0, False]
 

@@ -44,25 +44,24 @@ class FILEBROWSER_PT_vcache_fbx(bpy.types.Panel):
     bl_space_type = "FILE_BROWSER"
     bl_region_type = "TOOL_PROPS"
     bl_parent_id = "FILE_PT_operator"
-    bl_label = ""
-    bl_options = {"DEFAULT_CLOSED"}
+    bl_label = "Vertex Cache"
+    bl_options = {"HIDE_HEADER"}
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         operator = getattr(context.space_data, "active_operator", None)
         return bool(operator and operator.bl_idname == "EXPORT_SCENE_OT_fbx")
 
-    def draw_header(self, _context: Context) -> None:
-        assert self.layout
-        self.layout.prop(scene_settings(), "optimize_fbx_export")
-
     def draw(self, context: Context) -> None:
-        layout, settings = self.layout, scene_settings()
-        assert layout
-        layout.use_property_split, layout.use_property_decorate = True, False
-        layout.active = settings.optimize_fbx_export
-        draw_ordering(layout, settings)
-        draw_overdraw(layout, settings)
-        draw_target_warning(layout, context, settings)
-        layout.prop(settings, "reorder_blended")
-        paragraph(layout.box(), context, KEEPING_FBX_ORDER, "INFO")
+        assert self.layout
+        settings = scene_settings()
+        header, body = self.layout.panel("VCACHE_fbx", default_closed=True)
+        header.prop(settings, "optimize_fbx_export")
+        if body:
+            body.use_property_split, body.use_property_decorate = True, False
+            body.active = settings.optimize_fbx_export
+            draw_ordering(body, settings)
+            draw_overdraw(body, settings)
+            draw_target_warning(body, context, settings)
+            body.prop(settings, "reorder_blended", text="Reorder Blended")
+            paragraph(body.box(), context, KEEPING_FBX_ORDER, "INFO")

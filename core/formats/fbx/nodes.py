@@ -30,6 +30,7 @@ MOST_DEPTH = 64
 MOST_INFLATION, SPARE_INFLATED_BYTES = 100, 32 << 20
 
 Value = int | float | bytes | memoryview | StoredArray  # a string is bytes, and raw bytes a view
+LIST_TYPES = StoredArray, memoryview
 
 
 class Node:
@@ -71,9 +72,10 @@ class Node:
 
     def holds_list(self) -> bool:
         """An array or raw bytes with something in them, or several numbers and nothing else."""
-        if len(self.values) > 1 and all(letter in NUMBERS for letter in self.types):
-            return True
-        return any(isinstance(each, StoredArray | memoryview) and len(each) for each in self.values)
+        for value in self.values:
+            if isinstance(value, LIST_TYPES) and len(value):
+                return True
+        return len(self.values) > 1 and all(letter in NUMBERS for letter in self.types)
 
 
 MISSING = Node(b"", 0, 0)

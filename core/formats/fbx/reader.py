@@ -13,6 +13,7 @@ from ...planning.options import Options
 from ..mesh_file import ExportHints, MeshFile, ReportedMesh
 from ..side_files import SideFile
 from . import gpu_vertices, media, rules
+from .arrays import READ_AHEAD_ABOVE
 from .layers import Domain, Layer, domain_of, is_layer, lists_by_row, read_layer, rows_of
 from .materials import blended_materials
 from .nodes import MISSING, Node, Tree, Value
@@ -77,7 +78,8 @@ def _add_mesh(
     models = scene.targets(node, b"Model")
     objects = [name_of(model) for model in models]
     name = next(filter(None, [name_of(node), *objects]), file.path.stem)
-    _read_layers_ahead(node)
+    if node.end - node.start > READ_AHEAD_ABOVE:
+        _read_layers_ahead(node)
     if unreadable := rules.why_unreadable(node):
         file.meshes.append(ReportedMesh(name, objects, [], unreadable.notes(name)))
         return

@@ -39,7 +39,7 @@ def reorder(file: FbxFile, orders: list[Reordering]) -> None:
         if order.moves_faces:
             changes += _changes(mesh, order.faces)
     changes.sort(key=lambda change: change.node.end - change.node.start, reverse=True)
-    threads = threads_for(sum(len(geometry.triangles) for geometry in file.geometries))
+    threads = threads_for(max((len(each.triangles) for each in file.geometries), default=0))
     file.new_values = dict(parallel_map(_Change.stored, changes, threads))
     file.is_changed = bool(changes)
 
