@@ -81,7 +81,7 @@ def _row(name: str, surfaces: list[Surface], folder: Path) -> list[str]:
     for method in "balanced", "fast":
         rounds = [[seconds(each, method) for each in FILES] for _ in range(ROUNDS)]
         glb, *fbx = np.min(rounds, axis=0)
-        cells += f"{glb:.2f} s", *(f"{each / glb:.1f}" for each in fbx)
+        cells += f"{glb:.2f} s", *(f"{each / glb:.1f}\u00d7" for each in fbx)
     return cells
 
 
@@ -89,7 +89,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed program is compiled
         os.environ["PYTHONPYCACHEPREFIX"] = folder
-        layouts = "As Blender", "As Maya"
+        layouts = "FBX as Blender", "FBX as Maya"
         heads = ["Meshes", ".glb, Balanced", *layouts, ".glb, Fast", *layouts]
         table("FBX, against .glb", heads, (_row(*scene, Path(folder)) for scene in scenes()))
 

@@ -44,7 +44,7 @@ def _stream(pieces: Iterable[Array]) -> Iterator[bytes]:
 
 
 def _block(piece: Array, expected_uses: Integers) -> tuple[bytes, Integers]:
-    """And how often it uses each symbol."""
+    """Returns the block, and how often it uses each symbol."""
     lengths = [_code_lengths(each) for each in np.split(expected_uses, [LITERALS_AND_LENGTHS])]
     codes = np.array([code for each in lengths for code in _codes(each)], np.uint32)
     header = np.array(_block_header([length for each in lengths for length in each]), np.uint32)

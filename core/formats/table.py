@@ -9,7 +9,7 @@ from ..remap import NumberMap, Reordering
 from ..staging import Chunks
 from .fbx import reader as fbx_reader
 from .fbx import writer as fbx_writer
-from .fbx.nodes import other_kind_of
+from .fbx.nodes import why_unsupported
 from .gltf import reader as gltf_reader
 from .gltf import writer as gltf_writer
 from .mesh_file import ExportHints, MeshFile
@@ -85,10 +85,10 @@ def format_of(path: Path) -> Format[Any]:
 
 
 def why_converted(path: Path, triangulates: bool) -> str:
-    """Why Blender must import and export a file that keeps its format. Empty if it need not."""
+    """Why Blender must import an FBX file, whatever the output is. Empty if it need not."""
     if format_name(path) != "fbx":
         return ""
-    return other_kind_of(path) or ("it is FBX that is to be triangulated" if triangulates else "")
+    return why_unsupported(path) or ("it is FBX that is to be triangulated" if triangulates else "")
 
 
 def read_mesh_file(path: Path, options: Options, hints: ExportHints | None = None) -> MeshFile:

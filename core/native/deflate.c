@@ -41,12 +41,12 @@ INLINE void put_symbol(Writer *writer, uint32_t symbol) {
     put_bits(writer, writer->codes[symbol].bits, writer->codes[symbol].length);
 }
 
-/* A length or a distance: a symbol for its magnitude and its next `precision` bits, and then the
- * lower bits as they are. */
+/* A length or a distance is a symbol for a range of numbers, and extra bits for the place in that.
+ * There are 2^`precision` ranges from each power of two to the next. */
 INLINE void put_number(Writer *writer, uint32_t first_symbol, uint32_t precision, uint32_t number) {
-    uint32_t low_bits = 31 - (uint32_t)__builtin_clz(number | 1u << precision) - precision;
-    put_symbol(writer, first_symbol + (low_bits << precision) + (number >> low_bits));
-    put_bits(writer, number & ((1u << low_bits) - 1), low_bits);
+    uint32_t extra_bits = 31 - (uint32_t)__builtin_clz(number | 1u << precision) - precision;
+    put_symbol(writer, first_symbol + (extra_bits << precision) + (number >> extra_bits));
+    put_bits(writer, number & ((1u << extra_bits) - 1), extra_bits);
 }
 
 INLINE void put_literal(Writer *writer, uint8_t byte) {

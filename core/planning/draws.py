@@ -35,7 +35,7 @@ def index_buffer(geometry: Geometry, order: Reordering, triangles: Triangles) ->
 
     Where seams split vertices, each draw gets its own, sorted by source vertex as exporters do.
     """
-    if geometry.importer_numbers_vertices:
+    if geometry.gpu_vertices_follow_faces:
         indices, used = by_first_use(triangles)
         return IndexBuffer(indices, geometry.to_source_vertices(used))
     if geometry.source_vertices is None:

@@ -67,7 +67,7 @@ class Geometry:
     corners_rotate: bool = False  # the codec of its file may begin a triangle at another corner
     # Its file has no GPU vertices. An importer makes those of each draw, in the order of first use.
     # So `triangles` has them in that order too.
-    importer_numbers_vertices: bool = False
+    gpu_vertices_follow_faces: bool = False
 
     @classmethod
     def to_pair_with(
@@ -177,7 +177,7 @@ class Geometry:
             self.source_vertices,
             self.weld_remap,
             self.stride,
-            self.importer_numbers_vertices,
+            self.gpu_vertices_follow_faces,
         )
         return digest(*vertices, self.polygon_draws, *vars(self.constraints).values())
 

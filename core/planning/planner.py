@@ -58,7 +58,7 @@ class Plan(NamedTuple):
     @property
     def keeps_gpu_vertices(self) -> bool:
         """Whether they are held in place, and so cannot follow the faces."""
-        return self.allowed != AllowedReorder.FULL and not self.geometry.importer_numbers_vertices
+        return self.allowed != AllowedReorder.FULL and not self.geometry.gpu_vertices_follow_faces
 
     @property
     def is_gain(self) -> bool:

@@ -140,7 +140,7 @@ class _Batch:
             mesh.vertex_count,
             geometry.stride,
             bool(geometry.double_sided_draws),
-            small.moves_vertices or geometry.importer_numbers_vertices,
+            small.moves_vertices or geometry.gpu_vertices_follow_faces,
             0 if mesh.face_start is None else mesh.face_start,
             *walk.settings_for(self._meter.target, mesh.face_start is not None, method.walk_tries),
             *views,

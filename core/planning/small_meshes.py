@@ -33,7 +33,7 @@ def is_plain_and_small(geometry: Geometry) -> bool:
     return (
         geometry.mesh.face_count > 1
         and max(len(geometry.triangles), geometry.mesh.vertex_count) <= MOST_ELEMENTS
-        and (geometry.source_vertices is None or geometry.importer_numbers_vertices)
+        and (geometry.source_vertices is None or geometry.gpu_vertices_follow_faces)
         and geometry.weld_remap is None
         and not (geometry.download or geometry.corners_rotate)
         and constraints.sections is None

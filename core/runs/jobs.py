@@ -59,7 +59,7 @@ class Job:
     error: str | None = None  # why it will not be processed
     is_read_at_real_path: bool = False  # for a link whose side files lie beside the real file
     side_files: list[SideFile] = field(default_factory=list)  # those that exist
-    why_converted: str = ""  # by Blender, though its format has a reader and stays the same
+    why_converted: str = ""  # why Blender must import this FBX file, whatever the output is
 
     @property
     def source(self) -> Path:

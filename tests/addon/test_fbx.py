@@ -228,6 +228,16 @@ def test_a_scene_without_the_option_exports_as_ever():
     assert is_wrapped() and acmr_in(export("a.fbx", False)) > 1.5
 
 
+def test_a_file_is_ordered_once_under_another_add_ons_wrapper(monkeypatch):
+    hills()
+    monkeypatch.setattr(export_fbx_bin, "save_single", export_fbx_bin.save_single)  # to restore it
+    bpy.context.scene.vcache.optimize_fbx_export = True
+    ours = export_fbx_bin.save_single
+    export_fbx_bin.save_single = lambda *arguments, **settings: ours(*arguments, **settings)
+    export("a.fbx", True)
+    assert "% less" in bpy.context.window_manager.vcache.exported
+
+
 def test_it_says_so_if_the_exporter_is_missing(monkeypatch):
     monkeypatch.setitem(sys.modules, export_fbx_bin.__name__, None)
     bpy.context.scene.vcache.optimize_fbx_export = True
@@ -246,7 +256,7 @@ def test_triangulating_goes_through_blender_and_says_what_that_costs():
     assert "drops whatever Blender does not know" in notes_of_run(source, "--triangulate")
     (faces,) = faces_in("out/a.fbx").values()
     assert {len(face) for face in faces} == {3} and acmr_in("out/a.fbx") < 0.7
-    assert "keeps only what that carries" in notes_of_run(source, "--format", "glb")
+    assert "because it changes its format" in notes_of_run(source, "--format", "glb")
 
 
 def test_ascii_goes_through_blender_where_that_reads_it(capsys):

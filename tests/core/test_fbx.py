@@ -181,7 +181,7 @@ def test_a_selection_set_names_the_same_faces(as_array):
 
 
 def test_the_figures_are_those_of_an_importers_vertices():
-    fbx = Fbx()
+    fbx = Fbx(*patch(18))
     slots, corners = fbx.add_slots(), fbx.corners
     is_upper = np.repeat([min(each) > 40 for each in fbx.polygons], fbx.sizes)
     is_odd = np.repeat([min(each) // 20 % 2 for each in fbx.polygons], fbx.sizes)

@@ -118,6 +118,16 @@ def set_corner(place, value):
 
 LEFT_ALONE = {
     "Cape, in a Geometry": lambda fbx: fbx.mesh.children.append(Node("Cape", numbers(1))),
+    "Ids, in a Geometry": lambda fbx: fbx.mesh.children.append(
+        Node("Ids", numbers(3), Node("Version", 1))
+    ),
+    "LayerElementColor": lambda fbx: fbx.add_layer(
+        "Color",
+        "ByPolygonVertex",
+        Colors=np.ones((100, 4)),
+        ColorIndex=fbx.corners,
+        Masks=fbx.corners,
+    ),
     "Blob, in a Model": lambda fbx: fbx.model.children.append(Node("Blob", b"\1\2")),
     "Roots, in a Fur": lambda fbx: fbx.add("Fur", Node("Roots", 3, 9), to=[MESH]),
     "Faces, in a Decal": lambda fbx: fbx.connect(
@@ -142,6 +152,13 @@ LEFT_ALONE = {
 }
 HARMLESS = {
     "a setting": lambda fbx: fbx.mesh.children.append(Node("Smoothness", 3)),
+    "a table with fourth numbers": lambda fbx: fbx.add_layer(
+        "Normal",
+        "ByPolygonVertex",
+        Normals=fbx.points,
+        NormalsW=fbx.points[:, 0],
+        NormalsIndex=fbx.corners,
+    ),
     "no edges": without_edges,
     "an empty layer": lambda fbx: without_edges(fbx).add_layer("Soft", "ByEdge", Soft=numbers(0)),
     "one value": lambda fbx: fbx.add_layer("Material", "ByPolygon", Materials=numbers(1)),

@@ -64,7 +64,7 @@ def test_one_whose_name_is_taken_gets_another_in_the_texture_and_its_video():
 
 def test_a_vertex_cache_is_copied_with_its_frames():
     fbx, names = Fbx(), {"fpc/cloth.xml", "fpc/clothFrame1.mcx", "fpc/clothFrame2.mcx"}
-    for name in *names, "fpc/other.mcx":
+    for name in *names, "fpc/cloth2.mcx":
         put(f"in/{name}")
     fbx.add("Cache", properties(CacheFileName="fpc\\cloth.xml"))
     core.optimize_file(fbx.write("in/a.fbx"), "out/a.fbx")

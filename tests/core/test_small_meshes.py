@@ -64,7 +64,7 @@ def test_the_plans_are_the_same_either_way(monkeypatch, tmp_path, method, overdr
     planner.plan_leader = lambda group: the_long_way.append(group) or plan_leader(group)
     quick = planner.plan_all(geometries)
     assert 2 <= len(the_long_way) < 16
-    assert sum(group.members[0].importer_numbers_vertices for group in the_long_way) < 4
+    assert sum(group.members[0].gpu_vertices_follow_faces for group in the_long_way) < 4
 
     monkeypatch.setattr(small_meshes, "MOST_ELEMENTS", 0)
     for one, other in zip(quick, planner.plan_all(geometries), strict=True):

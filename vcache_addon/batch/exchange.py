@@ -10,7 +10,7 @@ import addon_utils
 import bpy
 from bpy.types import Mesh
 
-from ...core.formats.fbx.nodes import other_kind_of
+from ...core.formats.fbx.nodes import why_unsupported
 from ...core.formats.table import format_name, read_mesh_file
 from ...core.planning.geometry import AllowedReorder
 from ...core.planning.options import Options
@@ -75,14 +75,14 @@ def import_file(path: Path) -> bool:
     Blender shades a file without them flat, which would split every vertex that the file shares.
     """
     form, name = format_name(path), str(path.resolve())
-    other_kind = other_kind_of(path) if form == "fbx" else ""
-    if not other_kind:
+    unsupported = why_unsupported(path) if form == "fbx" else ""
+    if not unsupported:
         read_mesh_file(path, Options())  # for its clear errors; Blender reads past some faults
     start_empty()
     _enable_add_on(form)
     result: Any  # the stubs say that operators return nothing
-    if other_kind:
-        result = _import_other_fbx(name, other_kind)
+    if unsupported:
+        result = _import_other_fbx(name, unsupported)
     elif form == "fbx":
         result = bpy.ops.import_scene.fbx(filepath=name)
     elif form == "obj":

@@ -134,11 +134,11 @@ def _process_scene(
     return report
 
 
-def _conversion_note(cause: str) -> str:
+def _fbx_import_note(cause: str) -> str:
     return (
         f"It went through Blender's importer, because {cause}. That is slower, numbers vertices "
-        "anew, and drops whatever Blender does not know. Without --triangulate, a binary file of "
-        "the versions 7100 to 7700 (FBX 2011 and later) keeps all but its order."
+        "anew, and drops whatever Blender does not know. A binary FBX file from 2011 or later "
+        "keeps all but its order, if it is neither triangulated nor converted."
     )
 
 
@@ -158,8 +158,8 @@ def process(
             report = export_buffers(objects, job.destination, packing, planner, reporter)
         else:
             report = _process_scene(job, arguments, shared, planner, reporter)
-    if job.why_converted:
-        notes.append(_conversion_note(job.why_converted))
+    if format_name(job.input) == "fbx":
+        notes.append(_fbx_import_note(job.why_converted or "it changes its format"))
     report.blender = bpy.app.version_string
     report.notes = list(dict.fromkeys(kernel_notes() + notes + report.notes))
     return report

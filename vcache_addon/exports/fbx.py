@@ -63,6 +63,8 @@ def _is_on(scene: Scene) -> bool:
 class _SaveAndOrder:
     """Stands in for the exporter's `save_single`."""
 
+    is_saving = False  # another add-on's wrapper may lie between two of these; the outer one orders
+
     def __init__(self, exporter: Any) -> None:
         self.exporter = exporter
         self.save_single: Callable[..., set[str]] = exporter.save_single
@@ -77,10 +79,13 @@ class _SaveAndOrder:
         *more: object,
         **settings: object,
     ) -> set[str]:
-        """In a batch export, `scene` is a temporary one. So the option is that of the current."""
+        """The option is read from the current scene, as in a batch export `scene` is temporary."""
+        arguments = operator, scene, depsgraph, filepath, *more
+        if _SaveAndOrder.is_saving or not _is_on(current_scene()):
+            return self.save_single(*arguments, **settings)
         with self._recording() as exported:
-            result = self.save_single(operator, scene, depsgraph, filepath, *more, **settings)
-        if _is_on(current_scene()) and "FINISHED" in result:
+            result = self.save_single(*arguments, **settings)
+        if "FINISHED" in result:
             _optimize(Path(filepath), exported, operator)
         return result
 
@@ -94,10 +99,12 @@ class _SaveAndOrder:
             return exported[-1]
 
         self.exporter.fbx_data_from_scene = gather_and_keep
+        _SaveAndOrder.is_saving = True
         try:
             yield exported
         finally:
             self.exporter.fbx_data_from_scene = gather
+            _SaveAndOrder.is_saving = False
 
 
 def _hints(exported: _ExportedScene) -> ExportHints:
@@ -114,6 +121,7 @@ def _hints(exported: _ExportedScene) -> ExportHints:
 def _optimize(path: Path, exported: list[_ExportedScene], operator: Operator) -> None:
     try:
         options = options_from(Options, current_scene().vcache)  # type: ignore[attr-defined]
+        # No vertex gets a new number, so the planner need not know that this is an export.
         planner = Planner(replace(options, triangulate=False))  # the exporter has its own setting
         figures, warnings = optimize_export(path, planner, _hints(exported[-1]))
     except Exception as error:
@@ -128,14 +136,23 @@ def _optimize(path: Path, exported: list[_ExportedScene], operator: Operator) ->
 
 @persistent  # type: ignore[untyped-decorator]
 def follow_option(*_: object) -> None:
-    """Wraps the exporter or restores it. It may be called at any time."""
+    """Wraps the exporter or restores it, and says so if it is missing."""
+    _follow_quietly()
+    if _is_on_anywhere() and not _find_exporter():
+        show_in_panel(NO_EXPORTER)
+
+
+def _is_on_anywhere() -> bool:
     # While add-ons are being registered, Blender hides its data but for the windows.
     scenes = getattr(bpy.data, "scenes", None) or [each.scene for each in window_manager().windows]
-    if not any(map(_is_on, scenes)):
+    return any(map(_is_on, scenes))
+
+
+@persistent  # type: ignore[untyped-decorator]
+def _follow_quietly(*_: object) -> None:
+    if not _is_on_anywhere():
         restore_exporter()
-    elif not (exporter := _find_exporter()):
-        show_in_panel(NO_EXPORTER)
-    elif not isinstance(exporter.save_single, _SaveAndOrder):
+    elif (exporter := _find_exporter()) and not isinstance(exporter.save_single, _SaveAndOrder):
         exporter.save_single = _SaveAndOrder(exporter)
 
 
@@ -147,4 +164,4 @@ def restore_exporter() -> None:
 
 
 # A scene can also get the option by an undo, or by being appended. Both update the depsgraph.
-HANDLERS = (("load_post", follow_option), ("depsgraph_update_post", follow_option))
+HANDLERS = (("load_post", follow_option), ("depsgraph_update_post", _follow_quietly))

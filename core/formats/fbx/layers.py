@@ -39,12 +39,12 @@ WIDTHS = {b"Vertices": 3, b"Normals": 3, b"Binormals": 3, b"Tangents": 3, b"UV":
 
 
 class Layer(NamedTuple):
-    """One layer. Its `columns` are the nodes whose arrays must move with polygons or corners."""
+    """One layer of a mesh."""
 
     node: Node
     domain: Domain
-    columns: list[Node]
-    is_understood: bool  # if not, it may go by face in some other way
+    columns: list[Node]  # its arrays with a row for each polygon or corner, which move with those
+    is_understood: bool  # if not, the mesh is left alone
 
     def column(self, name: bytes) -> Node:
         return next((each for each in self.columns if each.name == name), MISSING)
@@ -70,28 +70,33 @@ def rows_of(node: Node) -> Array:
 
 
 def read_layer(node: Node, polygons: Polygons, has_edges: bool) -> Layer:
-    """Without a list of edges, importers number them in the order of the polygons."""
+    """Finds the arrays that must move. Edges keep their numbers only if the mesh lists them."""
     domain = domain_of(node)
     if domain == Domain.ORDER_FREE or (domain == Domain.EDGE and has_edges):
         return Layer(node, domain, [], is_understood=True)
 
-    lists, row_counts = lists_by_row(node), _row_counts(domain, polygons)
-    if any(map(_is_index, lists)) and node.child(b"ReferenceInformationType").string() == b"Direct":
+    per_row, row_counts = per_row_lists(node), _row_counts(domain, polygons)
+    is_indexed = any(map(_is_index, per_row))
+    if is_indexed and node.child(b"ReferenceInformationType").string() == b"Direct":
         return Layer(node, domain, [], is_understood=False)  # importers differ on which counts
-    columns = [each for each in lists if _has_rows(each, row_counts)]
-    is_understood = all(each in columns or is_uniform(each) for each in lists)
-    # User data lies a level deeper. Only its author knows what its numbers mean.
-    deeper = [each for child in node.children for each in child.children]
-    has_user_data = any(
-        each.children or (each.holds_list() and not is_uniform(each)) for each in deeper
-    )
-    return Layer(node, domain, columns, is_understood and not has_user_data)
+    columns = [each for each in per_row if _has_rows(each, row_counts)]
+    explained = [*columns, *_tables(node)] if is_indexed else columns
+    # This includes user data, which lies a level deeper. Only its author knows what it means.
+    others = (each for each in node.descendants() if each.holds_list() and each not in explained)
+    return Layer(node, domain, columns, is_understood=all(map(is_uniform, others)))
 
 
-def lists_by_row(layer: Node) -> list[Node]:
-    """Its index, or without one all its lists."""
+def per_row_lists(layer: Node) -> list[Node]:
+    """The children that should have a list of its rows: its index, or without one all its lists."""
     lists = [each for each in layer.children if each.holds_list()]
     return list(filter(_is_index, lists)) or lists
+
+
+def _tables(layer: Node) -> list[Node]:
+    """What its index points into: its only other list, or those with known names. NormalsW, for
+    example, has a fourth number for each row of Normals."""
+    lists = [each for each in layer.children if each.holds_list() and not _is_index(each)]
+    return lists if len(lists) == 1 else [t for t in lists if t.name.removesuffix(b"W") in WIDTHS]
 
 
 def _is_index(node: Node) -> bool:
@@ -100,7 +105,7 @@ def _is_index(node: Node) -> bool:
 
 def _row_counts(domain: Domain, polygons: Polygons) -> list[int]:
     """Blender lists loose edges as the last polygons, and gives them no rows."""
-    counts = [len(polygons.sizes), polygons.end_of_surface]
+    counts = [len(polygons.sizes), polygons.count_before_loose_edges]
     if domain == Domain.CORNER:
         return [int(polygons.starts[count]) for count in counts]
     return counts if domain == Domain.POLYGON else []

@@ -20,7 +20,7 @@ OPACITY_PROPERTY = re.compile(rb"(?i)transparen|transmission|opacity|alpha")
 
 
 def blended_materials(scene: Scene, more_names: set[str]) -> set[Node]:
-    """Those that the file describes so, and those with one of the names."""
+    """Those that are see-through by the file's properties, or are among `more_names`."""
     defaults = scene.default_properties(b"Material")
     return {
         material
@@ -37,8 +37,8 @@ def _has_see_through_values(properties: dict[bytes, Sequence[Value]]) -> bool:
         opaque = OPAQUE_VALUES.get(name.rpartition(b"|")[-1].lower())
         if opaque and any(value not in opaque for value in _numbers(values)):
             return True
-    # Some writers give an opaque material a white color and a factor of 1. Taken at its word, that
-    # is invisible, and shows no order either.
+    # Some writers give an opaque material a white color and a factor of 1. If that really
+    # means fully transparent, the order cannot matter either.
     has_factor = any(_numbers(properties.get(b"TransparencyFactor", ())))
     color = set(_numbers(properties.get(b"TransparentColor", ())))
     return has_factor and color not in (set(), {0}, {1})

@@ -2,6 +2,7 @@
 
 import os
 import posixpath
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from .nodes import Node, Value
 from .scene import PROPERTIES, Scene, properties_of
 
 KINDS = (b"Texture", b"Video", b"Audio", b"Cache")
-MAYA_FRAME_SUFFIXES = (".mc", ".mcx")
+MAYA_FRAME_ENDING = r"(Frame-?\d+(Tick\d+)?)?\.mcx?"
 
 
 class NamedFile(NamedTuple):
@@ -22,7 +23,7 @@ class NamedFile(NamedTuple):
 
 
 def named_files(scene: Scene, folder: Path) -> list[NamedFile]:
-    """A Texture and its Video name the same file. Only one of several Videos may embed it."""
+    """A Texture and its Video name the same file. It is embedded if any such Video has it."""
     holders = [each for each in scene.objects if each.name in KINDS and _paths(each)]
     embedded = {_paths(each)[0] for each in holders if _embeds_its_file(each)}
 
@@ -76,10 +77,8 @@ def _find(holder: Node, folder: Path) -> SideFile:
 
 
 def _frames_of_cache(side: SideFile) -> Iterator[SideFile]:
-    """A Maya cache is an .xml file, with its frames in files whose names begin alike."""
+    """A Maya cache is a.xml, with its frames in a.mcx, or in a file each, such as aFrame1.mcx."""
     if side.source.suffix.lower() == ".xml" and side.exists():
         for path in sorted(side.source.parent.iterdir()):
-            if path.suffix.lower() in MAYA_FRAME_SUFFIXES and path.name.startswith(
-                side.source.stem
-            ):
+            if re.fullmatch(re.escape(side.source.stem) + MAYA_FRAME_ENDING, path.name):
                 yield SideFile(posixpath.join(posixpath.dirname(side.reference), path.name), path)

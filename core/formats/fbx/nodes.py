@@ -8,7 +8,7 @@ value     a letter for its type, and a number, a string, raw bytes or an array
 """
 
 import struct
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 from pathlib import Path
 
 from . import arrays
@@ -24,7 +24,7 @@ NUMBERS = {
     ord(code): struct.Struct(f"<{kind}") for code, kind in zip("BCZYILFD", "BBbhiqfd", strict=True)
 }
 
-TELLING_BYTES = 4096  # at the start of a file: they show its kind
+SNIFFED_BYTES = 4096  # at the start of a file, to tell its kind
 MOST_DEPTH = 64
 # All arrays together may inflate to so many times the file's size, and so many bytes more.
 MOST_INFLATION, SPARE_INFLATED_BYTES = 100, 32 << 20
@@ -56,8 +56,14 @@ class Node:
                 return each
         return MISSING
 
+    def descendants(self) -> Iterator["Node"]:
+        for each in self.children:
+            yield each
+            if each.children:
+                yield from each.descendants()
+
     def string(self, place: int = 0) -> bytes:
-        """Empty if that value is none."""
+        """Empty if that value is missing, or no string."""
         value = self.values[place] if place < len(self.values) else None
         return value if isinstance(value, bytes) else b""
 
@@ -66,7 +72,7 @@ class Node:
         return value if isinstance(value, int) else None
 
     def array(self) -> StoredArray | None:
-        """If that is all that it holds. Like a list, it is false if it is empty."""
+        """Its only value, if that is an array. Like a list, an empty array is false."""
         value = self.values[0] if len(self.values) == 1 else None
         return value if isinstance(value, StoredArray) else None
 
@@ -81,16 +87,16 @@ class Node:
 MISSING = Node(b"", 0, 0)
 
 
-def other_kind_of(path: Path) -> str:
-    """Describes an FBX file of a kind that is not read here. Empty for any other file."""
+def why_unsupported(path: Path) -> str:
+    """Names the kind of an FBX file that only Blender reads. Empty for any other file."""
     try:
         with path.open("rb") as file:
-            return _other_kind(file.read(TELLING_BYTES))
+            return _why_unsupported(file.read(SNIFFED_BYTES))
     except OSError:
         return ""  # reading it says why
 
 
-def _other_kind(start: bytes) -> str:
+def _why_unsupported(start: bytes) -> str:
     if not start.startswith(MAGIC):
         is_ascii = b"FBX" in start and b"\0" not in start and b"Kaydara FBX Binary" not in start
         return "it is ASCII FBX" if is_ascii else ""
@@ -111,7 +117,7 @@ class Tree:
     """
 
     def __init__(self, data: bytes, skipped: Container[bytes] = ()) -> None:
-        if cause := _other_kind(data[:TELLING_BYTES]):
+        if cause := _why_unsupported(data[:SNIFFED_BYTES]):
             raise ValueError(f"{cause}, which only Blender reads")
         if not data.startswith(MAGIC) or len(data) < PREAMBLE.size:
             raise ValueError("it does not begin as an FBX file does")
@@ -178,7 +184,7 @@ class Tree:
         node.values, node.types = values, types
 
     def _read_array(self, node: Node, letter: int, at: int) -> tuple[StoredArray, int]:
-        """And where it ends."""
+        """Returns the array, and where it ends."""
         count, encoding, size = arrays.HEADER.unpack_from(self.data, at)
         start = at + arrays.HEADER.size
         stored = self._view[start : start + size]

@@ -20,8 +20,8 @@ class Polygons:
         self.sizes = np.diff(self.starts)
 
     @cached_property
-    def end_of_surface(self) -> int:
-        """The count of polygons, without the loose edges and points at the end."""
+    def count_before_loose_edges(self) -> int:
+        """Of polygons. A loose edge is a polygon of two corners, and a point one of one."""
         has_area = self.sizes > 2
         return len(has_area) - int(has_area[::-1].argmax()) if has_area.any() else 0
 
@@ -57,7 +57,7 @@ class Faces:
         """An order of all the polygons."""
         if self._are_the_polygons:
             return face_order
-        firsts, end = self.first_polygons, self.polygons.end_of_surface
+        firsts, end = self.first_polygons, self.polygons.count_before_loose_edges
         order = np.arange(len(self.polygons.sizes))
         order[firsts[0] : end] = ranges(firsts[face_order], np.diff(firsts, append=end)[face_order])
         return order

@@ -14,7 +14,7 @@ from ..mesh_file import ExportHints, MeshFile, ReportedMesh
 from ..side_files import SideFile
 from . import gpu_vertices, media, rules
 from .arrays import READ_AHEAD_ABOVE
-from .layers import Domain, Layer, domain_of, is_layer, lists_by_row, read_layer, rows_of
+from .layers import Domain, Layer, domain_of, is_layer, per_row_lists, read_layer, rows_of
 from .materials import blended_materials
 from .nodes import MISSING, Node, Tree, Value
 from .polygons import Faces, Polygons
@@ -55,9 +55,9 @@ def side_files(path: Path) -> list[SideFile]:
 
 
 def read(path: Path, options: Options, hints: ExportHints) -> FbxFile:
-    tree = Tree(path.read_bytes())
     if options.triangulate:
-        raise ValueError("only Blender triangulates FBX")
+        raise ValueError("only Blender triangulates FBX; use the command line for that")
+    tree = Tree(path.read_bytes())
     scene = Scene(tree)
     named_files = media.named_files(scene, path.parent)
     file = FbxFile(path=path, geometries=[], meshes=[], tree=tree, named_files=named_files)
@@ -105,7 +105,7 @@ def _add_mesh(
         constraints=Constraints(AllowedReorder.FACES, kept_draws),
         polygon_starts=face_starts,
         source_vertices=source_vertices,
-        importer_numbers_vertices=True,
+        gpu_vertices_follow_faces=True,
     ).restricted_to(restriction.allowed)
 
     notes = restriction.notes(name)
@@ -124,7 +124,7 @@ def _read_layers_ahead(mesh: Node) -> None:
     """Those that follow the faces are inflated while the polygons are read."""
     for layer in mesh.children:
         if domain_of(layer) in (Domain.CORNER, Domain.POLYGON):
-            for array in filter(None, map(Node.array, lists_by_row(layer))):
+            for array in filter(None, map(Node.array, per_row_lists(layer))):
                 array.read_ahead()
 
 

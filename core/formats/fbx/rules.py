@@ -1,4 +1,4 @@
-"""All that holds an FBX mesh back. Each cause completes "..., because"."""
+"""All that holds an FBX mesh back. In a note, each cause follows "because"."""
 
 from collections.abc import Iterator
 
@@ -13,6 +13,7 @@ from .nodes import Node
 from .scene import PROPERTIES, Scene, name_of, properties_of, subtype_of
 
 POLYGON_SELECTION, EDGE_SELECTION = b"PolygonIndexArray", b"EdgeIndexArray"
+NOT_UNDERSTOOD = "is not understood, and may depend on the order of faces"
 # The lists that are understood, by the name of the node that has them as its children.
 KNOWN_LISTS = {
     b"Geometry": {b"Vertices", b"PolygonVertexIndex", b"Edges", b"Indexes", b"Normals"},
@@ -50,7 +51,7 @@ def why_unreadable(mesh: Node) -> Restriction | None:
 
 
 def selections_of(mesh: Node, scene: Scene) -> list[Node]:
-    """The selection sets that have some of it."""
+    """The selection sets that include the mesh, or a Model of it."""
     holders = [mesh, *scene.targets(mesh, b"Model")]
     return list({own: None for each in holders for own in scene.targets(each, b"SelectionNode")})
 
@@ -63,10 +64,11 @@ def restriction_of(
     marks = [hints.restrictions.get(name_of(model), UNRESTRICTED) for model in models]
     for node in mesh, *models:
         marks += map(restriction_by_stored_mark, _marks_of(node))
-    found = [mark for mark in marks if mark.allowed == AllowedReorder.NEVER]
-    for cause in _causes_to_leave_alone(mesh, own_layers, scene):
-        found.append(Restriction(AllowedReorder.NEVER, cause))
-    return found[0] if found else UNRESTRICTED
+    for mark in marks:
+        if mark.allowed == AllowedReorder.NEVER:
+            return mark
+    cause = next(_causes_to_leave_alone(mesh, own_layers, scene), "")
+    return Restriction(AllowedReorder.NEVER, cause) if cause else UNRESTRICTED
 
 
 def _marks_of(node: Node) -> list[object]:
@@ -77,7 +79,7 @@ def _marks_of(node: Node) -> list[object]:
 def _causes_to_leave_alone(mesh: Node, own_layers: list[Layer], scene: Scene) -> Iterator[str]:
     for layer in own_layers:
         if not layer.is_understood:
-            yield f"its {layer.node.label} is not understood, and may go by face"
+            yield f"its {layer.node.label} {NOT_UNDERSTOOD}"
 
     edges = mesh.child(b"Edges")
     if not _is_list_of_integers(edges):
@@ -94,9 +96,9 @@ def _causes_to_leave_alone(mesh: Node, own_layers: list[Layer], scene: Scene) ->
 
     for node in _objects_that_bear_on(mesh, scene):
         if unknown := _unknown_list(node, skips_layers=node is mesh):
-            yield f"{unknown.label}, in a {node.label}, is not understood, and may go by face"
+            yield f"{unknown.label}, in a {node.label}, {NOT_UNDERSTOOD}"
         if _caches_more_than_positions(node):
-            yield "its vertex cache holds more than positions, and may go by face"
+            yield "its vertex cache holds more than positions, and may depend on the order of faces"
 
 
 def _is_list_of_integers(node: Node) -> bool:
@@ -130,22 +132,21 @@ def _objects_that_bear_on(mesh: Node, scene: Scene) -> list[Node]:
 
 
 def _unknown_list(node: Node, skips_layers: bool = False) -> Node | None:
-    """The first node below it that holds a list which may name faces, or go by them."""
+    """The first node below it that holds a list which may depend on the order of faces."""
     for child in node.children:
         if child.name == PROPERTIES:
             continue
         if layers.is_layer(child):
             if not skips_layers and layers.domain_of(child) != Domain.ORDER_FREE:
                 return child
-        elif child.children:
-            if unknown := _unknown_list(child):
-                return unknown
         elif child.holds_list() and child.name not in KNOWN_LISTS.get(node.name, ()):
             return child
+        elif child.children and (unknown := _unknown_list(child)):
+            return unknown
     return None
 
 
 def _caches_more_than_positions(node: Node) -> bool:
-    """Its only choice is the type of its channel, and the first of those is positions."""
+    """A cache deformer's only enum is the type of its channel, and 0 means positions."""
     choices = (each for each in node.child(PROPERTIES).children if each.string(1) == b"enum")
     return subtype_of(node) == b"VertexCacheDeformer" and any(each.values[-1] for each in choices)

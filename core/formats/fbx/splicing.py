@@ -73,7 +73,7 @@ def _put_numbers(data: Bytes, places: Integers, numbers: Integers, width: int) -
 
 
 def _realigned(footer: bytes, growth: int) -> bytes:
-    """Writers differ in what they align, so the file's length changes by a multiple of 16.
+    """The file's length then changes by a multiple of 16, which keeps any writer's alignment.
 
     A footer of another form is copied.
     """
