@@ -214,10 +214,7 @@ class _MeshWriter:
 
     def _triangulate(self, name: str, users: list[Object]) -> None:
         if bent := triangulation.triangulate(self.mesh, users):
-            self.notes.append(
-                f"{name}: triangulating bent the normals of {bent:,} corners, which Blender "
-                "cannot store on such thin triangles. A glTF export needs no triangulating."
-            )
+            self.notes.append(triangulation.bent_normals_note(name, bent))
 
     def _restore(self) -> None:
         if not self.is_kept:

@@ -3,6 +3,7 @@
 import codecs
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,14 +41,18 @@ def find_side_file(folder: Path, reference: str) -> SideFile:
     """Names from Windows may have backslashes, and the wrong letter case."""
     reference = reference.replace("\\", "/")
     path = folder / reference
-    try:
-        if not path.exists():
-            name = path.name.lower()
-            alike = [each for each in os.listdir(path.parent) if each.lower() == name]
-            path = path.with_name(alike[0]) if len(alike) == 1 else path
-    except (OSError, ValueError):
-        pass  # whoever uses it says that it is missing
+    with suppress(OSError, ValueError, RecursionError):  # whoever uses it says that it is missing
+        path = _in_any_case(path)
     return SideFile(reference, path)
+
+
+def _in_any_case(path: Path) -> Path:
+    """The path that exists, and differs from it only in letter case. Or else the path itself."""
+    if path.exists() or path.parent == path:
+        return path
+    folder = _in_any_case(path.parent)
+    alike = [each for each in os.listdir(folder) if each.lower() == path.name.lower()]
+    return folder / (alike[0] if len(alike) == 1 else path.name)
 
 
 def is_lfs_pointer(path: Path) -> bool:

@@ -28,7 +28,7 @@ INLINE void put_bits(Writer *writer, uint32_t bits, uint32_t count) {
     ASSERT(writer->pending_count < 64);
 }
 
-/* Writes the whole bytes that are pending. It may touch eight bytes past them. */
+/* Writes all pending bits, and moves past the whole bytes. It may touch eight bytes more. */
 INLINE void flush(Writer *writer) {
     __builtin_memcpy(writer->next, &writer->pending, 8);
     writer->next += writer->pending_count / 8;
@@ -97,9 +97,8 @@ INLINE void put_array(Writer *writer, const uint8_t *data, uint32_t size, uint32
     }
 }
 
-/* `data` holds numbers of `width` bytes: 4 or 8. It writes `header`, the data, and an empty stored
- * block, which ends on a whole byte. Returns the bytes written, and adds up each symbol's `uses`.
- */
+/* `data` holds numbers of `width` bytes: 4 or 8. It writes `header` and the data, and adds up each
+ * symbol's `uses`. Returns the count of bits written. */
 EXPORT size_t vc_deflate_block(Arena *arena, const uint8_t *data, size_t size, size_t width,
                                const Code *header, size_t header_count, const Code *codes,
                                uint32_t *uses, uint8_t *output) {
@@ -117,11 +116,6 @@ EXPORT size_t vc_deflate_block(Arena *arena, const uint8_t *data, size_t size, s
     else
         put_array(&writer, data, (uint32_t)size, 8, by_whole, by_high_bytes);
     put_symbol(&writer, END_OF_BLOCK);
-
-    put_bits(&writer, 0, 3);
-    put_bits(&writer, 0, -writer.pending_count % 8);
     flush(&writer);
-    put_bits(&writer, 0xFFFF0000, 32); /* its length, and the complement of that */
-    flush(&writer);
-    return (size_t)(writer.next - output);
+    return 8 * (size_t)(writer.next - output) + writer.pending_count;
 }

@@ -10,8 +10,20 @@ import numpy as np
 import pytest
 from installed import PACKAGE, module
 from io_scene_fbx import export_fbx_bin
-from scenes import add_keys, asset, click, contents, get, hills, link, material, orders, subdivide
-from test_batch import in_own_folder, save, vcache  # noqa: F401
+from scenes import (
+    add_keys,
+    asset,
+    bend_normals,
+    click,
+    contents,
+    get,
+    hills,
+    link,
+    material,
+    orders,
+    subdivide,
+)
+from test_batch import in_own_folder, meshes_in, save, vcache  # noqa: F401
 from test_dependencies import armature
 from test_mesh_data import loose_parts
 
@@ -135,6 +147,20 @@ def test_the_gain_survives_modifiers_and_triangulation_and_the_scene_is_untouche
     assert f"{old:.2f} \u2192 {new:.2f}" in said
 
 
+@pytest.mark.skipif(bpy.app.version < (4, 5), reason="the newer importer came with Blender 4.5")
+@pytest.mark.parametrize("piece", [1 << 19, 7001])
+def test_the_newer_importer_reads_large_arrays_too(monkeypatch, piece):
+    """It has its own inflater, which is stricter than zlib."""
+    monkeypatch.setattr(module("core.formats.fbx.writer"), "PIECE", piece)
+    hills(size=130)
+    faces = []
+    for path in both_exports(use_tspace=True):
+        bpy.ops.wm.read_homefile(use_empty=True)
+        bpy.ops.wm.fbx_import(filepath=str(path.resolve()))
+        faces.append([face.vertices[:] for face in bpy.data.meshes[0].polygons])
+    assert faces[0] != faces[1] and sorted(faces[0]) == sorted(faces[1])
+
+
 def test_loose_edges_and_tangents_hold_nothing_back():
     obj = hills()
     loose_parts(obj, None)
@@ -158,6 +184,10 @@ def test_marks_are_obeyed_under_modifiers_and_in_instances():
     bpy.context.scene.collection.objects.unlink(instanced)
     holder.instance_type, holder.instance_collection = "COLLECTION", collection
     before, after = both_exports()
+    assert bpy.context.window_manager.vcache.exported.count("because it is marked Never") == 2
+    save(Path("a.blend").resolve())
+    assert vcache("optimize", "a.blend", "-o", "converted.fbx") == 0
+    assert sorted(len(own[0]) for own in faces_in("converted.fbx").values()) == [3, 4, 4]
     assert moved(before, after) == {("Free", 0)} and len(faces_in(after)) == 3
 
 
@@ -220,6 +250,11 @@ def test_the_exporter_is_wrapped_only_while_the_option_is_on(tmp_path):
     finally:
         addon_utils.enable(PACKAGE, default_set=True)
     assert is_wrapped()
+    if bpy.app.version >= (4, 5):
+        bpy.ops.wm.read_homefile(use_empty=True)
+        with bpy.data.libraries.load(str(tmp_path / "on.blend")) as (theirs, ours):
+            ours.scenes = theirs.scenes
+        assert is_wrapped()
 
 
 def test_a_scene_without_the_option_exports_as_ever():
@@ -257,6 +292,16 @@ def test_triangulating_goes_through_blender_and_says_what_that_costs():
     (faces,) = faces_in("out/a.fbx").values()
     assert {len(face) for face in faces} == {3} and acmr_in("out/a.fbx") < 0.7
     assert "because it changes its format" in notes_of_run(source, "--format", "glb")
+
+
+def test_a_rigged_mesh_with_custom_normals_is_triangulated_with_the_written_files_figures():
+    bend_normals(character().data)
+    notes_of_run(export("a.fbx", False), "--triangulate")
+    assert vcache("analyze", "out/a.fbx", "--check", 0, "--report", "again.json") == 0
+    (promised,), (found,) = meshes_in(Path("r.json")), meshes_in(Path("again.json"))
+    assert promised["after"] == found["before"] and promised["status"] == "optimized"
+    assert {len(face) for faces in faces_in("out/a.fbx").values() for face in faces} == {3}
+    assert bpy.data.shape_keys and bpy.data.objects["Character"].vertex_groups
 
 
 def test_ascii_goes_through_blender_where_that_reads_it(capsys):

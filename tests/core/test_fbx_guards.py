@@ -144,6 +144,7 @@ LEFT_ALONE = {
         MODEL, fbx.add("SelectionNode", Node("EdgeIndexArray", 4))
     ),
     "several meshes": selection_in_two_meshes,
+    "has its ID": lambda fbx: fbx.objects.append(Node("Model", MESH, "Twin", "Null")),
     "vertex cache": cache_of_normals,
     "has no end": set_corner(-1, 0),
     "a vertex that it does not have": set_corner(0, 100),

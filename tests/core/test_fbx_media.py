@@ -37,6 +37,12 @@ def test_a_texture_is_copied_along_and_keeps_its_name_in_the_file(named, lies):
     assert written() == {lies} and named.encode() in Path("out/a.fbx").read_bytes()
 
 
+def test_one_whose_path_has_the_wrong_letter_case_is_found():
+    put("in/maps/skin.png")
+    assert core.optimize_file(textured("Maps\\Skin.PNG"), "out/a.fbx").notes == []
+    assert written() == {"Maps/Skin.PNG"}
+
+
 def test_one_that_is_missing_or_outside_is_named_once():
     (note,) = core.optimize_file(textured("a.png"), "out/a.fbx").notes
     assert "a.png, which is missing" in note

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import bpy
-from bpy.types import Mesh, Object
+from bpy.types import ID, Mesh, Object
 
 from ...core.formats.mesh_file import ExportHints
 from ...core.formats.table import format_name, read_mesh_file
@@ -18,7 +18,9 @@ from ...core.planning.planner import Planner
 from ...core.reports.building import Reporter
 from ...core.reports.data import FileReport
 from ...core.runs.jobs import Destination
+from ..exports.fbx import collecting_hints
 from ..meshes.marks import mark_of
+from ..meshes.triangulation import bent_normals_note, triangulate
 from ..pipeline import process_meshes
 from ..safety import blended_primitives
 from ..safety.dependencies import FileDependencies
@@ -35,7 +37,8 @@ OUTSIDE_SCOPE = Restriction(AllowedReorder.NEVER, "it is outside the scope")
 class Conversion:
     """Exports the open scene to a draft in a temporary folder, and publishes that.
 
-    A glTF file is ordered after the export, as any other. The rest are ordered in the scene.
+    A glTF or FBX file is ordered after the export, as any other. OBJ and PLY are ordered in the
+    scene, as their files lose the marks and the objects.
     """
 
     def __init__(
@@ -48,7 +51,7 @@ class Conversion:
         self.in_scope, self.has_normals = in_scope, has_normals
         self.source_document = losses.document_of(source)
         self.output_format = format_name(output)
-        self.is_gltf = self.output_format in ("glb", "gltf")
+        self.orders_draft = self.output_format not in ("obj", "ply")
         self._folder = tempfile.TemporaryDirectory(prefix="vcache-")
         # By its real path, or Blender would name side files by way of the link, as on macOS.
         self.draft = Path(self._folder.name, f"{output.stem}.{self.output_format}").resolve()
@@ -63,17 +66,18 @@ class Conversion:
 
     def geometries(self, options: Options) -> list[Geometry]:
         """Those that `write` would order, for the scan."""
-        if self.is_gltf:
-            hints = self._export_gltf_draft()
-            return read_mesh_file(self.draft, options, hints).geometries
+        if self.orders_draft:
+            hints = self._export_draft_with_hints()
+            return read_mesh_file(self.draft, replace(options, triangulate=False), hints).geometries
         triangulating = replace(options, triangulate=True)
         return geometries_to_share(
             read_meshes(self._objects(), triangulating, self._dependencies())
         )
 
     def write(self, destination: Destination, planner: Planner, reporter: Reporter) -> FileReport:
-        if self.is_gltf:
-            hints = self._export_gltf_draft()
+        if self.orders_draft:
+            hints = self._export_draft_with_hints()
+            planner = replace(planner, options=replace(planner.options, triangulate=False))
             report = process_file(self.draft, destination, planner, reporter, hints)
         else:
             planner = replace(planner, options=replace(planner.options, triangulate=True))
@@ -96,17 +100,29 @@ class Conversion:
         copyright_line = str(self.source_document.get("asset", {}).get("copyright", ""))
         exchange.export_file(self.draft, self.has_normals, copyright_line)
 
-    def _export_gltf_draft(self) -> ExportHints:
+    def _export_draft_with_hints(self) -> ExportHints:
         """Returns what the scene knows of its meshes, and the draft does not say."""
-        inside, hints = {obj.data for obj in self._objects()}, ExportHints()
-        for mesh in bpy.data.meshes:
-            if mesh not in inside:
-                hints.restrictions[mesh.name] = OUTSIDE_SCOPE
-            elif (mark := mark_of(mesh)) != AllowedReorder.FULL:
-                hints.restrictions[mesh.name] = restriction_by_mark(mark)
+        inside = {obj.data for obj in self._objects()}
+
+        def restriction_of(data: ID | None) -> Restriction:
+            return restriction_by_mark(mark_of(data)) if data in inside else OUTSIDE_SCOPE
+
+        if self.output_format == "fbx":
+            for mesh in bpy.data.meshes:
+                if restriction_of(mesh).allowed != AllowedReorder.NEVER:
+                    self._triangulate(mesh)
+            with collecting_hints(lambda obj: restriction_of(obj.data)) as hints:
+                self._export_draft()
+            return hints()
+        restrictions = {mesh.name: restriction_of(mesh) for mesh in bpy.data.meshes}
         self._export_draft()
-        hints.blended.update(blended_primitives.in_document(losses.document_of(self.draft)))
-        return hints
+        blended = blended_primitives.in_document(losses.document_of(self.draft))
+        return ExportHints(restrictions, blended=set(blended))
+
+    def _triangulate(self, mesh: Mesh) -> None:
+        """Nothing need follow its faces: modifiers are applied, and the file has its rest shape."""
+        if len(mesh.loops) > 3 * len(mesh.polygons) and (bent := triangulate(mesh, users=[])):
+            self.notes.append(bent_normals_note(mesh.name, bent))
 
     def _dependencies(self) -> FileDependencies:
         dependencies = FileDependencies()

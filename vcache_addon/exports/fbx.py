@@ -18,7 +18,8 @@ from bpy.app.handlers import persistent
 from bpy.types import Material, Object, Operator, Scene
 
 from ...core.formats.mesh_file import ExportHints
-from ...core.planning.notes import restriction_by_mark
+from ...core.formats.table import format_name
+from ...core.planning.notes import Restriction, restriction_by_mark
 from ...core.planning.options import FBX_OPTION, Options, options_from
 from ...core.planning.planner import Planner
 from ..meshes.marks import mark_of
@@ -60,6 +61,38 @@ def _is_on(scene: Scene) -> bool:
     return bool((settings := getattr(scene, "vcache", None)) and settings.optimize_fbx_export)
 
 
+@contextmanager
+def collecting_hints(
+    restriction_of: Callable[[Object], Restriction],
+) -> Iterator[Callable[[], ExportHints]]:
+    """For the block that exports one file. Afterwards, the function that it gives has the hints.
+
+    The file has no marks, and no word for Render Method Blended or for transmission. Only what the
+    exporter gathers tells under which names it has written the objects and their instances.
+    """
+    exporter, gathered = importlib.import_module(EXPORTER), list[_ExportedScene]()
+    gather = exporter.fbx_data_from_scene
+
+    def gather_and_keep(*arguments: object, **keywords: object) -> _ExportedScene:
+        gathered.append(gather(*arguments, **keywords))
+        return gathered[-1]
+
+    def hints() -> ExportHints:
+        materials, blending = original_materials(gathered[-1].data_materials), Blending()
+        return ExportHints(
+            {each.name: restriction_of(each.bdata) for each in gathered[-1].data_meshes},
+            blended_materials={
+                each.name for each in materials if each and blending.is_blended(each)
+            },
+        )
+
+    exporter.fbx_data_from_scene = gather_and_keep  # type: ignore[attr-defined]
+    try:
+        yield hints
+    finally:
+        exporter.fbx_data_from_scene = gather  # type: ignore[attr-defined]
+
+
 class _SaveAndOrder:
     """Stands in for the exporter's `save_single`."""
 
@@ -83,54 +116,31 @@ class _SaveAndOrder:
         arguments = operator, scene, depsgraph, filepath, *more
         if _SaveAndOrder.is_saving or not _is_on(current_scene()):
             return self.save_single(*arguments, **settings)
-        with self._recording() as exported:
-            result = self.save_single(*arguments, **settings)
-        if "FINISHED" in result:
-            _optimize(Path(filepath), exported, operator)
-        return result
-
-    @contextmanager
-    def _recording(self) -> Iterator[list[_ExportedScene]]:
-        """Keeps what the exporter gathers: only that tells which objects have which names."""
-        gather, exported = self.exporter.fbx_data_from_scene, list[_ExportedScene]()
-
-        def gather_and_keep(*arguments: object, **keywords: object) -> _ExportedScene:
-            exported.append(gather(*arguments, **keywords))
-            return exported[-1]
-
-        self.exporter.fbx_data_from_scene = gather_and_keep
         _SaveAndOrder.is_saving = True
         try:
-            yield exported
+            with collecting_hints(lambda obj: restriction_by_mark(mark_of(obj.data))) as hints:
+                result = self.save_single(*arguments, **settings)
         finally:
-            self.exporter.fbx_data_from_scene = gather
             _SaveAndOrder.is_saving = False
+        if "FINISHED" in result:
+            _optimize(Path(filepath), hints, operator)
+        return result
 
 
-def _hints(exported: _ExportedScene) -> ExportHints:
-    """The file has no marks, and no word for Render Method Blended or for transmission."""
-    hints, blending = ExportHints(), Blending()
-    for each in exported.data_meshes:
-        hints.restrictions[each.name] = restriction_by_mark(mark_of(each.bdata.data))
-    for material in original_materials(exported.data_materials):
-        if material and blending.is_blended(material):
-            hints.blended_materials.add(material.name)
-    return hints
-
-
-def _optimize(path: Path, exported: list[_ExportedScene], operator: Operator) -> None:
+def _optimize(path: Path, hints: Callable[[], ExportHints], operator: Operator) -> None:
     try:
+        if format_name(path) != "fbx":
+            raise ValueError("the file's name does not end in .fbx")
         options = options_from(Options, current_scene().vcache)  # type: ignore[attr-defined]
         # No vertex gets a new number, so the planner need not know that this is an export.
         planner = Planner(replace(options, triangulate=False))  # the exporter has its own setting
-        figures, warnings = optimize_export(path, planner, _hints(exported[-1]))
+        figures, notes = optimize_export(path, planner, hints())
     except Exception as error:
         figures = failure_line(FBX_OPTION, path, error)
         operator.report({"WARNING"}, figures)
     else:
-        for warning in warnings:
-            operator.report({"WARNING"}, warning)
-        operator.report({"INFO"}, figures)
+        for line in *notes, figures:
+            operator.report({"INFO"}, line)
     show_in_panel(figures)
 
 
@@ -163,5 +173,7 @@ def restore_exporter() -> None:
         wrapper.exporter.save_single = wrapper.save_single
 
 
-# A scene can also get the option by an undo, or by being appended. Both update the depsgraph.
-HANDLERS = (("load_post", follow_option), ("depsgraph_update_post", _follow_quietly))
+# A scene can also get the option by an undo, which updates the depsgraph, or by being appended.
+HANDLERS = [("load_post", follow_option), ("depsgraph_update_post", _follow_quietly)]
+if hasattr(bpy.app.handlers, "blend_import_post"):  # not in Blender 4.2
+    HANDLERS.append(("blend_import_post", _follow_quietly))

@@ -6,14 +6,16 @@ from ...core.formats.mesh_file import ExportHints
 from ...core.pipeline import process_file
 from ...core.planning.planner import Planner
 from ...core.reports.building import Reporter
-from ...core.reports.data import total
-from ...core.reports.text import error_line, headline, merged_phrase, size_lines
+from ...core.reports.data import MeshReport, total
+from ...core.reports.text import error_line, floor_note, headline, merged_phrase, size_lines
 from ...core.runs.outputs import writing_alone
 from ..meshes.objects import window_manager
 
+MOST_REASONS = 2
+
 
 def optimize_export(path: Path, planner: Planner, hints: ExportHints) -> tuple[str, list[str]]:
-    """Returns the file's own figures in words, and warnings. After an error it is as it was."""
+    """Returns the file's own figures in words, and notes. After an error it is as it was."""
     reporter = Reporter("optimize", index_bytes_up_to=0)
     with writing_alone(path, source=path) as job:
         report = process_file(job.source, job.destination, planner, reporter, hints)
@@ -25,7 +27,17 @@ def optimize_export(path: Path, planner: Planner, hints: ExportHints) -> tuple[s
         figures += f", {merged_phrase(everything)}"
     if lines := size_lines(report):
         figures += ". " + " ".join(lines).replace(" > ", " \u2192 ")
+    if reasons := _reasons_for_holding_back(report.meshes):
+        figures = " ".join([figures.removesuffix(".") + ".", *reasons])
     return figures, report.notes
+
+
+def _reasons_for_holding_back(meshes: list[MeshReport]) -> list[str]:
+    """The first few. Any note on a mesh is one, but for that on its floor."""
+    notes = [note for mesh in meshes for note in mesh.notes if note != floor_note(mesh)]
+    if len(notes) <= MOST_REASONS:
+        return notes
+    return [*notes[:MOST_REASONS], f"And {len(notes) - MOST_REASONS:,} more."]
 
 
 def failure_line(option: str, path: Path, error: Exception) -> str:

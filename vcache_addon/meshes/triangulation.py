@@ -82,3 +82,10 @@ def triangulate(mesh: Mesh, users: list[Object]) -> int:
     if drifted(arrays.corner_normals(mesh), wanted, MOST_DRIFT).any():
         _set_normals(mesh, wanted, old_edge_count)
     return int(drifted(arrays.corner_normals(mesh), wanted, MOST_DRIFT).sum())
+
+
+def bent_normals_note(name: str, corners: int) -> str:
+    return (
+        f"{name}: triangulating bent the normals of {corners:,} corners, which Blender "
+        "cannot store on such thin triangles. A glTF export needs no triangulating."
+    )

@@ -77,6 +77,9 @@ def _marks_of(node: Node) -> list[object]:
 
 
 def _causes_to_leave_alone(mesh: Node, own_layers: list[Layer], scene: Scene) -> Iterator[str]:
+    if not all(map(scene.has_own_id, [mesh, *scene.targets(mesh)])):
+        yield "another object has its ID, so its materials are uncertain"
+
     for layer in own_layers:
         if not layer.is_understood:
             yield f"its {layer.node.label} {NOT_UNDERSTOOD}"

@@ -5,7 +5,7 @@ it, from a Deformer to its Geometry, from a Texture to a property of its Materia
 Blender calls an object.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -28,27 +28,32 @@ class Scene:
     def __init__(self, tree: Tree) -> None:
         self.objects = tree.root.child(b"Objects").children
         self._definitions = tree.root.child(b"Definitions").children
-        self._sources: dict[int | None, list[Source]] = defaultdict(list)  # by ID
-        self._targets: dict[int | None, list[Node]] = defaultdict(list)
+        self._sources: dict[Node, list[Source]] = defaultdict(list)
+        self._targets: dict[Node, list[Node]] = defaultdict(list)
+        self._id_counts = Counter(node.integer() for node in self.objects)
 
         by_id = {node.integer(): node for node in self.objects if node.integer() is not None}
         for connection in tree.root.child(b"Connections").children:
             if connection.string() not in (b"OO", b"OP"):  # its source is a property
                 continue
-            source, target = connection.integer(1), connection.integer(2)
-            if source in by_id and target in by_id:
-                self._sources[target].append(Source(by_id[source], connection.string(3)))
-                self._targets[source].append(by_id[target])
+            source, target = by_id.get(connection.integer(1)), by_id.get(connection.integer(2))
+            if source and target:
+                self._sources[target].append(Source(source, connection.string(3)))
+                self._targets[source].append(target)
+
+    def has_own_id(self, node: Node) -> bool:
+        """If not, nobody can tell which connections are meant for it."""
+        return self._id_counts[node.integer()] == 1
 
     def connections_to(self, node: Node) -> list[Source]:
-        return self._sources.get(node.integer(), [])
+        return self._sources.get(node, [])
 
     def sources(self, node: Node, kind: bytes | None = None) -> list[Node]:
         """In the order of their connections, which numbers a Model's materials."""
         return [each.node for each in self.connections_to(node) if kind in (None, each.node.name)]
 
     def targets(self, node: Node, kind: bytes | None = None) -> list[Node]:
-        return [each for each in self._targets.get(node.integer(), []) if kind in (None, each.name)]
+        return [each for each in self._targets.get(node, []) if kind in (None, each.name)]
 
     def default_properties(self, kind: bytes) -> dict[bytes, Sequence[Value]]:
         """An object lists only the properties that differ from these."""
