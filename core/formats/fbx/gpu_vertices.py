@@ -35,11 +35,11 @@ def split_at_seams(polygons: Polygons, layers: list[Layer]) -> tuple[Integers, I
     return number_gpu_vertices(vertices, labels)
 
 
-def vertex_bytes(layers: list[Layer], deformers: list[Node], scene: Scene) -> int:
+def vertex_bytes(mesh: Node, layers: list[Layer], scene: Scene) -> int:
     """Each engine has its own layout. This is a common one."""
     size = POSITION_BYTES
     size += sum(BYTES_ON_GPU.get(each.name, 0) for layer in layers for each in layer.node.children)
-    for deformer in deformers:
+    for deformer in scene.sources(mesh, b"Deformer"):
         if subtype_of(deformer) == b"Skin":
             size += SKIN_BYTES
         elif subtype_of(deformer) == b"BlendShape":
@@ -47,8 +47,8 @@ def vertex_bytes(layers: list[Layer], deformers: list[Node], scene: Scene) -> in
     return size
 
 
-def dynamic_cause(deformers: list[Node]) -> str:
-    subtypes = set(map(subtype_of, deformers))
+def dynamic_cause(mesh: Node, scene: Scene) -> str:
+    subtypes = set(map(subtype_of, scene.sources(mesh, b"Deformer")))
     return next((cause for subtype, cause in DYNAMIC_CAUSES.items() if subtype in subtypes), "")
 
 

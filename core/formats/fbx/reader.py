@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...mesh import Array, Integers, distinct, near_origin
-from ...planning.geometry import AllowedReorder, Constraints, Geometry
+from ...mesh import Array, Integers, Positions, distinct, near_origin
+from ...planning.geometry import AllowedReorder, Constraints, Geometry, strictest
 from ...planning.notes import blended_note, nothing_to_order_note
 from ...planning.options import Options
 from ..mesh_file import ExportHints, MeshFile, ReportedMesh
@@ -20,6 +20,7 @@ from .nodes import MISSING, Node, Tree, Value
 from .polygons import Faces, Polygons
 from .scene import Scene, name_of, subtype_of
 
+# They name no side file, and have most of a file's nodes.
 BULKY_KINDS = {
     b"Geometry",
     b"Model",
@@ -90,34 +91,45 @@ def _add_mesh(
         file.point_lists.append(Geometry.to_pair_with(name, positions))
         return
 
-    corner_vertices, source_vertices = gpu_vertices.split_at_seams(mesh.faces.polygons, mesh.layers)
-    triangles, face_starts = mesh.faces.cut_into_triangles(corner_vertices)
     slots, face_draws = _draws(mesh)
-    kept_draws = _blended_draws(slots, models, scene, blended)
     restriction = rules.restriction_of(node, mesh.layers, scene, hints)
-    deformers = scene.sources(node, b"Deformer")
-    geometry = Geometry(
-        name,
-        positions,
-        triangles,
-        face_draws,
-        stride=gpu_vertices.vertex_bytes(mesh.layers, deformers, scene),
-        constraints=Constraints(AllowedReorder.FACES, kept_draws),
-        polygon_starts=face_starts,
-        source_vertices=source_vertices,
-        gpu_vertices_follow_faces=True,
-    ).restricted_to(restriction.allowed)
+    kept_draws = _blended_draws(slots, models, scene, blended)
+    constraints = Constraints(strictest([AllowedReorder.FACES, restriction.allowed]), kept_draws)
+    geometry = _geometry(name, positions, mesh, face_draws, constraints, scene)
 
     notes = restriction.notes(name)
     if kept_draws and not notes:
         notes.append(blended_note(name))
     draws = [(geometry, draw) for draw in range(len(slots))]
-    dynamic_cause = gpu_vertices.dynamic_cause(deformers)
+    dynamic_cause = gpu_vertices.dynamic_cause(node, scene)
     file.meshes.append(
         ReportedMesh(name, objects, draws, notes, str(geometry.stride), dynamic_cause)
     )
     file.geometries.append(geometry)
     file.fbx_meshes.append(mesh)
+
+
+def _geometry(
+    name: str,
+    positions: Positions,
+    mesh: FbxMesh,
+    face_draws: Integers,
+    constraints: Constraints,
+    scene: Scene,
+) -> Geometry:
+    corner_vertices, source_vertices = gpu_vertices.split_at_seams(mesh.faces.polygons, mesh.layers)
+    triangles, face_starts = mesh.faces.cut_into_triangles(corner_vertices)
+    return Geometry(
+        name,
+        positions,
+        triangles,
+        face_draws,
+        stride=gpu_vertices.vertex_bytes(mesh.node, mesh.layers, scene),
+        constraints=constraints,
+        polygon_starts=face_starts,
+        source_vertices=source_vertices,
+        gpu_vertices_follow_faces=True,
+    )
 
 
 def _read_layers_ahead(mesh: Node) -> None:
