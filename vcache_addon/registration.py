@@ -91,7 +91,7 @@ def register() -> None:
     _append(types.TOPBAR_MT_file_export, _export_menu)
     for event, handler in (*results.HANDLERS, *overlay.HANDLERS, *fbx.HANDLERS):
         _append(getattr(bpy.app.handlers, event), handler)
-    fbx.follow_option()
+    fbx.sync_wrapper_and_warn()
     _undo_steps.append(fbx.restore_exporter)
     command = bpy.utils.register_cli_command("vcache", _command)
     _undo_steps.append(lambda: bpy.utils.unregister_cli_command(command))

@@ -38,18 +38,18 @@ def deflate(pieces: Iterable[Array], dtype: np.dtype, count: int) -> bytes:
 
 def _stream(pieces: Iterable[Array], count: int) -> Iterator[bytes]:
     yield STREAM_HEADER
-    checksum, uses, spare_bits = zlib.adler32(b""), None, (0, 0)
+    checksum, uses, pending_bits = zlib.adler32(b""), None, (0, 0)
     for piece in pieces:
         if uses is None:
-            alike = np.ones(LITERALS_AND_LENGTHS + DISTANCES, np.uint32)
-            *_, uses = _block(piece.ravel()[:TRIAL_VALUES], alike, [])
+            equal_counts = np.ones(LITERALS_AND_LENGTHS + DISTANCES, np.uint32)
+            *_, uses = _block(piece.ravel()[:TRIAL_VALUES], equal_counts, [])
         count -= piece.size
-        is_last = int(count == 0), 1
-        whole_bytes, spare_bits, uses = _block(piece, uses, [spare_bits, is_last])
+        final_block_bit = int(count == 0), 1
+        whole_bytes, pending_bits, uses = _block(piece, uses, [pending_bits, final_block_bit])
         checksum = zlib.adler32(piece.data, checksum)
         yield whole_bytes
-    if spare_bits[1]:
-        yield bytes([spare_bits[0]])
+    if pending_bits[1]:
+        yield bytes([pending_bits[0]])
     yield checksum.to_bytes(4, "big")
 
 

@@ -1,7 +1,7 @@
 /* Orders and measures many small meshes in one call. SPDX-License-Identifier: MIT
  *
  * It only strings together functions that Python calls one by one for any other mesh, and gets the
- * same results. See core/planning/small_meshes.py.
+ * same results. See core/planning/small_meshes.py, and small_batch.py for the structs.
  */
 #include "exports.h"
 
@@ -127,7 +127,7 @@ static void try_mesh(const Mesh *mesh, const float *positions, const SmallMesh *
     vc_find_coplanar(lend(room), mesh, positions, room->zeros, sorted_triangles,
                      common->coplanar_limits, 0, 1, NULL, 0, is_crowded);
     for (uint32_t t = 0; t < mesh->triangle_count; t++)
-        if (is_crowded[t]) return; /* as any is whose pair finds no room */
+        if (is_crowded[t]) return; /* with no room for pairs, any overlap is flagged so */
 
     /* Order them. */
     Mesh sorted = in_order(mesh, room->spatial_order, room->indices, room->sorted_face_start);

@@ -61,7 +61,7 @@ class Try(NamedTuple):
 def try_recipe(
     meshes: list[SmallMesh], recipe: Recipe, meter: Meter, progress: Progress
 ) -> list[Try | None]:
-    """It is None for a mesh with faces on top of each other, or whose cuts add too many misses."""
+    """None for a mesh with faces on top of each other, or whose draw groups add too many misses."""
     batch = _Batch(meshes, recipe, meter)
     batch.run(progress)
     return list(batch.tries())
@@ -147,7 +147,7 @@ class _Batch:
         )
 
     def _counts(self, name: str) -> list[Counts]:
-        """Of each mesh, in the order of that name."""
+        """Each mesh's counts for `given`, `ordered` or `cache_only`."""
         counts, models = self._results[name], self._meter.models
         by_model = {model: counts["fifos"][:, lane] for model, lane in self._lanes.lane_of.items()}
         by_model |= {AMD: counts["amd"], MALI: MALI.group * counts["mali"][:, 0]}

@@ -187,7 +187,11 @@ def test_marks_are_obeyed_under_modifiers_and_in_instances():
     assert bpy.context.window_manager.vcache.exported.count("because it is marked Never") == 2
     save(Path("a.blend").resolve())
     assert vcache("optimize", "a.blend", "-o", "converted.fbx") == 0
-    assert sorted(len(own[0]) for own in faces_in("converted.fbx").values()) == [3, 4, 4]
+    assert vcache("optimize", "converted.fbx", "-o", "direct.fbx") == 0
+    assert vcache("optimize", "converted.fbx", "-o", "again.fbx", "--triangulate") == 0
+    assert not moved("converted.fbx", "direct.fbx")
+    for name in "converted.fbx", "again.fbx":
+        assert sorted(len(own[0]) for own in faces_in(name).values()) == [3, 4, 4]
     assert moved(before, after) == {("Free", 0)} and len(faces_in(after)) == 3
 
 
@@ -302,6 +306,14 @@ def test_a_rigged_mesh_with_custom_normals_is_triangulated_with_the_written_file
     assert promised["after"] == found["before"] and promised["status"] == "optimized"
     assert {len(face) for faces in faces_in("out/a.fbx").values() for face in faces} == {3}
     assert bpy.data.shape_keys and bpy.data.objects["Character"].vertex_groups
+
+
+def test_a_conversion_works_with_the_exporter_disabled():
+    hills()
+    save(Path("a.blend").resolve())
+    addon_utils.disable("io_scene_fbx", default_set=True)
+    del sys.modules["io_scene_fbx"].__time__  # as if it had never been on: enabling then reloads it
+    assert vcache("optimize", "a.blend", "-o", "a.fbx") == 0 and acmr_in("a.fbx") < 0.7
 
 
 def test_ascii_goes_through_blender_where_that_reads_it(capsys):

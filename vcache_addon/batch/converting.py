@@ -38,7 +38,7 @@ class Conversion:
     """Exports the open scene to a draft in a temporary folder, and publishes that.
 
     A glTF or FBX file is ordered after the export, as any other. OBJ and PLY are ordered in the
-    scene, as their files lose the marks and the objects.
+    scene, as their meshes cannot be matched to the scene's afterwards.
     """
 
     def __init__(
@@ -111,6 +111,7 @@ class Conversion:
             for mesh in bpy.data.meshes:
                 if restriction_of(mesh).allowed != AllowedReorder.NEVER:
                     self._triangulate(mesh)
+            exchange.enable_add_on("fbx")  # which may reload it, so before it is wrapped
             with collecting_hints(lambda obj: restriction_of(obj.data)) as hints:
                 self._export_draft()
             return hints()
@@ -120,7 +121,7 @@ class Conversion:
         return ExportHints(restrictions, blended=set(blended))
 
     def _triangulate(self, mesh: Mesh) -> None:
-        """Nothing need follow its faces: modifiers are applied, and the file has its rest shape."""
+        """No user needs updating: modifiers are applied already, and no vertex moves."""
         if len(mesh.loops) > 3 * len(mesh.polygons) and (bent := triangulate(mesh, users=[])):
             self.notes.append(bent_normals_note(mesh.name, bent))
 

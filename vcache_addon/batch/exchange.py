@@ -13,10 +13,12 @@ from bpy.types import Mesh
 from ...core.formats.fbx.nodes import why_unsupported
 from ...core.formats.table import format_name, read_mesh_file
 from ...core.planning.geometry import AllowedReorder
+from ...core.planning.notes import MARK, restriction_by_stored_mark
 from ...core.planning.options import Options
 from ...core.text import Encoding
 from ..meshes import arrays
-from ..meshes.marks import mark_of
+from ..meshes.marks import mark_of, set_mark
+from ..meshes.objects import mesh_of
 from .losses import missing_images
 
 PROBE_BYTES = 1 << 16
@@ -28,7 +30,7 @@ ADD_ONS = {
 }
 
 
-def _enable_add_on(form: str) -> None:
+def enable_add_on(form: str) -> None:
     if form in ADD_ONS and not addon_utils.check(ADD_ONS[form])[1]:
         addon_utils.enable(ADD_ONS[form], default_set=True)
 
@@ -69,6 +71,21 @@ def _import_other_fbx(name: str, kind: str) -> object:
         raise ValueError(f"{kind}, which Blender reads from version 4.5") from None
 
 
+def _read_fbx_marks() -> None:
+    """They arrive as custom properties."""
+    for obj in (each for each in bpy.data.objects if each.type == "MESH"):
+        stored = (restriction_by_stored_mark(each.get(MARK)) for each in (obj, mesh_of(obj)))
+        if any(mark.allowed == AllowedReorder.NEVER for mark in stored):
+            set_mark(mesh_of(obj), AllowedReorder.NEVER)
+
+
+def _write_fbx_marks() -> None:
+    """The exporter leaves out a mesh's mark, but writes its objects' custom properties."""
+    for obj in bpy.data.objects:
+        if mark_of(obj.data) == AllowedReorder.NEVER:
+            obj[MARK] = AllowedReorder.NEVER.name
+
+
 def import_file(path: Path) -> bool:
     """Returns whether the file has normals.
 
@@ -79,7 +96,7 @@ def import_file(path: Path) -> bool:
     if not unsupported:
         read_mesh_file(path, Options())  # for its clear errors; Blender reads past some faults
     start_empty()
-    _enable_add_on(form)
+    enable_add_on(form)
     result: Any  # the stubs say that operators return nothing
     if unsupported:
         result = _import_other_fbx(name, unsupported)
@@ -95,6 +112,8 @@ def import_file(path: Path) -> bool:
         raise ValueError(f"Blender's importer found nothing in it; is it a sound .{form} file?")
     if form in ("obj", "ply") and not any(len(mesh.vertices) for mesh in bpy.data.meshes):
         raise ValueError(f"Blender's importer found no vertex in it; is it a sound .{form} file?")
+    if form == "fbx":
+        _read_fbx_marks()
     if form not in ("obj", "ply") or any(mesh.has_custom_normals for mesh in bpy.data.meshes):
         return True
     for mesh in filter(_lacks_normals, bpy.data.meshes):
@@ -137,9 +156,10 @@ def _check_room(path: Path) -> None:
 def export_file(path: Path, normals: bool, copyright_line: str) -> None:
     """Into an empty folder, and without modifiers: `bake` has applied them."""
     form, name = format_name(path), str(path)
-    _enable_add_on(form)
+    enable_add_on(form)
     _drop_settings()
     if form == "fbx":
+        _write_fbx_marks()
         bpy.ops.export_scene.fbx(
             filepath=name,
             use_mesh_modifiers=False,

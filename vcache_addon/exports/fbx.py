@@ -65,7 +65,7 @@ def _is_on(scene: Scene) -> bool:
 def collecting_hints(
     restriction_of: Callable[[Object], Restriction],
 ) -> Iterator[Callable[[], ExportHints]]:
-    """For the block that exports one file. Afterwards, the function that it gives has the hints.
+    """Wrap one export in this. It yields a function that returns the hints afterwards.
 
     The file has no marks, and no word for Render Method Blended or for transmission. Only what the
     exporter gathers tells under which names it has written the objects and their instances.
@@ -145,9 +145,9 @@ def _optimize(path: Path, hints: Callable[[], ExportHints], operator: Operator) 
 
 
 @persistent  # type: ignore[untyped-decorator]
-def follow_option(*_: object) -> None:
+def sync_wrapper_and_warn(*_: object) -> None:
     """Wraps the exporter or restores it, and says so if it is missing."""
-    _follow_quietly()
+    _sync_wrapper()
     if _is_on_anywhere() and not _find_exporter():
         show_in_panel(NO_EXPORTER)
 
@@ -159,7 +159,7 @@ def _is_on_anywhere() -> bool:
 
 
 @persistent  # type: ignore[untyped-decorator]
-def _follow_quietly(*_: object) -> None:
+def _sync_wrapper(*_: object) -> None:
     if not _is_on_anywhere():
         restore_exporter()
     elif (exporter := _find_exporter()) and not isinstance(exporter.save_single, _SaveAndOrder):
@@ -174,6 +174,6 @@ def restore_exporter() -> None:
 
 
 # A scene can also get the option by an undo, which updates the depsgraph, or by being appended.
-HANDLERS = [("load_post", follow_option), ("depsgraph_update_post", _follow_quietly)]
+HANDLERS = [("load_post", sync_wrapper_and_warn), ("depsgraph_update_post", _sync_wrapper)]
 if hasattr(bpy.app.handlers, "blend_import_post"):  # not in Blender 4.2
-    HANDLERS.append(("blend_import_post", _follow_quietly))
+    HANDLERS.append(("blend_import_post", _sync_wrapper))

@@ -15,7 +15,7 @@ MOST_REASONS = 2
 
 
 def optimize_export(path: Path, planner: Planner, hints: ExportHints) -> tuple[str, list[str]]:
-    """Returns the file's own figures in words, and notes. After an error it is as it was."""
+    """Returns the file's own figures in words, and notes. An error leaves the file unchanged."""
     reporter = Reporter("optimize", index_bytes_up_to=0)
     with writing_alone(path, source=path) as job:
         report = process_file(job.source, job.destination, planner, reporter, hints)
@@ -33,7 +33,7 @@ def optimize_export(path: Path, planner: Planner, hints: ExportHints) -> tuple[s
 
 
 def _reasons_for_holding_back(meshes: list[MeshReport]) -> list[str]:
-    """The first few. Any note on a mesh is one, but for that on its floor."""
+    """The first few. Every note on a mesh is one, except that on its lowest possible ACMR."""
     notes = [note for mesh in meshes for note in mesh.notes if note != floor_note(mesh)]
     if len(notes) <= MOST_REASONS:
         return notes

@@ -90,7 +90,7 @@ class VCACHE_Settings(bpy.types.PropertyGroup):
             description="Order faces in FBX exports, after modifiers and triangulation, leaving "
             "the scene untouched. Unity and Unreal reorder on import unless told not to",
             options=set(),
-            update=lambda _settings, _context: fbx.follow_option(),
+            update=lambda _settings, _context: fbx.sync_wrapper_and_warn(),
         ),
         **option_properties(Compression, "quantize", "drawing_first", options=set()),
         "compress": EnumProperty(

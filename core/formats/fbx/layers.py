@@ -87,7 +87,7 @@ def read_layer(node: Node, polygons: Polygons, has_edges: bool) -> Layer:
 
 
 def per_row_lists(layer: Node) -> list[Node]:
-    """The children that should have a list of its rows: its index, or without one all its lists."""
+    """Its index arrays, or all its arrays if it has no index."""
     lists = [each for each in layer.children if each.holds_list()]
     return list(filter(_is_index, lists)) or lists
 
