@@ -5,8 +5,9 @@ import zlib
 from typing import Any
 
 import numpy as np
-from meshes import Array
+from numpy.typing import NDArray
 
+Array = NDArray[Any]  # not from meshes.py, which needs scipy
 ARRAY_LETTERS = {"int32": b"i", "int64": b"l", "float32": b"f", "float64": b"d", "bool": b"b"}
 
 

@@ -107,7 +107,8 @@ def posed(path, frame):
         (face.vertices[:], place) for face in mesh.polygons for place in range(face.loop_total)
     ]
     by_corner = sorted(range(len(corners)), key=corners.__getitem__)
-    edges = zip(mesh.edge_keys, mesh.edges, mesh.edge_creases.data, strict=True)
+    creases = mesh.edge_creases_ensure()  # Blender 4.2 exports none
+    edges = zip(mesh.edge_keys, mesh.edges, creases.data, strict=True)
     exact = (
         get(mesh.vertices, "co", 3).tolist(),
         sorted((face.vertices[:], face.material_index) for face in mesh.polygons),
