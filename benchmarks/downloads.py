@@ -3,7 +3,6 @@
 import argparse
 import gzip
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +11,7 @@ import DracoPy
 import numpy as np
 from checkout import ROOT
 from tables import mean, table
-from whole_files import Surface, run, terrain, write_glb
+from whole_files import Surface, run_optimize, terrain, write_glb
 
 from vcache import core
 from vcache.core.formats.gltf import reader
@@ -115,16 +114,8 @@ def sizes(models: list[list[Surface]], folder: Path) -> None:
 def times(folder: Path) -> None:
     source, output = folder / "terrain.glb", folder / "out"
     write_glb(source, [terrain(1000)])
-    command: list[str | Path] = [
-        sys.executable,
-        ROOT / "batch.py",
-        "optimize",
-        source,
-        "-o",
-        output,
-    ]
     flags = "", "--compress meshopt", "--compress meshopt-khr", "--compress meshopt --quantize"
-    plain, *others = (run(output, *command, *each.split())[0] for each in flags)
+    plain, *others = (run_optimize(output, source, *each.split())[0] for each in flags)
     heads = [f"`{each}`" for each in flags[1:]]
     table(
         "Time on a terrain of 2M triangles, against no flag",

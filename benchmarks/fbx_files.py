@@ -1,17 +1,14 @@
 """The command's time on an FBX file, beside its time on the same meshes in a .glb."""
 
-import os
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from checkout import ROOT
 from fbx_bytes import Node, file_bytes, geometry, layer
 from meshes import Array
 from tables import table
-from whole_files import Surface, run, terrain, write_glb
+from whole_files import Surface, keep_bytecode_in, run_optimize, terrain, write_glb
 
 FILES = "a.glb", "Blender.fbx", "Maya.fbx"
 ROUNDS = 2  # in which the files take turns, so that a slow spell of the machine hits them all
@@ -63,16 +60,7 @@ def scenes() -> Iterator[tuple[str, list[Surface]]]:
 
 def _row(name: str, surfaces: list[Surface], folder: Path) -> list[str]:
     def seconds(name: str, method: str) -> float:
-        command = (
-            ROOT / "batch.py",
-            "optimize",
-            folder / name,
-            "-o",
-            folder / "out",
-            "--method",
-            method,
-        )
-        return run(folder / "out", sys.executable, *command)[0]
+        return run_optimize(folder / "out", folder / name, "--method", method)[0]
 
     write_glb(folder / "a.glb", [(*each[:3], _fans(each[3])) for each in surfaces])
     for writer in "Blender", "Maya":
@@ -87,8 +75,7 @@ def _row(name: str, surfaces: list[Surface], folder: Path) -> list[str]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed program is compiled
-        os.environ["PYTHONPYCACHEPREFIX"] = folder
+        keep_bytecode_in(folder)
         layouts = "FBX as Blender", "FBX as Maya"
         heads = ["Meshes", ".glb, Balanced", *layouts, ".glb, Fast", *layouts]
         table("FBX, against .glb", heads, (_row(*scene, Path(folder)) for scene in scenes()))

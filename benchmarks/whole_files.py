@@ -115,19 +115,24 @@ def run(output: Path, *command: str | Path) -> tuple[float, float]:
     return min(runs)
 
 
+def run_optimize(output: Path, *arguments: str | Path) -> tuple[float, float]:
+    """As `run`, for `vcache optimize`."""
+    return run(output, sys.executable, ROOT / "batch.py", "optimize", "-o", output, *arguments)
+
+
+def keep_bytecode_in(folder: str) -> None:
+    """So that later runs of the command start as quickly as an installed program does."""
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    os.environ["PYTHONPYCACHEPREFIX"] = folder
+
+
 def _race(name: str, paths: list[Path], output: Path) -> list[str]:
     packing = "-o", output / "packed.glb", "-noq", "-kn"  # so that it keeps values and nodes
     theirs = [run(output, "gltfpack", "-i", path, *packing) for path in paths]
     their_seconds, their_memory = sum(each[0] for each in theirs), max(each[1] for each in theirs)
-    command: list[str | Path] = [
-        sys.executable,
-        ROOT / "batch.py",
-        "optimize",
-        *paths,
-        "-o",
-        output,
-    ]
-    fast, default = (run(output, *command, "--method", method) for method in ("fast", "balanced"))
+    fast, default = (
+        run_optimize(output, *paths, "--method", each) for each in ("fast", "balanced")
+    )
     ratios = (
         fast[0] / their_seconds,
         default[0] / their_seconds,
@@ -143,8 +148,7 @@ def main() -> None:
     if not shutil.which("gltfpack"):
         raise SystemExit("It needs gltfpack: Debian's, since the one on npm is WebAssembly")
     with tempfile.TemporaryDirectory() as folder:
-        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed program is compiled
-        os.environ["PYTHONPYCACHEPREFIX"] = folder
+        keep_bytecode_in(folder)
         # In another process, since a child's peak memory begins at that of its parent.
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             inputs = pool.submit(write_inputs, Path(folder)).result()

@@ -1,5 +1,5 @@
-"""Writes a large array of numbers as a zlib stream (RFC 1950 and 1951), several times as fast as
-zlib does, and about as small. FBX stores its arrays so.
+"""Writes a large array of numbers as a zlib stream (RFC 1950 and 1951), faster than zlib does, and
+about as small. FBX stores its arrays so.
 
 Each piece of the array becomes one block. Its Huffman codes are made for the piece before it, so
 native/deflate.c needs only one pass. The first piece has them from a trial on its beginning.

@@ -57,9 +57,8 @@ class MeshFile:
     point_lists: list[Geometry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # on the file as a whole
     is_changed: bool = False  # in memory: by triangulating, or by the writer's `reorder`
-    buffer_paths: list[Path] = field(
-        default_factory=list
-    )  # the side files that a loader needs of it
+    # The side files with the buffers that a loader reads, so not a fallback buffer.
+    buffer_paths: list[Path] = field(default_factory=list)
     has_compression: bool = False  # it came compressed, or is to be
     keeps_compression: bool = False  # it came so, and is written in the same form without loss
     must_not_grow: bool = False  # likewise, and it is ordered for the download

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..mesh import Integers, Positions, Triangles, as_uint32, check_size, ranges, starts_of
-from ..remap import by_first_use
+from ..mesh import Array, Integers, Positions, Triangles, as_uint32, check_size, ranges, starts_of
+from ..remap import by_first_use, split_labels
 
 MOST_CORNERS_CLIPPED = 500  # ear clipping is cubic at worst; a larger polygon becomes a fan
 
@@ -20,6 +20,15 @@ def cut_into_fans(corners: Integers, sizes: Integers) -> tuple[Triangles, Intege
     second = ranges(first + 1, counts)
     places = np.stack([first.repeat(counts), second, second + 1], axis=1)
     return as_uint32(corners).take(places), as_uint32(starts_of(counts))
+
+
+def labels_by_value(table: Array) -> Integers:
+    """A label for each row of a table of normals or UVs, the same where rows have equal bits.
+
+    One more label comes last, for the corners whose index names no row.
+    """
+    labels, _ = split_labels(np.zeros(len(table), np.uint32), table)
+    return np.append(labels, np.uint32(len(table)))
 
 
 def number_gpu_vertices(vertices: Integers, labels: Integers) -> tuple[Integers, Integers]:

@@ -34,6 +34,7 @@ def index_buffer(geometry: Geometry, order: Reordering, triangles: Triangles) ->
     """Renumbers one draw from `triangles_by_draw`.
 
     Where seams split vertices, each draw gets its own, sorted by source vertex as exporters do.
+    Where an importer builds them from the faces, as for FBX, they are numbered by first use.
     """
     if geometry.gpu_vertices_follow_faces:
         indices, used = by_first_use(triangles)

@@ -13,6 +13,8 @@ from ..remap import Reordering
 from .download import Download
 from .pairing import VertexSample
 
+MORPH_BYTES = 24  # what a morph target adds to a vertex's stride: a position and a normal
+
 
 class AllowedReorder(IntEnum):
     """What may be reordered. Blender saves these numbers and names as a mesh's mark."""

@@ -175,8 +175,8 @@ def _notes(report: MeshReport, plans: list[Plan]) -> list[str]:
             "and runs."
         )
     growth = report.after.misses["mali"] / report.before.misses["mali"]
-    moved = [plan for plan in plans if plan.allowed != AllowedReorder.NEVER]
-    if growth > WORSE_ON_MALI and any(plan.keeps_gpu_vertices for plan in moved):
+    reorderable = [plan for plan in plans if plan.allowed != AllowedReorder.NEVER]
+    if growth > WORSE_ON_MALI and any(plan.keeps_gpu_vertices for plan in reorderable):
         notes.append(
             f"{report.name}: {growth - 1:.0%} more vertex work on Arm Mali phones, where "
             "vertex numbers count. For those, mark it Never or let its vertices move."

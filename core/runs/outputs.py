@@ -93,14 +93,14 @@ def _buffer_keys(side_files: list[SideFile]) -> set[str]:
 def _destination_in_place(job: Job, folder: Path, output_format: str | None) -> Destination:
     """Through a link, the real file is rewritten."""
     if job.why_converted or output_format not in (None, format_name(job.input)):
-        raise ValueError(_of_conversion(job, "are not written in place; use --output-dir"))
+        raise ValueError(_conversion_error(job, "are not written in place; use --output-dir"))
     _find_side_files(job, in_place=True)
     real_folder = real_path(job.source.parent)
     root = folder if real_folder.is_relative_to(real_path(folder)) else real_folder
     return Destination(job.source, root, changes=Changes(FileVersion.of(job.input)))
 
 
-def _of_conversion(job: Job, limit: str) -> str:
+def _conversion_error(job: Job, limit: str) -> str:
     """An error that also says why this is a conversion, where that is not plain to see."""
     lead = f"{job.why_converted}, so Blender must convert it, and " if job.why_converted else ""
     return f"{lead}conversions {limit}"
@@ -138,7 +138,7 @@ def add_maps_paths(jobs: list[Job]) -> list[Path]:
             continue
         output = job.destination.path
         if job.is_conversion:
-            job.error = _of_conversion(job, "have no maps, as Blender numbers them anew")
+            job.error = _conversion_error(job, "have no maps, as Blender numbers them anew")
         elif maps_path_of(output).is_symlink():
             job.error = f"{maps_path_of(output)} is a link, and is not written through"
         else:

@@ -46,10 +46,10 @@ class Fbx:
     def connect(self, source, target, *name):
         self.connections.append(Node("C", "OP" if name else "OO", source, target, *name))
 
-    def add(self, kind, *children, subtype="", to=None, name=None):
+    def add(self, kind, *children, subtype="", to=None):
         """Returns its ID."""
         number = len(self.objects) + 1
-        self.objects.append(Node(kind, number, f"{name or kind}\0\1{kind}", subtype, *children))
+        self.objects.append(Node(kind, number, f"{kind}\0\1{kind}", subtype, *children))
         if to:
             self.connect(number, *to)
         return number

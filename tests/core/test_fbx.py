@@ -25,7 +25,7 @@ from models import vcache
 from test_coplanar import with_decal
 
 from vcache import core
-from vcache.core.formats.fbx import arrays, writer
+from vcache.core.formats.fbx import arrays, reader, writer
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 
@@ -102,7 +102,8 @@ def test_every_layer_follows_and_nothing_else_changes(version, deflates):
 
 def test_large_arrays_follow_too(monkeypatch):
     monkeypatch.setattr(writer, "PIECE", 10_000)
-    monkeypatch.setattr(arrays, "READ_AHEAD_ABOVE", 10_000)
+    for module in arrays, reader:
+        monkeypatch.setattr(module, "READ_AHEAD_ABOVE", 10_000)
     core.optimize_file(busy(*patch(81)).write(), "b.fbx", method="fast")
     assert_all_has_followed("a.fbx", "b.fbx")
 

@@ -13,7 +13,7 @@ from bpy.types import ID, Mesh, Object
 
 from ...core.formats.mesh_file import ExportHints
 from ...core.planning.geometry import AllowedReorder
-from ...core.planning.notes import UNRESTRICTED, restriction_by_mark
+from ...core.planning.notes import MARK, UNRESTRICTED, restriction_by_mark
 from ...core.planning.options import GLTF_OPTION, Compression, Options, options_from
 from ...core.planning.planner import Planner
 from ...core.text import Json
@@ -132,8 +132,8 @@ class ExportHook:
         """The other arguments differ between versions, but the last two stay."""
         *_, materials, _export_settings = arguments
         self._note_mark(mesh, data)
-        if (mesh.extras or {}).get("vcache_limit") == AllowedReorder.FULL:
-            _remove_extra(mesh, "vcache_limit")
+        if (mesh.extras or {}).get(MARK) == AllowedReorder.FULL:
+            _remove_extra(mesh, MARK)
         if self.is_on and isinstance(data, Mesh):
             self._meshes[mesh] = ExportedMesh(_draws_of(mesh), used_slots(data))
             self._note_materials(mesh, original_materials(materials or ()))

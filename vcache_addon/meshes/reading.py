@@ -9,7 +9,7 @@ import numpy as np
 from bpy.types import Armature, ArmatureModifier, Mesh, Object, ShapeKey
 
 from ...core.mesh import Floats, Integers, check_size
-from ...core.planning.geometry import Geometry
+from ...core.planning.geometry import MORPH_BYTES, Geometry
 from ...core.remap import split_labels
 from . import arrays
 from .objects import shape_keys
@@ -17,7 +17,6 @@ from .objects import shape_keys
 # Without sharp edges, shape keys split only non-manifold vertices. Finding those few takes 0.4 s
 # for each million corners and key, so it stops here.
 MOST_SMOOTH_KEY_CORNERS = 1_000_000
-MORPH_BYTES = 24  # a position and a normal
 
 
 class MeshDraws(NamedTuple):

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...mesh import Array, Integers, as_uint32, gather
+from ...planning.geometry import MORPH_BYTES
 from ...remap import split_labels
-from ..polygons import number_gpu_vertices
+from ..polygons import labels_by_value, number_gpu_vertices
 from .layers import Domain, Layer, rows_of
 from .nodes import MISSING, Node
 from .polygons import Polygons
@@ -13,7 +14,8 @@ from .scene import Scene, subtype_of
 SPLITTING = (b"Normals", b"UV", b"Colors")
 NORMAL_STEPS = 10_000  # so normals are equal if they agree to four decimals
 BYTES_ON_GPU = {b"Normals": 12, b"Tangents": 16, b"UV": 8, b"Colors": 4}
-POSITION_BYTES, SKIN_BYTES, MORPH_BYTES = 12, 20, 24
+POSITION_BYTES = 12
+SKIN_BYTES = 20  # four joints and their weights
 DYNAMIC_CAUSES = {
     b"Skin": "its skin",
     b"BlendShape": "its blend shapes",
@@ -63,9 +65,8 @@ def _split_by_layer(labels: Integers, layer: Layer, name: bytes, polygons: Polyg
     if not split_labels(labels, indices)[1]:  # no seam, so the table need not be inflated
         return labels
     table = _comparable(rows_of(layer.node.child(name)), name)
-    by_value, _ = split_labels(np.zeros(len(table), np.uint32), table)
-    by_value = np.append(by_value, np.uint32(len(table)))  # for an index that names no row, as -1
-    return split_labels(labels, gather(by_value, as_uint32(indices).clip(max=len(table))))[0]
+    places = as_uint32(indices).clip(max=len(table))  # -1 too comes past the last row
+    return split_labels(labels, gather(labels_by_value(table), places))[0]
 
 
 def _comparable(rows: Array, name: bytes) -> Array:

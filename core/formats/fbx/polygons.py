@@ -21,7 +21,10 @@ class Polygons:
 
     @cached_property
     def count_before_loose_edges(self) -> int:
-        """Of polygons. A loose edge is a polygon of two corners, and a point one of one."""
+        """How many polygons there are, without the loose edges and points that end the list.
+
+        FBX stores a loose edge as a polygon with two corners, and a point as one with one corner.
+        """
         has_area = self.sizes > 2
         return len(has_area) - int(has_area[::-1].argmax()) if has_area.any() else 0
 

@@ -105,7 +105,7 @@ def _causes_to_leave_alone(mesh: Node, own_layers: list[Layer], scene: Scene) ->
 
 
 def _is_list_of_integers(node: Node) -> bool:
-    """As an array, or as so many values."""
+    """A node may hold a list as one array, or as a value for each item."""
     if (array := node.array()) is not None:
         return array.dtype.kind == "i"
     return set(node.types) <= set(b"IL")

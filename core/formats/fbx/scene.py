@@ -34,7 +34,7 @@ class Scene:
 
         by_id = {node.integer(): node for node in self.objects if node.integer() is not None}
         for connection in tree.root.child(b"Connections").children:
-            if connection.string() not in (b"OO", b"OP"):  # its source is a property
+            if connection.string() not in (b"OO", b"OP"):  # from an Object, not from a Property
                 continue
             source, target = by_id.get(connection.integer(1)), by_id.get(connection.integer(2))
             if source and target:

@@ -18,7 +18,7 @@ from .reader import FbxFile, FbxMesh
 from .rules import POLYGON_SELECTION
 from .splicing import splice
 
-PIECE = 1 << 19  # rows
+PIECE = 1 << 19  # so many rows of an array are reordered at a time, which bounds memory
 
 
 class _Change(NamedTuple):

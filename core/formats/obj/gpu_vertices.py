@@ -7,7 +7,7 @@ import numpy as np
 
 from ...mesh import Integers, as_uint32, gather
 from ...remap import split_labels, used_vertices
-from ..polygons import number_gpu_vertices
+from ..polygons import labels_by_value, number_gpu_vertices
 from .elements import NORMAL, POSITION, UV
 from .statements import Statements
 
@@ -50,10 +50,8 @@ class GpuVertices:
             lines, width = self._statements.vertex_lines[field], WIDTHS[field]
             values = self._statements.words.read_numbers(lines, 1, width, partial(_parse, width))
             values += 0.0  # which makes -0 into 0
-            labels, _ = split_labels(
-                np.zeros(len(lines), np.uint32), values.view(np.uint32).reshape(-1, 2 * width)
-            )
-            self._value_labels[field] = np.append(labels, np.uint32(len(lines)))
+            rows = values.view(np.uint32).reshape(-1, 2 * width)
+            self._value_labels[field] = labels_by_value(rows)
         return self._value_labels[field]
 
 

@@ -17,6 +17,7 @@ from ..container import Container, Home
 from ..glb import ALIGNMENT
 from ..schema import BufferView, Extension
 from .streams import ByteStore, Stream, joined_streams, kept_streams
+from .uses import accessor_uses
 
 MOST_TRIES = 3  # to stay within `Packing.most_bytes`
 FILLER = np.zeros(4, np.uint8)  # glTF allows no empty view or buffer
@@ -34,8 +35,9 @@ class Packing(NamedTuple):
 def pack(container: Container, packing: Packing) -> None:
     """Changes the document and the buffers. No `Accessors` of it is good afterwards."""
     accessors, document = Accessors(container), container.document
-    streams = list(kept_streams(accessors, packing.kept_views, packing.came_as))
-    streams += joined_streams(accessors, packing.kept_views)
+    uses = accessor_uses(container)
+    streams = list(kept_streams(accessors, uses, packing.kept_views, packing.came_as))
+    streams += joined_streams(accessors, uses, packing.kept_views)
     if not streams:
         return
     streams += _number_views(streams)

@@ -77,9 +77,9 @@ class Stream:
 
 
 def kept_streams(
-    accessors: Accessors, kept: set[int], came_as: dict[int, Coding]
+    accessors: Accessors, uses: dict[int, set[str]], kept: set[int], came_as: dict[int, Coding]
 ) -> Iterator[Stream]:
-    container, uses = accessors.container, use.accessor_uses(accessors.container)
+    container = accessors.container
     by_first_reader: dict[int, Coding] = {}
     for number, regions in enumerate(accessors.regions):
         if "dense" in regions:
@@ -99,9 +99,9 @@ def kept_streams(
         yield Stream.of_bytes(data, view, container.home_of(view), coding, number)
 
 
-def joined_streams(accessors: Accessors, kept: set[int]) -> list[Stream]:
+def joined_streams(accessors: Accessors, uses: dict[int, set[str]], kept: set[int]) -> list[Stream]:
     """Of all accessors outside the kept views. Their offsets become those within their streams."""
-    container, uses = accessors.container, use.accessor_uses(accessors.container)
+    container = accessors.container
     streams: dict[Hashable, Stream] = {}
     for number in range(len(accessors.regions)):
         for role, location in locations(container.accessor(number)).items():

@@ -10,9 +10,8 @@ from ....mesh import Floats, Integers, Mask, starts_of
 from ..accessors import Accessors
 from .poses import Scene, Shape
 
-FINEST = (
-    -1000
-)  # as an exponent: the value keeps 23 of its 24 bits, which is all that the filter holds
+# An exponent so low that a value keeps 23 of its 24 bits, which is all that the filter holds.
+FINEST = -1000
 # Of the largest coordinate in the scene. Vertices touch if they are within a quarter of this, and
 # may count as touching up to all of it.
 CELL = 2.0**-18
