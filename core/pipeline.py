@@ -15,7 +15,7 @@ from .planning.geometry import Geometry
 from .planning.notes import kernel_notes
 from .planning.options import options_from_keywords
 from .planning.planner import Plan, Planner
-from .reports.building import Reporter
+from .reports.building import Reporter, count_unread_draws
 from .reports.data import FileReport, MeshReport
 from .reports.maps import render_maps
 from .runs.jobs import Destination, path_key
@@ -87,7 +87,7 @@ def process_file(
             report.notes.append("It keeps its order, because a new one would make it larger.")
 
     # Report.
-    report.meshes = _report(file, plan_of, reporter)
+    report.meshes = _report(file, plan_of, planner, reporter)
     report.notes = kernel_notes() + file.notes + report.notes
     report.quantization_errors = file.quantization_errors
     report.unread_compression = file.unread_compression
@@ -130,13 +130,17 @@ def _is_better_as_it_came(
     return has_grown and file.must_not_grow and not is_tied
 
 
-def _report(file: MeshFile, plan_of: dict[Geometry, Plan], reporter: Reporter) -> list[MeshReport]:
+def _report(
+    file: MeshFile, plan_of: dict[Geometry, Plan], planner: Planner, reporter: Reporter
+) -> list[MeshReport]:
     reports = []
     for mesh in file.meshes:
-        report = MeshReport(mesh.name, mesh.objects, status="", notes=list(mesh.notes))
+        report = MeshReport(mesh.name, mesh.objects, "", list(mesh.notes), mesh.instances)
         draws = [(plan_of[geometry], draw) for geometry, draw in mesh.draws]
         facts = BufferFacts(vertex_format=mesh.vertex_format, dynamic_cause=mesh.dynamic_cause)
         reporter.describe(report, draws, facts, is_changed=mesh.is_triangulated)
+        if mesh.unread_draws:
+            count_unread_draws(report, mesh.unread_draws, planner.meter.models)
         reports.append(report)
     reporter.advise()
     return reports

@@ -17,6 +17,7 @@ from ..planning.options import (
     options_from,
     user_fields,
 )
+from ..reports.budgets import EXAMPLE, parse_budget
 from ..reports.files import FORMS
 from ..runs.inputs import OTHER_MESH_FORMATS, expand_wildcards
 
@@ -30,8 +31,8 @@ EPILOG = (
     "equal vertices are merged; all else stays, unless --quantize is given. Conversions, ASCII FBX "
     "and FBX with --triangulate go through Blender's importer and exporter, and keep only what "
     "those carry. "
-    "Exit status: 0 done; 1 a file or mesh failed, or --check found a gain; 2 wrong usage; "
-    "130 after Ctrl-C; 143 after SIGTERM."
+    "Exit status: 0 done; 1 a file or mesh failed, --check found a gain, or a file is over "
+    "--budget; 2 wrong usage; 130 after Ctrl-C; 143 after SIGTERM."
 )
 
 
@@ -85,6 +86,13 @@ def _settle_compression(arguments: argparse.Namespace, parser: argparse.Argument
         parser.error("--quantize needs --compress meshopt or --compress meshopt-khr")
 
 
+def _settle_budget(arguments: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
+    try:
+        arguments.budget = parse_budget(",".join(arguments.budget)) if arguments.budget else {}
+    except ValueError as error:
+        parser.error(f"--budget: {error}")
+
+
 def _add_inputs(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     kinds = ", ".join(f".{each}" for each in INPUT_FORMATS)
@@ -120,7 +128,7 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="vcache", description=DESCRIPTION, epilog=EPILOG)
-    parser.set_defaults(output_dir=None, in_place=False, format=None, check=None)
+    parser.set_defaults(output_dir=None, in_place=False, format=None, check=None, budget=[])
     parser.set_defaults(measure=False, write_maps=False, output=None, output_file=None)
     parser.add_argument("--version", action="version", version=f"vcache {__version__}")
     commands = parser.add_subparsers(dest="action", required=True)
@@ -164,6 +172,13 @@ def _parser() -> argparse.ArgumentParser:
         const=DEFAULT_CHECK,
         metavar="PERCENT",
         help=f"Fail if a mesh could improve by more than this [{DEFAULT_CHECK:g}]",
+    )
+    analyze.add_argument(
+        "--budget",
+        action="append",
+        default=[],
+        metavar="LIMITS",
+        help=f"Fail if a file draws more than this, with all its instances. Any of: {EXAMPLE}",
     )
     analyze.add_argument(
         "--measure",
@@ -227,6 +242,7 @@ def parse(words: list[str]) -> argparse.Namespace:
         arguments.inputs += map(Path, rest)
     if arguments.action != "grid":
         _settle_compression(arguments, parser)
+        _settle_budget(arguments, parser)
         output = arguments.output_dir or (arguments.output and Path(arguments.output))
         expanded = (expand_wildcards(path, output) for path in arguments.inputs)
         arguments.inputs = [path for paths in expanded for path in paths]

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ..formats.table import format_name, why_converted
 from ..planning.options import Options, options_from
+from ..reports.budgets import totals
 from ..reports.data import FileReport, Report, saving
 from ..reports.files import as_json, write_report
 from ..reports.text import error_line, summary
@@ -64,7 +65,8 @@ class _Command:
 
         report = self._run_jobs(jobs)
 
-        faults = [*_faults_of_meshes(report, arguments.check), *_save_reports(report, report_paths)]
+        faults = [*_faults_of_meshes(report, arguments.check), *_faults_of_budget(report)]
+        faults += _save_reports(report, report_paths)
         if STANDARD_OUTPUT in arguments.report:
             terminal.result(as_json(report).rstrip())
         elif not arguments.quiet:
@@ -111,7 +113,9 @@ class _Command:
         options = asdict(options_from(Options, self.arguments))
         version = next((file.blender for file in files if file.blender), _blender_version())
         renderer = next((file.renderer for file in files if file.renderer), None)
-        return Report(self.arguments.action, options, version, files, renderer)
+        return Report(
+            self.arguments.action, options, version, files, renderer, self.arguments.budget
+        )
 
     def _run_grid(self) -> int:
         output = self.arguments.output
@@ -149,9 +153,24 @@ def _faults_of_meshes(report: Report, check: float | None) -> Iterator[str]:
         for mesh in file.meshes:
             if mesh.status == "failed":
                 yield f"error: {file.input}: {mesh.notes[0]}"
-            elif check is not None and 100 * saving(mesh) > check:
-                gain = f"could improve by {saving(mesh):.1%}, more than {check:g}%"
-                yield f"check failed: {file.input}: {mesh.name} {gain}"
+            elif check is not None:
+                gain = max(map(saving, [mesh, *mesh.evaluated]))  # it may ship in any of its forms
+                if 100 * gain > check:
+                    words = f"could improve by {gain:.1%}, more than {check:g}%"
+                    yield f"check failed: {file.input}: {mesh.name} {words}"
+
+
+def _faults_of_budget(report: Report) -> Iterator[str]:
+    """A file that draws a mesh of unknown size cannot be said to be within it."""
+    for file in report.files:
+        if not (report.budget and (drawn := file.drawn)):
+            continue
+        for each in totals(drawn, report.action, report.budget):
+            if each.is_over:
+                yield f"over budget: {file.input}: {each.value:,} {each.name}, of {each.limit:,}"
+        for mesh in file.meshes:
+            if mesh.instances and not mesh.forms:
+                yield f"budget not checked: {file.input}: {mesh.name} could not be measured"
 
 
 def _save_reports(report: Report, paths: list[Path]) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """What every format's reader takes and gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +25,13 @@ class ExportHints:
     polygon_sizes: dict[tuple[str, int], Integers] = field(default_factory=dict)
 
 
+class DrawSize(NamedTuple):
+    """All that is known of a draw whose triangles are not read."""
+
+    triangles: int
+    vertices: int
+
+
 class ReportedMesh(NamedTuple):
     """A mesh as the report lists it. Its draws may lie in several geometries."""
 
@@ -34,6 +42,8 @@ class ReportedMesh(NamedTuple):
     vertex_format: str = ""
     dynamic_cause: str = ""  # what changes its vertices while a game runs, if anything
     is_triangulated: bool = False  # by the reader, so it changes even with no new order
+    instances: int = 1  # how often the file's scene draws it
+    unread_draws: Sequence[DrawSize] = ()  # beside `draws`, such as strips or compressed ones
 
 
 class FileVertices(NamedTuple):

@@ -70,6 +70,9 @@ class Geometry:
     # Its file has no GPU vertices. An importer makes those of each draw, in the order of first use.
     # So `triangles` has them in that order too.
     gpu_vertices_follow_faces: bool = False
+    part_of: Hashable = None  # equal for the geometries that make up one mesh, as primitives do
+    # The mesh as it is stored, where this one has the GPU vertices that its modifiers make.
+    unmodified: "Geometry | None" = None
 
     @classmethod
     def to_pair_with(
@@ -83,6 +86,10 @@ class Geometry:
     @property
     def allowed(self) -> AllowedReorder:
         return self.constraints.allowed
+
+    @property
+    def as_stored(self) -> "Geometry":
+        return self.unmodified or self
 
     @property
     def must_not_grow(self) -> bool:
@@ -168,7 +175,10 @@ class Geometry:
 
     @cached_property
     def duplicate_key(self) -> str:
-        """Equal for exact duplicates: the same shape, faces and seams, whatever the materials."""
+        """Equal for exact duplicates: the same shape, faces and seams, whatever the materials
+        and the modifiers."""
+        if self.unmodified:
+            return self.unmodified.duplicate_key
         vertices = self.source_vertices, self.weld_remap
         return digest(self.positions_key, self.triangles, self.polygon_starts, *vertices)
 
@@ -186,4 +196,5 @@ class Geometry:
     @cached_property
     def plan_key(self) -> str:
         """Equal for geometries that get the same plan."""
-        return digest(self.duplicate_key, self.structure_key, self.double_sided_draws)
+        modified = self.triangles if self.unmodified else None
+        return digest(self.duplicate_key, self.structure_key, self.double_sided_draws, modified)

@@ -23,7 +23,7 @@ TARGETS = {
         "File Size",
         "The smallest glTF download, or else short strips, at a cost in vertex work",
     ),
-    "MOBILE": ("Mobile", "For the small caches of phones and headsets"),
+    "MOBILE": ("Mobile", "For the small caches of phones, and for Arm Mali"),
 }
 LINE_SIZES = {
     "32": ("32 Bytes", "As in NVIDIA's paper on vertex buffers"),
@@ -143,7 +143,8 @@ class Options:
     use_modifiers: bool = option(
         False,
         "Analyze with Modifiers",
-        "Analyze the mesh after its modifiers, and show what ordering an export would save",
+        "Let each row's own figures be those of the object after its modifiers, as an export "
+        "would order it",
     )
     line_bytes: str = option(
         "32", "Memory Line", "The line size for which overfetch is simulated", choices=LINE_SIZES

@@ -81,6 +81,10 @@ class Planner:
     measures_all_models: bool = True  # as reports and the panel need
     cache: dict[Hashable, list[Plan]] | None = None  # for a click that reads its meshes twice
 
+    @property
+    def meter(self) -> Meter:
+        return Meter.of(self.options, self.measures_all_models)
+
     def plan_all(self, geometries: list[Geometry], outside: Iterable[Geometry] = ()) -> list[Plan]:
         """A plan for each geometry, in their order. Those `outside` stay, and may hold others."""
         inside = set(geometries)
@@ -97,11 +101,16 @@ class Planner:
         """A plan for each member. All have the same order."""
         if self.cache is None:
             return self._plan_members(group)
-        key = group.allowed, group.held_by, *(member.plan_key for member in group.members)
+        members = (member.plan_key for member in group.members)
+        key = self.options, self.is_for_export, group.allowed, group.held_by, *members
         if key not in self.cache:
             self.cache[key] = self._plan_members(group)
         cached = zip(self.cache[key], group.members, strict=True)
         return [plan._replace(geometry=member) for plan, member in cached]
+
+    def shares_order(self, geometry: Geometry) -> bool:
+        """Whether other files of the run have copies of it, which get the same order."""
+        return bool(self.shared_orders) and geometry.group_key in self.shared_orders
 
     def _as_written(self, plan: Plan) -> Plan:
         """A codec rotates corners even where nothing moves, and that changes a few misses."""
@@ -125,8 +134,7 @@ class Planner:
         ]
         meshes = [SmallMesh(g.members[0], g.allowed == AllowedReorder.FULL) for g in plain]
         recipes = list_recipes(method, self.options.orders_overdraw)
-        meter = Meter.of(self.options, self.measures_all_models)
-        tries = small_meshes.choose_orders(meshes, recipes, THRESHOLDS, meter, self.progress)
+        tries = small_meshes.choose_orders(meshes, recipes, THRESHOLDS, self.meter, self.progress)
         for ((geometry,), allowed, held_by), found in zip(plain, tries, strict=True):
             if found:
                 plan = Plan(geometry, found.order, allowed, {0: found.before}, {0: found.after})

@@ -68,8 +68,7 @@ def _flood_fill(unreached: list[Geometry]) -> Iterator[list[Geometry]]:
 
 def _group_copies(copies: list[Geometry]) -> list[TopologyGroup]:
     """One order fits only those copies that may move and have their faces in one order."""
-    if all(copy.duplicate_key == copies[0].duplicate_key for copy in copies[1:]):
-        # Exact duplicates hold nothing back.
+    if _are_exact_duplicates(copies) or _are_parts_of_one_mesh(copies):
         return [_alone(copy) for copy in copies]
     groups = [_alone(copy) for copy in copies if copy.allowed == AllowedReorder.NEVER]
     movable = [copy for copy in copies if copy.allowed != AllowedReorder.NEVER]
@@ -79,6 +78,16 @@ def _group_copies(copies: list[Geometry]) -> list[TopologyGroup]:
         else:
             groups.append(TopologyGroup(members, AllowedReorder.FULL))
     return groups
+
+
+def _are_exact_duplicates(copies: list[Geometry]) -> bool:
+    return all(copy.duplicate_key == copies[0].duplicate_key for copy in copies[1:])
+
+
+def _are_parts_of_one_mesh(copies: list[Geometry]) -> bool:
+    """As a head's two eyes are. They are drawn side by side, and are no shapes of each other."""
+    wholes = {copy.part_of for copy in copies}
+    return len(wholes) == 1 and None not in wholes
 
 
 def _vertex_holder(members: list[Geometry], copies: list[Geometry]) -> Geometry | None:

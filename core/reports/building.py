@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -15,7 +15,7 @@ from ..planning.notes import held_back_note
 from ..planning.planner import Plan
 from ..remap import NumberMap, Reordering, inverse
 from .data import Figures, Measured, MeshReport, combined
-from .text import floor_note
+from .split_advice import floor_note
 
 QUICK_INDEX_BYTES_UP_TO = 250_000  # triangles; above this, index forms take a while to measure
 WORSE_ON_MALI = 1.02
@@ -74,15 +74,13 @@ class Reporter:
         if not draws:
             return
         after = [plan.after[draw] for plan, draw in draws]
-        report.before = _combine_draws(plan.before[draw] for plan, draw in draws)
-        report.after = _combine_draws(after)
+        report.before = combine_draws(plan.before[draw] for plan, draw in draws)
+        report.after = combine_draws(after)
         report.triangles = sum(figures.triangles for figures in after)
         report.draws = len(draws)
         report.stride = plans[0].geometry.stride
         report.double_sided = any(draw in plan.geometry.double_sided_draws for plan, draw in draws)
         report.merged_vertices = self._newly_merged_vertices(plans)
-        if report.splits:
-            report.splits["materials"] = report.after.gpu_vertices - sum(report.splits.values())
         if report.triangles <= self.index_bytes_up_to:
             report.index_bytes = _index_bytes(self._buffers(draws, reordered=True))
         report.notes += _notes(report, plans)
@@ -92,10 +90,12 @@ class Reporter:
         self._draws.append((report, draws))
 
     def advise(self) -> None:
-        """Call it last: some advice compares the meshes."""
+        """Call it last: some advice compares the meshes, and some is on how they are drawn."""
         advice = advise_all([facts for _, facts in self._facts])
         for (report, _), found in zip(self._facts, advice, strict=True):
             report.advice = found
+            if note := floor_note(report):
+                report.notes.append(note)
         self._facts = []
 
     def measure(self, gpu: Gpu) -> Iterator[float]:
@@ -147,11 +147,30 @@ class Reporter:
         return "faces_only" if all(plan.keeps_gpu_vertices for plan in plans) else "optimized"
 
 
+def count_unread_draws(
+    report: MeshReport, sizes: Iterable[tuple[int, int]], models: Collection[str]
+) -> None:
+    """Adds draws of so many triangles and vertices to what the mesh draws, but not to its own
+    figures. Each of their vertices is taken to be shaded once, which is the least it can be."""
+    form = report.stored_form(report.name, report.instances)
+    unread = [
+        (triangles, Figures(vertices, dict.fromkeys(models, vertices), 1.0, float(vertices)))
+        for triangles, vertices in sizes
+    ]
+    form.before, form.after = (
+        combined([(report.triangles, own), *unread] if own else unread)
+        for own in (report.before, report.after)
+    )
+    form.triangles += sum(triangles for triangles, _ in unread)
+    form.draws += len(unread)
+    report.evaluated = [form]
+
+
 def _distinct_plans(draws: PlannedDraws) -> list[Plan]:
     return list({plan.geometry: plan for plan, _ in draws}.values())
 
 
-def _combine_draws(draws: Iterable[DrawFigures]) -> Figures:
+def combine_draws(draws: Iterable[DrawFigures]) -> Figures:
     def figures_of(draw: DrawFigures) -> Figures:
         counts = draw.vertices, draw.misses, draw.overfetch, draw.cost, draw.overdraw
         return Figures(*counts, gzipped_bytes=round(draw.size))
@@ -165,8 +184,8 @@ def _notes(report: MeshReport, plans: list[Plan]) -> list[str]:
     notes = []
     holders = (plan.held_by for plan in plans if plan.order.moves or plan.tied_to)
     for copy in dict.fromkeys(filter(None, holders)):
-        cause = f"{copy} has the same topology, and could not be renumbered with it"
-        way_out = "They can be if both have the same faces and groups, in one run, and are not held"
+        cause = f"{copy} has the same topology, and may be another shape of it"
+        way_out = "To renumber both, optimize them together, with the same faces and no mark"
         notes.append(held_back_note(report.name, AllowedReorder.FACES, cause, way_out))
     for copy in dict.fromkeys(plan.tied_to for plan in plans if plan.tied_to and not plan.held_by):
         notes.append(
@@ -181,8 +200,6 @@ def _notes(report: MeshReport, plans: list[Plan]) -> list[str]:
             f"{report.name}: {growth - 1:.0%} more vertex work on Arm Mali phones, where "
             "vertex numbers count. For those, mark it Never or let its vertices move."
         )
-    if note := floor_note(report):
-        notes.append(note)
     return notes
 
 

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TypedDict
 
 from ..analysis.advice import Advice
-from ..planning.figures import FIFO_SIZES
+from ..planning.figures import FIFO_SIZES, MEASURED_MODELS
 from ..text import Json
 
 FORMAT, VERSION = "vcache-report", 1
@@ -59,31 +59,23 @@ class Figures:
     measured: Measured | None = None
     gzipped_bytes: int = 0  # an estimate, where it is ordered for a download
 
+    def times(self, instances: int) -> "Figures":
+        """For so many instances. The GPU measures only one, so its counts are left out."""
+        misses = {model: instances * count for model, count in self.misses.items()}
+        vertices, cost = instances * self.gpu_vertices, instances * self.cost
+        return Figures(
+            vertices, misses, self.overfetch, cost, self.overdraw, None, self.gzipped_bytes
+        )
 
-@dataclass
-class MeshReport:
-    """One row of a report."""
 
-    mesh: str
-    objects: list[str]
-    status: str  # one of STATUSES
-    notes: list[str] = field(default_factory=list)
+@dataclass(kw_only=True)
+class Workload:
+    """Some draws, and what they cost in their old and their new order."""
+
     triangles: int = 0
     draws: int = 0
-    stride: int = 0
-    splits: dict[str, int] = field(default_factory=dict)  # GPU vertices, by cause
     before: Figures | None = None
     after: Figures | None = None
-    index_bytes: dict[str, int] = field(default_factory=dict)
-    advice: list[Advice] = field(default_factory=list)
-    rebuilt: bool = False  # its modifiers make other faces, which an export with them writes
-    rebuilt_triangles: int = 0  # how many those modifiers make
-    merged_vertices: int = 0  # how many fewer the file stores, as they were equal to others
-    double_sided: bool = False  # a material is, so its overdraw counts back faces too
-
-    @property
-    def name(self) -> str:
-        return self.objects[0] if self.objects else self.mesh
 
     @property
     def sides(self) -> dict[str, Figures | None]:
@@ -100,14 +92,109 @@ class MeshReport:
             return math.nan, math.nan
         return self.before.misses[model] / self.triangles, self.after.misses[model] / self.triangles
 
+    def now(self, action: str) -> Figures | None:
+        """The side that is true of the scene once that action has run."""
+        return self.after if action == "optimize" else self.before
+
     def as_json(self) -> Json:
         figures = {side: each and dict(vars(each)) for side, each in self.sides.items()}
-        return {**vars(self), **figures, "advice": [advice._asdict() for advice in self.advice]}
+        return {**vars(self), **figures}
+
+
+@dataclass(kw_only=True)
+class Drawn(Workload):
+    """What the GPU draws: after modifiers, and once for each instance."""
+
+    exported_cost: float | None = None  # what the export options would reach, if it was estimated
+
+    @property
+    def cost_when_exported(self) -> float:
+        """Without an estimate, they are taken to gain no more than the new order."""
+        assert self.after
+        return self.after.cost if self.exported_cost is None else self.exported_cost
+
+
+@dataclass(kw_only=True)
+class Form(Drawn):
+    """One form in which a mesh is drawn: as it is stored, or as some modifiers leave it.
+
+    The figures are of one instance.
+    """
+
+    object: str  # the first that has it
+    instances: int
+    splits: dict[str, int] = field(default_factory=dict)  # as in MeshReport
+    removable: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass
+class MeshReport(Workload):
+    """One row of a report. Its own figures are of the stored mesh, counted once."""
+
+    mesh: str
+    objects: list[str]
+    status: str  # one of STATUSES
+    notes: list[str] = field(default_factory=list)
+    instances: int = 1  # how often the scene draws it
+    evaluated: list[Form] = field(default_factory=list)  # empty if its own figures say it all
+    stride: int = 0
+    splits: dict[str, int] = field(default_factory=dict)  # GPU vertices, by cause
+    removable: dict[str, int] = field(default_factory=dict)  # how many would go with each cause
+    index_bytes: dict[str, int] = field(default_factory=dict)
+    advice: list[Advice] = field(default_factory=list)
+    rebuilt: bool = False  # its modifiers make other faces, which an export with them writes
+    rebuilt_triangles: int = 0  # how many those modifiers make
+    merged_vertices: int = 0  # how many fewer the file stores, as they were equal to others
+    double_sided: bool = False  # a material is, so its overdraw counts back faces too
+
+    @property
+    def name(self) -> str:
+        return self.objects[0] if self.objects else self.mesh
+
+    @property
+    def forms(self) -> list[Form]:
+        """All in which it is drawn, or would be if visible. Empty if it was not measured."""
+        if self.evaluated or not self.after:
+            return self.evaluated
+        return [self.stored_form(self.name, self.instances)]
+
+    @property
+    def costliest_form(self) -> Form | None:
+        def cost(form: Form) -> tuple[float, float]:
+            assert form.after
+            return form.instances * form.after.cost, form.after.cost
+
+        return max(self.forms, key=cost, default=None)
+
+    def stored_form(self, name: str, instances: int) -> Form:
+        return Form(
+            object=name,
+            instances=instances,
+            triangles=self.triangles,
+            draws=self.draws,
+            before=self.before,
+            after=self.after,
+            splits=self.splits,
+            removable=self.removable,
+        )
+
+    def as_json(self) -> Json:
+        return {
+            "mesh": self.mesh,  # first, for people who read the file
+            **super().as_json(),
+            "evaluated": [form.as_json() for form in self.evaluated],
+            "advice": [advice._asdict() for advice in self.advice],
+        }
 
     @classmethod
     def from_json(cls, data: Json) -> "MeshReport":
-        figures = {side: data[side] and Figures(**data[side]) for side in ("before", "after")}
-        return cls(**{**data, **figures, "advice": [Advice(**each) for each in data["advice"]]})
+        evaluated = [Form(**_with_figures(each)) for each in data.get("evaluated", ())]
+        advice = [Advice(**each) for each in data["advice"]]
+        return cls(**_with_figures(data | {"evaluated": evaluated, "advice": advice}))
+
+
+def _with_figures(data: Json) -> Json:
+    return data | {side: data[side] and Figures(**data[side]) for side in ("before", "after")}
 
 
 @dataclass
@@ -143,11 +230,16 @@ class FileReport:
     quantization_errors: QuantizationErrors | None = None
     unread_compression: str = ""  # the kind that has kept some meshes from being measured
 
+    @property
+    def drawn(self) -> Drawn | None:
+        return None if self.error else drawn_total(self.meshes)
+
     def as_json(self) -> Json:
         names = "input", "output", "error", "notes", "unread_compression"
         own = {name: getattr(self, name) for name in names}
         for name in "bytes_before", "bytes_after", "quantization_errors":
             own[name] = getattr(self, name) and asdict(getattr(self, name))
+        own["drawn"] = drawn.as_json() if (drawn := self.drawn) else None
         return {**own, "meshes": [mesh.as_json() for mesh in self.meshes]}
 
 
@@ -160,6 +252,7 @@ class Report:
     blender: str
     files: list[FileReport]
     renderer: str | None = None  # the GPU that was measured
+    budget: dict[str, int] = field(default_factory=dict)  # for each file: see budgets.py
 
     @property
     def meshes(self) -> list[MeshReport]:
@@ -188,11 +281,11 @@ def combined(parts: list[tuple[int, Figures]]) -> Figures:
 
 
 def _mean_overdraw(parts: list[tuple[int, Figures]]) -> float | None:
-    """Weighted by triangles. None unless every part has a figure."""
-    weighted = [count * each.overdraw for count, each in parts if each.overdraw is not None]
-    if len(weighted) < len(parts):
+    """Of the parts that have a figure, weighted by triangles."""
+    known = [(count, each.overdraw) for count, each in parts if each.overdraw is not None]
+    if not known:
         return None
-    return sum(weighted) / sum(count for count, _ in parts)
+    return sum(count * overdraw for count, overdraw in known) / sum(count for count, _ in known)
 
 
 def _summed_counts(parts: list[Measured]) -> Measured | None:
@@ -208,7 +301,7 @@ def _summed_counts(parts: list[Measured]) -> Measured | None:
 
 
 def total(meshes: Iterable[MeshReport]) -> MeshReport:
-    """The sums over the meshes that were measured, each counted once."""
+    """The sums over the stored meshes that were measured, each counted once."""
     result = MeshReport("Total", [], "")
     if measured := [mesh for mesh in meshes if mesh.before and mesh.after]:
         result.triangles = sum(mesh.triangles for mesh in measured)
@@ -221,14 +314,37 @@ def total(meshes: Iterable[MeshReport]) -> MeshReport:
     return result
 
 
-def pixel_saving(mesh: MeshReport) -> float:
+def drawn_total(meshes: Iterable[MeshReport]) -> Drawn:
+    """The sums over every instance of those meshes."""
+    forms = [form for mesh in meshes for form in mesh.forms if form.instances]
+    if not forms:
+        nothing = Figures(0, dict.fromkeys(MEASURED_MODELS, 0), overfetch=0.0, cost=0.0)
+        return Drawn(before=nothing, after=nothing)
+
+    def summed(side: str) -> Figures:
+        return combined(
+            [(f.instances * f.triangles, getattr(f, side).times(f.instances)) for f in forms]
+        )
+
+    result = Drawn(
+        triangles=sum(form.instances * form.triangles for form in forms),
+        draws=sum(form.instances * form.draws for form in forms),
+        before=summed("before"),
+        after=summed("after"),
+    )
+    if any(form.exported_cost is not None for form in forms):
+        result.exported_cost = sum(form.instances * form.cost_when_exported for form in forms)
+    return result
+
+
+def pixel_saving(mesh: Workload) -> float:
     """The share of shaded fragments that was saved, or could be."""
     if not (mesh.before and mesh.after and mesh.before.overdraw and mesh.after.overdraw):
         return 0.0
     return 1 - mesh.after.overdraw / mesh.before.overdraw
 
 
-def saving(mesh: MeshReport) -> float:
+def saving(mesh: Workload) -> float:
     """The share of the target's cost that was saved, or could be."""
     if not (mesh.before and mesh.after and mesh.before.cost):
         return 0.0

@@ -18,6 +18,7 @@ from .data import (
     MeshReport,
     QuantizationErrors,
     Report,
+    drawn_total,
     saving,
 )
 from .html import as_html
@@ -26,6 +27,7 @@ SIDES = ("before", "after")
 CELL_START = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@])|^(?=[\t\r\n])""")
 FIRST_MODELS = (*FIFO_MODELS, "nvidia", "amd", "intel")  # later columns go last, so none moves
 MEASURED = ("vertex_runs", "fragments", "milliseconds")
+DRAWN = ("triangles", "gpu_vertices", "draws", "cost_before", "cost_after")
 
 
 def as_json(report: Report) -> str:
@@ -55,6 +57,12 @@ def _mesh_cells(mesh: MeshReport) -> dict[str, object]:
             cells |= {f"acmr_{m}_{side}": round(mesh.acmr(m)[place], 4) for m in TABLE_MODELS}
         cells |= {f"vertices_{cause}": count for cause, count in mesh.splits.items()}
         cells |= {f"bytes_{form}": count for form, count in mesh.index_bytes.items()}
+    cells["instances"] = mesh.instances
+    if mesh.forms and (drawn := drawn_total([mesh])).before and drawn.after:
+        cells |= {"drawn_triangles": drawn.triangles, "drawn_draws": drawn.draws}
+        cells["drawn_gpu_vertices"] = drawn.after.gpu_vertices
+        cells["drawn_cost_before"] = round(drawn.before.cost)
+        cells["drawn_cost_after"] = round(drawn.after.cost)
     return cells | {"advice": ". ".join(advice.text for advice in mesh.advice)}
 
 
@@ -78,6 +86,7 @@ def as_csv(report: Report) -> str:
     ]
     columns += ["merged_vertices", *(f"file_{n}_{s}" for n in ("bytes", "gzipped") for s in SIDES)]
     columns += [f"error_{field.name}" for field in fields(QuantizationErrors)]
+    columns += ["instances", *(f"drawn_{name}" for name in DRAWN)]
     text = io.StringIO()
     writer = csv.DictWriter(text, columns)
     writer.writeheader()

@@ -5,6 +5,7 @@ from html import escape
 
 from ..planning.figures import FIFO_SIZES
 from ..planning.options import INDEX_FORMS, METHOD_CHOICES, TARGETS
+from .budgets import Budget, totals
 from .data import (
     FORMAT,
     SIMULATED,
@@ -12,19 +13,26 @@ from .data import (
     STATUSES,
     TABLE_MODELS,
     VERSION,
+    Drawn,
     FileReport,
+    Form,
     MeshReport,
     Report,
+    Workload,
+    drawn_total,
     saving,
+    total,
 )
 from .measured import measured_lines
+from .ranking import Ranked, costliest_first, share_text, times_text
+from .split_advice import best_remedy
 from .text import (
     DOUBLE_SIDED,
     headline_of_all,
+    lines_under_headline,
     merged_phrase,
-    not_in_headline,
     size_lines,
-    total_with_sides,
+    work_figure,
 )
 
 STYLE = """
@@ -36,6 +44,7 @@ th, td { padding: .1em .7em; text-align: right; white-space: nowrap }
 th { border-bottom: 1px solid #c5ccd3 } tr > :first-child { text-align: left; padding-left: 0 }
 .row { display: flex; flex-wrap: wrap; gap: 1em 2.5em; align-items: flex-start; margin: .8em 0 }
 details { border-top: 1px solid #e1e5e9; padding: .3em 0 } summary { cursor: pointer }
+.totals b { display: block; font-size: 1.3em } .advice { max-width: 16em }
 ul { margin: .2em 0 } svg { max-width: 100% } svg text { font-size: 12px; fill: #5c6670 }
 """
 LINES = (("Before", "#c2571a", ""), ("After", "#1769aa", ""), ("Floor", "#5c6670", "4 3"))
@@ -51,7 +60,7 @@ def _list(items: Iterable[str]) -> str:
     return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>"
 
 
-def _chart(mesh: MeshReport) -> str:
+def _chart(mesh: Workload) -> str:
     """ACMR against FIFO size. The axis is broken before the last size."""
     xs = [40 + (min(size, 37) - 4) * 10 for size in FIFO_SIZES]
     series = [*zip(*(mesh.acmr(f"fifo:{size}") for size in FIFO_SIZES), strict=True)]
@@ -75,71 +84,105 @@ def _chart(mesh: MeshReport) -> str:
     return opening + "".join(parts) + "</svg>"
 
 
-def _figures(mesh: MeshReport) -> str:
-    if not (mesh.before and mesh.after):
-        return ""
-    rows = [[label, *map("{:.3f}".format, mesh.acmr(m))] for m, label in TABLE_MODELS.items()]
-    rows.append(["Overfetch", f"{mesh.before.overfetch:.3f}", f"{mesh.after.overfetch:.3f}"])
-    if mesh.after.overdraw:
-        label = "Overdraw, double-sided" if mesh.double_sided else "Overdraw"
-        rows.append([label, f"{mesh.before.overdraw:.3f}", f"{mesh.after.overdraw:.3f}"])
-    splits = [(SPLITS[cause], f"{count:,}") for cause, count in mesh.splits.items()]
-    sizes = [
-        (INDEX_FORMS[form.upper()][0], f"{count:,}") for form, count in mesh.index_bytes.items()
+def _totals(drawn: Drawn, report: Report, budget: Budget) -> str:
+    cells = [
+        f'<div class="error">{each.label}, over budget<b>{each.text}</b></div>'
+        if each.is_over
+        else f"<div>{each.label}<b>{each.text}</b></div>"
+        for each in totals(drawn, report.action, budget)
     ]
-    extras = _table(["GPU vertices from", ""], splits) + "<br>" if splits else ""
-    extras += _table(["Index bytes", ""], sizes) if sizes else ""
+    cells.append("<div>{}<b>{}</b></div>".format(*work_figure(drawn, report.options["target"])))
+    return f'<div class="row totals">{"".join(cells)}</div>'
+
+
+def _figures(work: Workload, is_double_sided: bool, beside: str = "") -> str:
+    if not (work.before and work.after and work.triangles):
+        return ""
+    rows = [[label, *map("{:.3f}".format, work.acmr(m))] for m, label in TABLE_MODELS.items()]
+    rows.append(["Overfetch", f"{work.before.overfetch:.3f}", f"{work.after.overfetch:.3f}"])
+    if work.after.overdraw:
+        label = "Overdraw, double-sided" if is_double_sided else "Overdraw"
+        rows.append([label, f"{work.before.overdraw:.3f}", f"{work.after.overdraw:.3f}"])
     table = _table(["ACMR", "Before", "After"], rows)
-    return f'<div class="row">{_chart(mesh)}{table}<div>{extras}</div></div>'
+    return f'<div class="row">{_chart(work)}{table}<div>{beside}</div></div>'
 
 
-def _mesh(mesh: MeshReport) -> str:
-    facts = [STATUSES[mesh.status]]
-    if mesh.after:
-        facts += [f"{saving(mesh):.1%} saving", f"{mesh.triangles:,} triangles"]
-        facts += [f"{mesh.after.gpu_vertices:,} GPU vertices"]
+def _splits(form: Form) -> str:
+    if not form.splits:
+        return ""
+    rows = [(SPLITS[cause], f"{count:,}") for cause, count in form.splits.items()]
+    advice = f'<p class="advice">{escape(best_remedy(form))}</p>'
+    return _table(["GPU vertices of one instance", ""], rows) + advice
+
+
+def _index_bytes(mesh: MeshReport) -> str:
+    rows = [(INDEX_FORMS[form.upper()][0], f"{size:,}") for form, size in mesh.index_bytes.items()]
+    return _table(["Index bytes", ""], rows) if rows else ""
+
+
+def _mesh(ranked: Ranked) -> str:
+    mesh, drawn = ranked.mesh, ranked.drawn
+    facts = [f"{share_text(ranked.share)} of the vertex work" if mesh.instances else "Not drawn"]
+    facts.append(STATUSES[mesh.status])
+    if drawn and drawn.after:
+        facts += [f"{saving(drawn):.1%} saving", f"{drawn.triangles:,} triangles"]
+        facts += [f"{drawn.after.gpu_vertices:,} GPU vertices"]
     if mesh.merged_vertices:
         facts.append(merged_phrase(mesh))
-    title = f'<b>{escape(mesh.name)}</b> <span class="quiet">{" · ".join(facts)}</span>'
-    body = _figures(mesh) + _list(each.sentence for each in mesh.advice)
+    name = f"{mesh.name} {times_text(mesh.instances)}".rstrip()
+    title = f'<b>{escape(name)}</b> <span class="quiet">{" · ".join(facts)}</span>'
+    body = _list(each.sentence for each in mesh.advice)
+    if form := mesh.costliest_form:
+        body = _figures(form, mesh.double_sided, _splits(form) + _index_bytes(mesh)) + body
     return f"<details><summary>{title}</summary>{body}</details>{_list(mesh.notes)}"
 
 
-def _file(file: FileReport) -> str:
-    output = f'<p class="quiet">Written to {escape(file.output)}</p>' if file.output else ""
-    error = f'<p class="error">{escape(file.error)}</p>' if file.error else ""
-    meshes = "".join(map(_mesh, sorted(file.meshes, key=saving, reverse=True)))
-    notes = _list(size_lines(file) + file.notes)
-    return f"<h2>{escape(file.input)}</h2>{error}{output}{notes}{meshes}"
+def _file(file: FileReport, report: Report) -> str:
+    parts = [f"<h2>{escape(file.input)}</h2>"]
+    if file.error:
+        parts.append(f'<p class="error">{escape(file.error)}</p>')
+    if file.output:
+        parts.append(f'<p class="quiet">Written to {escape(file.output)}</p>')
+    if len(report.files) > 1 and (drawn := file.drawn):  # or they stand at the top
+        parts.append(_totals(drawn, report, report.budget))
+    parts.append(_list(size_lines(file) + file.notes))
+    return "".join([*parts, *map(_mesh, costliest_first(file.meshes, report.action))])
 
 
-def as_html(report: Report) -> str:
-    everything, options = total_with_sides(report.meshes), report.options
+def _about(report: Report, is_double_sided: bool) -> str:
+    options = report.options
     target = TARGETS[options["target"]][0]
     target += f" {options['fifo_size']}" if options["target"] == "FIFO" else ""
     failed = sum(file.error is not None for file in report.files)
-    facts = (
-        f"{len(report.meshes):,} meshes, {everything.triangles:,} triangles, "
-        f"{failed} failed files. "
+    return (
+        f"{len(report.meshes):,} meshes, {failed} failed files. "
         f"Method {METHOD_CHOICES[options['method']][0]}, target {target}"
         + (f", Blender {report.blender}. " if report.blender else ". ")
+        + "Totals are of what is drawn: after modifiers, and once for each instance. "
+        + "Vertex work is how many vertices the target's GPUs shade. "
         + "ACMR is vertices shaded for each triangle; the floor is the best that the meshes allow. "
         + ("“After” is what optimizing would reach. " if report.action == "analyze" else "")
-        + (f"{DOUBLE_SIDED} " if everything.double_sided else "")
+        + (f"{DOUBLE_SIDED} " if is_double_sided else "")
         + SIMULATED
     )
+
+
+def as_html(report: Report) -> str:
+    meshes, drawn = report.meshes, drawn_total(report.meshes)
+    is_double_sided = any(mesh.double_sided for mesh in meshes)
+    budget = report.budget if len(report.files) == 1 else {}  # it is for each file
     measured = ""
     if report.renderer:
-        measured = (
-            f"<h2>Measured on {escape(report.renderer)}</h2>{_list(measured_lines(everything))}"
-        )
+        counts = _list(measured_lines(total(meshes)))
+        measured = f"<h2>Measured on {escape(report.renderer)}</h2>{counts}"
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width">'
         f'<meta name="generator" content="{FORMAT} {VERSION}">'
         f"<title>Vertex Cache Report</title><style>{STYLE}</style>"
-        f"<h1>{headline_of_all(report.meshes, report.action, options['target'])}</h1>"
-        f"{_list(not_in_headline(report.meshes))}{measured}"
-        f'<p class="quiet">{escape(facts)}</p>{_figures(everything)}'
-        f"{''.join(map(_file, report.files))}</html>\n"
+        f"<h1>{headline_of_all(meshes, report.action, report.options['target'])}</h1>"
+        f"{_list(lines_under_headline(meshes))}{_totals(drawn, report, budget)}{measured}"
+        f'<p class="quiet">{escape(_about(report, is_double_sided))}</p>'
+        f"{_figures(drawn, is_double_sided)}"
+        f"{''.join(_file(file, report) for file in report.files)}</html>\n"
     )

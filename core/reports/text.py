@@ -1,45 +1,53 @@
 """Reports in words, for the panel and the terminal."""
 
 import unicodedata
-from dataclasses import replace
 
 from ..planning.options import EXPORT_OPTIONS
-from .data import STATUSES, FileReport, MeshReport, Report, pixel_saving, saving, total
+from .data import (
+    STATUSES,
+    Drawn,
+    FileReport,
+    MeshReport,
+    Report,
+    Workload,
+    drawn_total,
+    pixel_saving,
+    saving,
+    total,
+)
 from .measured import measured_lines
+from .ranking import costliest_first, share_text
 
-HIGH_FLOOR, FEW_TRIANGLES = 1.5, 50
 NOTICEABLE = 0.0005
+WORTH_AN_EXPORT = 0.02  # the further share of vertex work that the export options must save
 HELD_BACK = ("left_alone", "failed")  # statuses
 DOUBLE_SIDED = "Overdraw counts back faces too, where a material is double-sided."
-CAUSES = {
-    "sharp_edges": ("flat shading or sharp edges", "Shade more of it smooth"),
-    "uv_seams": ("UV seams", "Use fewer UV islands"),
-    "colors": ("corner colors", "Store colors on vertices"),
-    "shape_keys": ("flat shading under shape keys", "Shade more of it smooth"),
-    "materials": ("material borders", "Use fewer materials"),
-    "mesh": ("faces that share few vertices", "Merge vertices by distance"),
-}
 
 
 def percent(share: float) -> str:
     return f"{share:.{0 if abs(share) >= 0.095 else 1}%}"
 
 
-def saving_phrases(mesh: MeshReport, target: str) -> list[str]:
+def counts_strips(work: Workload, target: str) -> bool:
+    """Whether its cost is a length of strips, and not vertex work."""
+    return target == "SIZE" and not (work.after and work.after.gzipped_bytes)
+
+
+def saving_phrases(work: Workload, target: str) -> list[str]:
     """What is saved, in plain words; also what is paid for it."""
-    work, pixels, phrases = saving(mesh), pixel_saving(mesh), []
-    if abs(work) >= NOTICEABLE:
-        is_strips = target == "SIZE" and not (mesh.after and mesh.after.gzipped_bytes)
+    share, pixels, phrases = saving(work), pixel_saving(work), []
+    if abs(share) >= NOTICEABLE:
+        is_strips = counts_strips(work, target)
         less, more = ("fewer", "more") if is_strips else ("less", "more")
         what = "strip indices" if is_strips else "vertex work"
-        phrases.append(f"{percent(abs(work))} {less if work > 0 else more} {what}")
+        phrases.append(f"{percent(abs(share))} {less if share > 0 else more} {what}")
     if pixels >= 4 * NOTICEABLE:
         phrases.append(f"{percent(pixels)} fewer pixels shaded")
-    return phrases if work > 0 else phrases[::-1]
+    return phrases if share > 0 else phrases[::-1]
 
 
-def headline(mesh: MeshReport, action: str, target: str) -> str:
-    if not (phrases := saving_phrases(mesh, target)):
+def headline(work: Workload, action: str, target: str) -> str:
+    if not (phrases := saving_phrases(work, target)):
         return "No change in vertex work" if action == "optimize" else "Nothing to gain"
     return ", ".join(phrases) + (" possible" if action == "analyze" else "")
 
@@ -70,60 +78,51 @@ def _one_in(share: float) -> str:
     return f"1/{int(1 / share)}" if share else "0"
 
 
-def not_in_headline(meshes: list[MeshReport]) -> list[str]:
-    """The meshes whose gain is missing from the headline. None counts in two lines."""
-    lines = []
-    if rebuilt := sum(mesh.rebuilt and mesh.status not in HELD_BACK for mesh in meshes):
-        lines.append(
-            f"{counted(rebuilt, 'mesh is', 'meshes are')} rebuilt by modifiers, and not counted: "
-            f"{EXPORT_OPTIONS} order the result."
-        )
-    if alone := sum(mesh.status in HELD_BACK for mesh in meshes):
+def headline_of_all(meshes: list[MeshReport], action: str, target: str) -> str:
+    """Of what is drawn. Where nothing is, as in a library of assets, of each stored mesh once."""
+    if (drawn := drawn_total(meshes)).triangles or not meshes:
+        return headline(drawn, action, target)
+    if (stored := total(meshes)).triangles:
+        return f"{headline(stored, action, target)}, in meshes that are not drawn"
+    return "No gain was measured"
+
+
+def gains_by_export(drawn: Drawn) -> bool:
+    """Whether the export options would save noticeably more than the new order does."""
+    assert drawn.before and drawn.after
+    return drawn.after.cost - drawn.cost_when_exported > WORTH_AN_EXPORT * drawn.before.cost
+
+
+def export_line(drawn: Drawn) -> str:
+    """The line under the headline. Empty if the export options would add little."""
+    if not (drawn.before and gains_by_export(drawn)):
+        return ""
+    share = 1 - drawn.cost_when_exported / drawn.before.cost
+    return f"About {percent(share)} less vertex work with {EXPORT_OPTIONS}."
+
+
+def lines_on_meshes(meshes: list[MeshReport]) -> list[str]:
+    """How many meshes add no gain to the headline, and why. None counts in two lines."""
+    lines, shown = [], [mesh for mesh in meshes if mesh.instances]
+    measured = [mesh for mesh in shown if mesh.forms]
+    if alone := sum(mesh.status in HELD_BACK for mesh in measured):
         lines.append(f"{counted(alone, 'mesh is', 'meshes are')} left alone.")
+    if unknown := len(shown) - len(measured):
+        lines.append(f"{counted(unknown, 'mesh is', 'meshes are')} not measured, and not counted.")
+    if hidden := len(meshes) - len(shown):
+        lines.append(f"{counted(hidden, 'mesh is', 'meshes are')} not drawn, and not counted.")
     return lines
 
 
-def shipped_total(meshes: list[MeshReport]) -> MeshReport:
-    """The total of the meshes whose own order reaches an export."""
-    return total(mesh for mesh in meshes if not mesh.rebuilt)
+def lines_under_headline(meshes: list[MeshReport]) -> list[str]:
+    return list(filter(None, [export_line(drawn_total(meshes)), *lines_on_meshes(meshes)]))
 
 
-def headline_of_all(meshes: list[MeshReport], action: str, target: str) -> str:
-    if meshes and all(mesh.rebuilt for mesh in meshes):
-        return "The gain depends on the export"
-    shipped = shipped_total(meshes)
-    if meshes and not shipped.triangles and action == "analyze":
-        return "No gain was measured"
-    words = headline(shipped, action, target)
-    triangles = sum(mesh.rebuilt_triangles or mesh.triangles for mesh in meshes)
-    if 0 < shipped.triangles < triangles:
-        return f"{words}, in {_part(shipped.triangles / triangles)} of the triangles"
-    return words
-
-
-def _part(share: float) -> str:
-    """A share that is neither none nor all, and is not rounded to either."""
-    if share < 0.001:
-        return "under 0.1%"
-    return "over 99%" if share > 0.99 else percent(share)
-
-
-def total_with_sides(meshes: list[MeshReport]) -> MeshReport:
-    """Their total, which is double-sided if any of them is."""
-    return replace(total(meshes), double_sided=any(mesh.double_sided for mesh in meshes))
-
-
-def floor_note(mesh: MeshReport) -> str | None:
-    """Why order can do little for this mesh, if that is so and it is large enough to matter."""
-    if mesh.floor < HIGH_FLOOR or mesh.triangles < FEW_TRIANGLES:
-        return None
-    cause, way_out = "faces that share few vertices", "Shade more of it smooth, with fewer seams"
-    if mesh.splits:
-        added = {**mesh.splits, "mesh": mesh.splits["mesh"] - mesh.triangles // 2}
-        cause, way_out = CAUSES[max(added, key=lambda name: added[name])]
-    return (
-        f"{mesh.name}: no order can get below ACMR {mesh.floor:.2f}, because of {cause}. {way_out}."
-    )
+def work_figure(drawn: Workload, target: str) -> tuple[str, str]:
+    """The last of a scene's totals: its label, and its value before and after."""
+    assert drawn.before and drawn.after
+    label = "Strip Indices" if counts_strips(drawn, target) else "Vertex Work"
+    return label, f"{drawn.before.cost:,.0f} \u2192 {drawn.after.cost:,.0f}"
 
 
 def printable(text: str) -> str:
@@ -145,35 +144,29 @@ def error_line(error: Exception) -> str:
     return lines[-1].removeprefix("Error: ").strip() if lines else type(error).__name__
 
 
-def _row(mesh: MeshReport) -> list[str]:
-    cells = ["-"] * 8
-    if mesh.before and mesh.after:
-        ratios = ["{:.3f} > {:.3f}".format(*mesh.acmr(m)) for m in ("fifo:16", "nvidia", "rdna")]
-        counts = [f"{mesh.triangles:,}", f"{mesh.after.gpu_vertices:,}"]
-        pixels = "-"
-        if mesh.after.overdraw:
-            pixels = f"{mesh.before.overdraw:.2f} > {mesh.after.overdraw:.2f}"
-            pixels += "*" if mesh.double_sided else " "
-        cells = [*counts, *ratios, f"{mesh.floor:.3f}", f"{saving(mesh):.1%}", pixels]
-    return [printable(mesh.name), *cells, STATUSES.get(mesh.status, "")]
+def _cells(work: Workload | None, is_double_sided: bool) -> list[str]:
+    if not (work and work.before and work.after):
+        return ["-"] * 9
+    counts = [f"{work.triangles:,}", f"{work.after.gpu_vertices:,}", f"{work.draws:,}"]
+    ratios = ["{:.3f} > {:.3f}".format(*work.acmr(m)) for m in ("fifo:16", "nvidia", "rdna")]
+    pixels = "-"
+    if work.after.overdraw:
+        pixels = f"{work.before.overdraw:.2f} > {work.after.overdraw:.2f}"
+        pixels += "*" if is_double_sided else " "
+    return [*counts, *ratios, f"{work.floor:.3f}", f"{saving(work):.1%}", pixels]
 
 
-def table(meshes: list[MeshReport]) -> list[str]:
-    heads = [
-        "Object",
-        "Triangles",
-        "GPU verts",
-        "ACMR FIFO 16",
-        "NVIDIA",
-        "AMD RDNA",
-        "Floor",
-        "Saving",
-        "Overdraw",
-        "",
-    ]
-    rows = [heads, *map(_row, meshes)]
-    if len(meshes) > 1:
-        rows.append(_row(total_with_sides(meshes)))
+def table(meshes: list[MeshReport], action: str) -> list[str]:
+    """A row has the sums over a mesh's instances."""
+    heads = ["Object", "Share", "Triangles", "GPU verts", "Draws", "ACMR FIFO 16", "NVIDIA"]
+    rows = [[*heads, "AMD RDNA", "Floor", "Saving", "Overdraw", ""]]
+    for each in costliest_first(meshes, action):
+        times = f" x{each.mesh.instances:,}" if each.mesh.instances > 1 else ""
+        name = printable(each.mesh.name) + times
+        cells = _cells(each.drawn, each.mesh.double_sided)
+        rows.append([name, share_text(each.share), *cells, STATUSES[each.mesh.status]])
+    if len(meshes) > 1 and (drawn := drawn_total(meshes)).triangles:
+        rows.append(["Total", "", *_cells(drawn, any(mesh.double_sided for mesh in meshes)), ""])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
 
     def line(name: str, *cells: str) -> str:
@@ -192,7 +185,7 @@ def summary(report: Report) -> str:
         if file.error:
             continue
         lines += ["", printable(file.input + (f" -> {file.output}" if file.output else ""))]
-        lines += table(file.meshes) if file.meshes else ["No meshes with faces."]
+        lines += table(file.meshes, report.action) if file.meshes else ["No meshes with faces."]
         if (everything := total(file.meshes)).merged_vertices:
             when = "" if report.action == "optimize" else "After optimizing: "
             lines.append(f"  {when}{merged_phrase(everything)}.")
@@ -205,7 +198,7 @@ def summary(report: Report) -> str:
     counts = (
         f"Meshes: {len(report.meshes)}. Files: {len(report.files) - failed} done, {failed} failed"
     )
-    lines += ["", *not_in_headline(report.meshes)]
+    lines += ["", *lines_under_headline(report.meshes)]
     if report.renderer:
         lines += [f"Measured on {printable(report.renderer)}:"]
         lines += [f"  {line}" for line in measured_lines(total(report.meshes))]

@@ -112,7 +112,9 @@ class _Entry(NamedTuple):
 
 def _entries(number: int, job: Job, scan: FileScan) -> Iterator[_Entry]:
     for geometry in scan.geometries:
-        yield _Entry(number, replace(geometry, name=f"{geometry.name} in {job.input.name}"))
+        name = f"{geometry.name} in {job.input.name}"
+        part_of = None if geometry.part_of is None else (number, geometry.part_of)
+        yield _Entry(number, replace(geometry, name=name, part_of=part_of))
     if whole := scan.all_vertices:
         yield _Entry(number, whole.geometry, whole.division_key)
 

@@ -18,7 +18,7 @@ from .layers import Domain, Layer, domain_of, is_layer, per_row_lists, read_laye
 from .materials import blended_materials
 from .nodes import MISSING, Node, Tree, Value
 from .polygons import Faces, Polygons
-from .scene import Scene, name_of, subtype_of
+from .scene import Scene, name_of, properties_of, subtype_of
 
 # They name no side file, and have most of a file's nodes.
 BULKY_KINDS = {
@@ -79,10 +79,13 @@ def _add_mesh(
     models = scene.targets(node, b"Model")
     objects = [name_of(model) for model in models]
     name = next(filter(None, [name_of(node), *objects]), file.path.stem)
+    instances = sum(_is_visible(model) for model in set(models))
     if node.end - node.start > READ_AHEAD_ABOVE:
         _read_layers_ahead(node)
     if unreadable := rules.why_unreadable(node):
-        file.meshes.append(ReportedMesh(name, objects, [], unreadable.notes(name)))
+        file.meshes.append(
+            ReportedMesh(name, objects, [], unreadable.notes(name), instances=instances)
+        )
         return
 
     positions = near_origin(rows_of(node.child(b"Vertices")))
@@ -95,18 +98,23 @@ def _add_mesh(
     restriction = rules.restriction_of(node, mesh.layers, scene, hints)
     kept_draws = _blended_draws(slots, models, scene, blended)
     constraints = Constraints(strictest([AllowedReorder.FACES, restriction.allowed]), kept_draws)
-    geometry = _geometry(name, positions, mesh, face_draws, constraints, scene)
+    geometry = _geometry(
+        next(filter(None, objects), name), positions, mesh, face_draws, constraints, scene
+    )
 
     notes = restriction.notes(name)
     if kept_draws and not notes:
         notes.append(blended_note(name))
     draws = [(geometry, draw) for draw in range(len(slots))]
-    dynamic_cause = gpu_vertices.dynamic_cause(node, scene)
-    file.meshes.append(
-        ReportedMesh(name, objects, draws, notes, str(geometry.stride), dynamic_cause)
-    )
+    facts = str(geometry.stride), gpu_vertices.dynamic_cause(node, scene)
+    file.meshes.append(ReportedMesh(name, objects, draws, notes, *facts, instances=instances))
     file.geometries.append(geometry)
     file.fbx_meshes.append(mesh)
+
+
+def _is_visible(model: Node) -> bool:
+    values = properties_of(model).get(b"Visibility")
+    return not values or values[0] != 0
 
 
 def _geometry(

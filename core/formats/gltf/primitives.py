@@ -159,6 +159,7 @@ class PrimitiveGroup:
             else None,
             corners_rotate=bool(storage.extension)
             and all(each.may_rotate for each in self.primitives),
+            part_of=frozenset(each.mesh for each in self.primitives),
         )
 
     def _download(self, storage: Storage) -> Download | None:

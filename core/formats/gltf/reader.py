@@ -17,6 +17,7 @@ from .compression.unpacking import unpack
 from .compression.uses import corners_may_rotate
 from .container import Container
 from .glb import may_name_files
+from .instances import instances_by_mesh, size_of
 from .materials import Materials, materials_of
 from .primitives import Primitive, PrimitiveGroup, Storage
 from .schema import Document, MeshPrimitive, checked_structure
@@ -55,9 +56,9 @@ def read(path: Path, options: Options, hints: ExportHints) -> GltfFile:
 
     primitives = list(_read_primitives(container, hints))
     geometries: dict[PrimitiveGroup, Geometry] = {}
-    point_lists = []
+    point_lists, objects = [], _object_names(document)
     for group in _group_readable_primitives(primitives, accessors):
-        name = mesh_name(document, group.primitives[0].mesh)
+        name = objects[group.primitives[0].mesh][0]
         if geometry := group.read_geometry(name, options, storage):
             geometries[group] = geometry
         elif all(each.is_points for each in group.primitives):
@@ -68,7 +69,7 @@ def read(path: Path, options: Options, hints: ExportHints) -> GltfFile:
         group.restrict(rules.SHARED_BYTES)
         geometries[group] = geometries[group].restricted_to(rules.SHARED_BYTES.allowed)
 
-    meshes = list(_reported_meshes(document, primitives, geometries))
+    meshes = list(_reported_meshes(document, objects, primitives, geometries))
     return GltfFile(
         path=path,
         geometries=list(geometries.values()),
@@ -145,31 +146,42 @@ def _accessors_outside_groups(
 
 
 def _reported_meshes(
-    document: Document, primitives: list[Primitive], geometries: dict[PrimitiveGroup, Geometry]
+    document: Document,
+    objects: list[list[str]],
+    primitives: list[Primitive],
+    geometries: dict[PrimitiveGroup, Geometry],
 ) -> Iterator[ReportedMesh]:
     """Each mesh of the document that has triangles."""
-    node_names = _node_names_by_mesh(document)
+    instances = instances_by_mesh(document)
     group_of = {primitive: group for group in geometries for primitive in group.primitives}
     by_mesh = defaultdict(list)
     for primitive in primitives:
         by_mesh[primitive.mesh].append(primitive)
 
     for number, own in by_mesh.items():
-        name = mesh_name(document, number)
-        objects = node_names.get(number) or [name]
-        draws, notes = _draws_and_notes(objects[0], own, group_of, geometries)
+        draws, notes = _draws_and_notes(objects[number][0], own, group_of, geometries)
         if draws or notes or any(rules.is_for_compression(each.restriction) for each in own):
-            first = own[0].json
-            vertex_format = str(sorted(first.get("attributes", ())))
-            yield ReportedMesh(name, objects, draws, notes, vertex_format, _dynamic_cause(first))
+            unread = [each for each in own if not (each.is_triangles and each in group_of)]
+            yield ReportedMesh(
+                mesh_name(document, number),
+                objects[number],
+                draws,
+                notes,
+                vertex_format=str(sorted(own[0].json.get("attributes", ()))),
+                dynamic_cause=_dynamic_cause(own[0].json),
+                instances=instances[number],
+                unread_draws=[size for each in unread if (size := size_of(document, each))],
+            )
 
 
-def _node_names_by_mesh(document: Document) -> dict[int, list[str]]:
+def _object_names(document: Document) -> list[list[str]]:
+    """For each mesh, the names of its nodes, which users know it by; or else its own."""
     names = defaultdict(list)
     for node in document.get("nodes") or ():
         if node.get("name") and "mesh" in node:
             names[node["mesh"]].append(str(node["name"]))
-    return names
+    numbers = range(len(document.get("meshes") or ()))
+    return [names.get(number) or [mesh_name(document, number)] for number in numbers]
 
 
 def _draws_and_notes(

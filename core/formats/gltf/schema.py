@@ -99,6 +99,12 @@ class Node(Property, total=False):
     weights: list[float]
 
 
+class Scene(Property, total=False):
+    """The roots of the nodes that are shown together."""
+
+    nodes: list[int]
+
+
 class Material(Property, total=False):
     """Only whether it blends or culls matters here."""
 
@@ -132,6 +138,8 @@ class Document(Property, total=False):
     materials: list[Material]
     meshes: list[Mesh]
     nodes: list[Node]
+    scene: int
+    scenes: list[Scene]
     skins: list[Skin]
     animations: list[Animation]
 
