@@ -4,11 +4,13 @@ An error fails the topology group that it arose in or, while comparing, all that
 together. Those meshes are left as they were.
 """
 
+from collections import Counter
 from collections.abc import Container, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from bpy.types import Mesh, Object
 
+from ..core.planning.estimates import Estimator
 from ..core.planning.geometry import AllowedReorder, Geometry
 from ..core.planning.notes import held_back_note
 from ..core.planning.options import Options
@@ -17,11 +19,13 @@ from ..core.planning.topology import TopologyGroup, topology_groups
 from ..core.reports.building import Reporter
 from ..core.reports.data import MeshReport
 from ..core.threads import parallel_map
-from .meshes.objects import evaluated_triangle_count
+from .evaluated import EvaluatedMesh, measure_again
+from .forms import MeshForms
+from .meshes.evaluating import evaluating
 from .rewriting import Rewrite
-from .safety.appearance import Comparison, evaluating
+from .safety.appearance import Comparison
 from .safety.dependencies import FileDependencies
-from .scene_meshes import SceneMesh, SceneMeshes, read_evaluated_meshes, read_meshes, report_failure
+from .scene_meshes import SceneMesh, SceneMeshes, read_meshes, read_with_modifiers, report_failure
 
 MOST_TRIANGLES_TOGETHER = 1_000_000  # their old states are held in memory together
 
@@ -37,22 +41,24 @@ def process_meshes(
 
     Where the outcome is in doubt, Analyze writes too and then restores, so it promises only what
     a click would do. After a search in the background, `searched` has the `plan_key` of each
-    geometry that it saw, and a mesh that has changed since is left alone.
+    stored mesh that it saw, and a mesh that has changed since is left alone.
     """
-    keeps_changes = reporter.action == "optimize"
+    keeps_changes, estimator = reporter.action == "optimize", Estimator(planner)
     meshes = read(items, planner.options, dependencies)
-    _count_triangles(meshes)
-    all_rewrites = _plan(meshes, planner, searched)
-    for rewrites in _verifiable_together(all_rewrites):
+    errors = _measure_evaluated(meshes, planner, estimator)
+    for rewrites in _in_batches(_plan(meshes, errors, planner, searched)):
         with _restoring_unless_kept(rewrites):
             if keeps_changes or not all(rewrite.is_certain for rewrite in rewrites):
-                _write_and_verify(rewrites)
+                _write_and_verify(rewrites, estimator)
             _report(rewrites, reporter)
             if keeps_changes:
                 for rewrite in rewrites:
                     rewrite.keep()
+    for row in meshes.rows:
+        if row.report.status != "failed":
+            row.add_to_report(estimator)
     reporter.advise()
-    return meshes.reports
+    return [row.report for row in meshes.rows]
 
 
 def read(
@@ -60,33 +66,51 @@ def read(
 ) -> SceneMeshes:
     """Each mesh as plain geometry, with all that holds it back as its constraints."""
     if options.use_modifiers:
-        return read_evaluated_meshes(items, options)
+        return read_with_modifiers(items, options)
     return read_meshes(items, options, dependencies)
 
 
-def _count_triangles(meshes: SceneMeshes) -> None:
-    """Also those that will not be measured count in the whole."""
-    for each in meshes.in_run:
-        each.report.triangles = len(each.geometry.triangles)
-        if each.report.rebuilt and each.mesh:
-            users = meshes.dependencies.users[each.mesh]
-            each.report.rebuilt_triangles = max(map(evaluated_triangle_count, users), default=0)
+def _measure_evaluated(
+    meshes: SceneMeshes, planner: Planner, estimator: Estimator
+) -> dict[MeshForms, Exception]:
+    """Returns the rows for which that failed."""
+    errors: dict[MeshForms, Exception] = {}
+
+    def measure(row: MeshForms) -> None:
+        try:
+            row.measure(estimator)
+        except Exception as error:
+            errors[row] = error
+
+    parallel_map(measure, meshes.rows, planner.threads_for(meshes.to_estimate))
+    for row, error in errors.items():
+        report_failure(row.report, error)
+    return errors
 
 
-def _plan(meshes: SceneMeshes, planner: Planner, searched: Container[str] | None) -> list[Rewrite]:
+def _plan(
+    meshes: SceneMeshes,
+    errors: dict[MeshForms, Exception],
+    planner: Planner,
+    searched: Container[str] | None,
+) -> list[Rewrite]:
     """One rewrite for each topology group."""
     mesh_of = {mesh.geometry: mesh for mesh in meshes.in_run}
     groups = [each for each in topology_groups(meshes.geometries) if each.members[0] in mesh_of]
     if searched is not None:
-        groups = _drop_changed(groups, mesh_of, searched)
+        groups = [_held_if_changed(group, mesh_of, searched) for group in groups]
 
     def plans_or_error(group: TopologyGroup) -> list[Plan] | Exception:
+        for row in (mesh_of[member].forms for member in group.members):
+            if row in errors:
+                return errors[row]
         try:
             return planner.plan_group(group)
         except Exception as error:
             return error
 
     results = parallel_map(plans_or_error, groups, planner.threads_for(meshes.geometries))
+    evaluated_of = meshes.evaluated_by_object()
     rewrites = []
     for group, result in zip(groups, results, strict=True):
         members = [mesh_of[geometry] for geometry in group.members]
@@ -94,52 +118,79 @@ def _plan(meshes: SceneMeshes, planner: Planner, searched: Container[str] | None
             for member in members:
                 report_failure(member.report, result)
         else:
-            rewrites.append(Rewrite(members, result, planner, meshes.dependencies))
+            rewrites.append(Rewrite(members, result, planner, meshes.dependencies, evaluated_of))
     return rewrites
 
 
-def _drop_changed(
-    groups: list[TopologyGroup], mesh_of: dict[Geometry, SceneMesh], searched: Container[str]
-) -> list[TopologyGroup]:
-    """Returns the groups that are as they were searched. The reports of the others say why not."""
-    unchanged = []
-    for group in groups:
-        changed = [member for member in group.members if member.plan_key not in searched]
-        if not changed:
-            unchanged.append(group)
+def _held_if_changed(
+    group: TopologyGroup, mesh_of: dict[Geometry, SceneMesh], searched: Container[str]
+) -> TopologyGroup:
+    """A group that is not as it was searched may not move, and its reports say why."""
+    changed = [member for member in group.members if member.as_stored.plan_key not in searched]
+    if not changed:
+        return group
+    for member in group.members:
+        what = "it" if member in changed else f"{changed[0].name}, of the same topology,"
+        cause, forms = f"{what} changed during the search", mesh_of[member].forms
+        note = held_back_note(forms.report.name, AllowedReorder.NEVER, cause, "Click again")
+        forms.report.notes, forms.rebuilt_note = [note], ""
+    return TopologyGroup(group.members, AllowedReorder.NEVER)
+
+
+def _in_batches(rewrites: list[Rewrite]) -> Iterator[list[Rewrite]]:
+    """Blender goes through the whole scene for each evaluation, so the rewrites that need one are
+    verified together, as far as memory allows."""
+    together: list[Rewrite] = []
+    triangles = 0
+    for rewrite in rewrites:
+        if not (rewrite.affected_objects and rewrite.has_changes):
+            yield [rewrite]
             continue
-        for member in group.members:
-            what = "it" if member in changed else f"{changed[0].name}, of the same topology,"
-            cause, report = f"{what} changed during the search", mesh_of[member].report
-            report.notes = [held_back_note(report.name, AllowedReorder.NEVER, cause, "Click again")]
-    return unchanged
+        if triangles > MOST_TRIANGLES_TOGETHER:
+            yield together
+            together, triangles = [], 0
+        together.append(rewrite)
+        triangles += sum(len(mesh.geometry.triangles) for mesh in rewrite.meshes)
+    if together:
+        yield together
 
 
-def _write_and_verify(rewrites: list[Rewrite]) -> None:
-    """Does the most that leaves every object looking the same.
-
-    A rewrite that changes a look steps back to faces only, and then to nothing.
-    """
-    unverified = _with_changes(rewrites)
-    objects = _objects_to_compare(unverified)
-    with _failing_on_error(rewrites), evaluating(objects):
-        comparison = Comparison(objects)
-        while unverified:
-            for rewrite in unverified:
-                with _failing_on_error([rewrite]):
-                    rewrite.write()
-            unverified = _step_back_where_changed(_with_changes(unverified), comparison)
+def _write_and_verify(rewrites: list[Rewrite], estimator: Estimator) -> None:
+    """Does the most that leaves every object looking the same, and no more costly to draw."""
+    changing = _with_changes(rewrites)
+    affected = dict.fromkeys(obj for rewrite in changing for obj in rewrite.affected_objects)
+    with _failing_on_error(rewrites), evaluating(list(affected)):
+        _write_until_harmless(changing, Comparison(_objects_to_compare(changing)), estimator)
 
 
-def _step_back_where_changed(written: list[Rewrite], comparison: Comparison) -> list[Rewrite]:
-    """Returns the rewrites that have stepped back, and still have something to write."""
-    changed = comparison.changed(_objects_to_compare(written))
-    stepped_back = []
-    for rewrite in written:
-        if culprits := [obj for obj in rewrite.objects_to_compare if obj in changed]:
-            rewrite.step_back(culprits[0])
-            stepped_back.append(rewrite)
-    return _with_changes(stepped_back)
+def _write_until_harmless(
+    rewrites: list[Rewrite], comparison: Comparison, estimator: Estimator
+) -> None:
+    """A rewrite that changes a look steps back to faces only, and then to nothing. One that adds
+    vertex work steps back to nothing at once."""
+    while rewrites:
+        for rewrite in _with_changes(rewrites):
+            with _failing_on_error([rewrite]):
+                rewrite.write()
+        changed = comparison.changed(_objects_to_compare(_with_changes(rewrites)))
+        measure_again([each for each in _evaluated(rewrites) if each.obj not in changed], estimator)
+        at_fault = [rewrite for rewrite in rewrites if rewrite.is_at_fault(changed)]
+
+        # Where one object reads several meshes, only trying each alone tells which is to blame.
+        entangled = _sharing_an_object(rewrites)
+        if set(entangled).intersection(at_fault):
+            for rewrite in entangled:
+                rewrite.close()
+            for rewrite in entangled:
+                _write_until_harmless([rewrite], comparison, estimator)
+        rewrites = [rewrite for rewrite in at_fault if rewrite not in entangled]
+        for rewrite in rewrites:
+            rewrite.step_back(changed)
+
+
+def _sharing_an_object(rewrites: list[Rewrite]) -> list[Rewrite]:
+    readers = Counter(obj for rewrite in rewrites for obj in rewrite.affected_objects)
+    return [each for each in rewrites if any(readers[obj] > 1 for obj in each.affected_objects)]
 
 
 def _report(rewrites: list[Rewrite], reporter: Reporter) -> None:
@@ -153,25 +204,8 @@ def _report(rewrites: list[Rewrite], reporter: Reporter) -> None:
                 reporter.describe(mesh.report, draws, mesh.facts, is_changed=rewrite.has_changes)
 
 
-def _verifiable_together(rewrites: list[Rewrite]) -> Iterator[list[Rewrite]]:
-    """Blender goes through the whole scene for each evaluation, so rewrites are verified together
-    where no object reads two of them."""
-    together: list[Rewrite] = []
-    compared: set[Object] = set()
-    triangles = 0
-    for rewrite in rewrites:
-        if not rewrite.objects_to_compare:
-            yield [rewrite]
-            continue
-        shares_an_object = not compared.isdisjoint(rewrite.objects_to_compare)
-        if shares_an_object or triangles > MOST_TRIANGLES_TOGETHER:
-            yield together
-            together, compared, triangles = [], set(), 0
-        together.append(rewrite)
-        compared.update(rewrite.objects_to_compare)
-        triangles += sum(len(mesh.geometry.triangles) for mesh in rewrite.meshes)
-    if together:
-        yield together
+def _evaluated(rewrites: list[Rewrite]) -> list[EvaluatedMesh]:
+    return list(dict.fromkeys(each for rewrite in rewrites for each in rewrite.evaluated))
 
 
 def _with_changes(rewrites: list[Rewrite]) -> list[Rewrite]:

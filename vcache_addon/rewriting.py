@@ -7,11 +7,14 @@ import numpy as np
 from bpy.types import Object
 
 from ..core.mesh import FacePairs, Mask
+from ..core.planning.estimates import harm
 from ..core.planning.face_constraints import FaceConstraints
 from ..core.planning.geometry import AllowedReorder
 from ..core.planning.notes import held_back_note
 from ..core.planning.planner import Plan, Planner
 from ..core.remap import Reordering
+from ..core.reports.text import percent
+from .evaluated import EvaluatedMesh
 from .meshes import arrays, triangulation
 from .meshes.normals import NormalFaults, NormalKeeper
 from .meshes.reading import read_draws
@@ -34,16 +37,25 @@ class Rewrite:
         plans: list[Plan],
         planner: Planner,
         dependencies: FileDependencies,
+        evaluated_by_object: dict[Object, list[EvaluatedMesh]],
     ) -> None:
         self.meshes, self.plans = meshes, plans
         readers = (obj for mesh in meshes for obj in mesh.objects_to_compare)
         self.objects_to_compare = list(dict.fromkeys(readers))
+        modified = (each.obj for mesh in meshes for each in mesh.forms.evaluated)
+        # Those whose modifiers read the meshes, and what they make.
+        self.affected_objects = list(dict.fromkeys([*self.objects_to_compare, *modified]))
+        self.evaluated = [
+            each for obj in self.affected_objects for each in evaluated_by_object.get(obj, ())
+        ]
         self.has_failed = False
         self._planner, self._dependencies = planner, dependencies
         self._triangulates = meshes[0].triangulates
         self._writers: list[_MeshWriter] = []
         self._cleanup = ExitStack()
         self._notes: list[list[str]] = [[] for _ in meshes]  # on why each was held back further
+        self._stored_plans: list[Plan] = []
+        self._has_undone_harm = False
         self._with_faulty_normals: list[SceneMesh] = []  # when an order last harmed any
 
     @property
@@ -56,11 +68,13 @@ class Rewrite:
     @property
     def is_certain(self) -> bool:
         """Whether writing is known to give the very figures of the plan."""
-        return not any(
-            each.objects_to_compare or each.triangulates or each.mesh.has_custom_normals
-            for each in self.meshes
-            if each.mesh
+        stored = [each for each in self.meshes if each.mesh]
+        if not (stored and self.has_changes):
+            return True
+        is_rewritten = self._triangulates or any(
+            m.mesh and m.mesh.has_custom_normals for m in stored
         )
+        return not (is_rewritten or self.affected_objects or self._most_harmed())
 
     def write(self) -> None:
         """Writes the plans, changed as far as the normals demand. It may be called again."""
@@ -79,8 +93,21 @@ class Rewrite:
                 self._restore_given_order(planned.allowed)
                 self._notes = [[self._no_gain_note(mesh)] for mesh in self.meshes]
 
-    def step_back(self, changed: Object) -> None:
-        """To faces only, or from there to nothing, since that object looks different."""
+    def is_at_fault(self, changed: set[Object]) -> bool:
+        """Call it once its `evaluated` are measured again. `changed` look different now."""
+        if not self.has_changes:
+            return False
+        return not changed.isdisjoint(self.objects_to_compare) or bool(self._most_harmed())
+
+    def step_back(self, changed: set[Object]) -> None:
+        """For a rewrite that `is_at_fault`."""
+        if different := [obj for obj in self.objects_to_compare if obj in changed]:
+            self._keep_look_of(different[0])
+        elif harmed := self._most_harmed():
+            self._undo_harm(*harmed)
+
+    def _keep_look_of(self, changed: Object) -> None:
+        """Steps back to faces only, or from there to nothing."""
         order = self.plans[0].order
         if order.moves_vertices and order.moves_faces:
             self._change_order(order.faces_only(), AllowedReorder.FACES)
@@ -92,10 +119,51 @@ class Rewrite:
             [held_back_note(mesh.report.name, allowed, cause, BY_EXPORT)] for mesh in self.meshes
         ]
 
+    def _most_harmed(self) -> tuple[float, str] | None:
+        """By what share the order raises an object's vertex work, and its name. None if none's."""
+        if self._has_undone_harm:
+            return None
+        rises = [(each.harm, each.obj.name) for each in self.evaluated]
+        rises += [
+            (harm(plan.before, plan.after), mesh.forms.unmodified_object)
+            for mesh, plan in zip(self.meshes, self._plans_as_stored(), strict=True)
+            if mesh.forms.unmodified_object
+        ]
+        return max((each for each in rises if each[0]), default=None)
+
+    def _undo_harm(self, rise: float, name: str) -> None:
+        """Where copies in other files get this order, the vertices must follow it all the same."""
+        plan, self._has_undone_harm = self.plans[0], True
+        if self._planner.shares_order(plan.geometry):
+            faces = plan.geometry.given_order().faces
+            self.close()
+            self._change_order(replace(plan.order, faces=faces), plan.allowed)
+        else:
+            self._restore_given_order(plan.allowed)
+        cause = f"{name} would be drawn with {percent(rise)} more vertex work"
+        self._notes = [
+            [f"{mesh.report.name}: kept its order, because {cause}. {BY_EXPORT}."]
+            for mesh in self.meshes
+        ]
+
+    def _plans_as_stored(self) -> list[Plan]:
+        """The plans, with the figures of the meshes before their modifiers."""
+        if not self._stored_plans:
+            self._stored_plans = [self._as_stored(plan) for plan in self.plans]
+        return self._stored_plans
+
+    def _as_stored(self, plan: Plan) -> Plan:
+        if not plan.geometry.unmodified:
+            return plan
+        stored = self._planner.plan_with_order(plan.geometry.unmodified, plan.order, plan.allowed)
+        return stored._replace(held_by=plan.held_by, tied_to=plan.tied_to)
+
     def finish(self) -> None:
         """Brings plans and reports up to what the meshes are now."""
         for mesh, notes in zip(self.meshes, self._notes, strict=True):
             mesh.report.notes += notes
+            mesh.forms.is_held_back |= bool(notes)
+        self.plans = self._plans_as_stored()
         for number, writer in enumerate(self._writers):
             mesh = self.meshes[number]
             mesh.report.notes += writer.notes
@@ -104,7 +172,7 @@ class Rewrite:
                 geometry = replace(draws.geometry, stride=mesh.geometry.stride)
                 after = self._planner.measure(geometry, geometry.given_order())
                 self.plans[number] = self.plans[number]._replace(after=after)
-                mesh.report.splits = draws.splits
+                mesh.report.splits, mesh.report.removable = draws.splits, draws.removable
 
     def keep(self) -> None:
         """Lets what was written outlast `close`."""
@@ -121,6 +189,8 @@ class Rewrite:
             return
         self.close()
         self.has_failed = True
+        for each in self.evaluated:
+            each.after = None
         for mesh in self.meshes:
             report_failure(mesh.report, error)
 
@@ -167,6 +237,7 @@ class Rewrite:
 
     def _change_order(self, order: Reordering, allowed: AllowedReorder) -> None:
         self.plans = [self._planner.remeasure(plan, order, allowed) for plan in self.plans]
+        self._stored_plans = []
 
     def _restore_given_order(self, allowed: AllowedReorder) -> None:
         self.close()

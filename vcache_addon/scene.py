@@ -43,6 +43,31 @@ def objects_in(scope: str, context: Context) -> list[Object]:
     return list(dict.fromkeys([*context.selected_objects, *in_mode]))
 
 
+class Scope:
+    """The objects that a run has chosen. It holds no Blender data, so it survives an undo."""
+
+    def __init__(self, scope: str) -> None:
+        self._uids = [obj.session_uid for obj in objects_in(scope, bpy.context)]
+        self.count, self._is_scene = len(self._uids), scope == "SCENE"
+        collection = bpy.context.collection if scope == "COLLECTION" else None
+        self._is_scene |= collection == current_scene().collection
+        self._collection = collection.session_uid if collection else None
+
+    def objects(self) -> list[Object]:
+        """Those that still exist."""
+        by_uid = {obj.session_uid: obj for obj in bpy.data.objects}
+        return [by_uid[uid] for uid in self._uids if uid in by_uid]
+
+    def objects_now(self) -> list[Object]:
+        """With those that the scene or the collection has gained or lost since."""
+        if self._is_scene:
+            return list(current_scene().objects)
+        if self._collection is None:
+            return self.objects()
+        found = (each for each in bpy.data.collections if each.session_uid == self._collection)
+        return [obj for collection in found for obj in collection.all_objects]
+
+
 def hidden_meshes(chosen: list[Object]) -> int:
     """How many meshes Select All has missed. None count if a visible one was left out too."""
     layer = current_view_layer()

@@ -12,7 +12,11 @@ from ..core.planning.geometry import AllowedReorder, Constraints, Geometry, no_p
 from ..core.planning.notes import blended_note, held_back_note
 from ..core.planning.options import GLTF_OPTION, Options
 from ..core.reports.data import MeshReport
+from .evaluated import EvaluatedMesh, EvaluatedMeshes, as_exported, is_modified, read_evaluated
+from .forms import MeshForms
 from .meshes import arrays
+from .meshes.evaluating import evaluating
+from .meshes.instances import Instances, count_instances
 from .meshes.marks import mark_of
 from .meshes.materials import (
     Slots,
@@ -22,30 +26,41 @@ from .meshes.materials import (
     slot_materials,
     slots_of_users,
     unread_layers,
-    used_slots,
 )
 from .meshes.objects import mesh_of
-from .meshes.reading import MeshDraws, evaluated_mesh, read_draws, skin_bytes, vertex_format
+from .meshes.reading import (
+    MeshDraws,
+    evaluated_mesh,
+    read_draws,
+    skin_bytes,
+    vertex_format,
+    with_gpu_vertices,
+)
 from .safety import first_faces, modifiers
-from .safety.appearance import evaluating
 from .safety.blending import Blending
 from .safety.dependencies import FileDependencies, MeshDependencies, is_linked
-from .safety.rebuilding import Rebuilding, rebuilt_note
-from .safety.rules import MARK_RULES, Dependency, Rule
+from .safety.rebuilding import first_rebuilding, rebuilt_note
+from .safety.rules import BY_EXPORT, MARK_RULES, Dependency, Rule
+from .scene import with_instanced
 
 
 @dataclass(eq=False)
 class SceneMesh:
     """One mesh of a click. Its report has the notes that are known before anything is tried."""
 
-    report: MeshReport
+    forms: MeshForms
     draws: MeshDraws
     facts: BufferFacts
     mesh: Mesh | None = None  # None for the result of modifiers, which cannot be changed
     objects_to_compare: list[Object] = field(default_factory=list)  # no rule vouches for these
 
     @property
+    def report(self) -> MeshReport:
+        return self.forms.report
+
+    @property
     def geometry(self) -> Geometry:
+        """The one to order: the stored faces, on the GPU vertices of its costliest form."""
         return self.draws.geometry
 
     @property
@@ -58,13 +73,23 @@ class SceneMeshes:
     """All that a click has read. It holds Blender data, so it must not outlive its operator."""
 
     dependencies: FileDependencies
-    reports: list[MeshReport] = field(default_factory=list)  # also of what could not be read
+    rows: list[MeshForms] = field(default_factory=list)  # also of what cannot be ordered
     in_run: list[SceneMesh] = field(default_factory=list)
     copies_outside: list[Geometry] = field(default_factory=list)  # not chosen, so they stay
 
     @property
     def geometries(self) -> list[Geometry]:
         return [mesh.geometry for mesh in self.in_run] + self.copies_outside
+
+    @property
+    def to_estimate(self) -> list[Geometry]:
+        return [geometry for row in self.rows for geometry in row.to_estimate]
+
+    def evaluated_by_object(self) -> dict[Object, list[EvaluatedMesh]]:
+        result: dict[Object, list[EvaluatedMesh]] = {}
+        for each in (each for row in self.rows for each in row.evaluated):
+            result.setdefault(each.obj, []).append(each)
+        return result
 
 
 def report_failure(report: MeshReport, error: Exception) -> None:
@@ -78,26 +103,91 @@ def report_failure(report: MeshReport, error: Exception) -> None:
 def read_meshes(
     items: Iterable[Object | Mesh], options: Options, dependencies: FileDependencies | None = None
 ) -> SceneMeshes:
-    """`items` are objects, and meshes that have none. Call it in Object Mode."""
+    """`items` are objects, and meshes that have none. All that they instance is read too.
+
+    Call it in Object Mode.
+    """
     dependencies = dependencies or FileDependencies()
     result, blending = SceneMeshes(dependencies), Blending()
+    items, instances = _with_all_instanced(items)
     chosen = _meshes_with_object_names(items, dependencies)
-    rebuilding = Rebuilding(obj for mesh in chosen for obj in dependencies.users[mesh])
+    for mesh in chosen:
+        if len(mesh.polygons) and not (is_linked(mesh) or mesh.is_editmode):
+            mesh.vertices[0].co = mesh.vertices[0].co  # or normals can be stale after Sculpt Mode
+    users = [obj for mesh in chosen for obj in dependencies.users[mesh]]
+    evaluated = read_evaluated(users, instances, blending, options)
+
     for mesh, object_names in chosen.items():
         report = MeshReport(mesh.name, object_names, "left_alone")
+        forms = _forms_of(mesh, report, evaluated, instances, dependencies)
         if mesh.is_editmode:
             report.notes.append(Dependency(Rule.IN_EDIT_MODE, mesh.name).note(report.name))
-        elif not len(mesh.polygons):
-            continue
-        else:
+        elif mesh in evaluated.errors:
+            report_failure(report, evaluated.errors[mesh])
+        elif len(mesh.polygons):
             try:
-                scene_mesh = _read_mesh(mesh, report, dependencies, blending, rebuilding, options)
-                result.in_run.append(scene_mesh)
+                result.in_run.append(_read_mesh(mesh, forms, dependencies, blending, options))
             except Exception as error:
                 report_failure(report, error)
-        result.reports.append(report)
+        elif forms.evaluated:
+            report.notes.append(_generated_note(report.name, "modifiers make all its faces"))
+        else:
+            continue
+        result.rows.append(forms)
+    result.rows += _rows_without_a_stored_mesh(evaluated)
     result.copies_outside = list(_possible_copies(list(chosen), dependencies))
     return result
+
+
+def _with_all_instanced(items: Iterable[Object | Mesh]) -> tuple[list[Object | Mesh], Instances]:
+    """And how often each is drawn."""
+    items = list(items)
+    objects = [each for each in items if isinstance(each, Object)]
+    instances = count_instances(objects)
+    copied = [each.stored for each in instances.generated if each.stored]
+    return [*items, *with_instanced(objects), *instances.own, *copied], instances
+
+
+def _forms_of(
+    mesh: Mesh,
+    report: MeshReport,
+    evaluated: EvaluatedMeshes,
+    instances: Instances,
+    dependencies: FileDependencies,
+) -> MeshForms:
+    """It also counts the instances in the report."""
+    forms = MeshForms(report, evaluated.found.get(mesh, []))
+    unmodified = [obj for obj in dependencies.users[mesh] if not is_modified(obj)]
+    if unmodified or not dependencies.users[mesh]:
+        forms.unmodified_object = unmodified[0].name if unmodified else mesh.name
+        forms.unmodified_instances = sum(instances.own[obj] for obj in unmodified)
+    report.instances = forms.unmodified_instances + sum(each.instances for each in forms.evaluated)
+    if mesh in evaluated.errors:
+        report.instances = sum(instances.own[obj] for obj in dependencies.users[mesh])
+    return forms
+
+
+def _rows_without_a_stored_mesh(evaluated: EvaluatedMeshes) -> Iterator[MeshForms]:
+    """For curves and text, and for the meshes that Geometry Nodes make and instance."""
+    for obj in {**evaluated.found, **evaluated.errors}:
+        if not isinstance(obj, Object):
+            continue
+        if obj.type == "MESH":
+            report = MeshReport(f"Instances on {obj.name}", [], "left_alone")
+            cause = "Geometry Nodes make them"
+        else:
+            report = MeshReport(obj.data.name if obj.data else obj.name, [obj.name], "left_alone")
+            cause = "it is no mesh until it is converted or exported"
+        report.notes.append(_generated_note(report.name, cause))
+        if obj in evaluated.errors:
+            report_failure(report, evaluated.errors[obj])
+        else:
+            report.instances = sum(each.instances for each in evaluated.found[obj])
+        yield MeshForms(report, evaluated.found.get(obj, []))
+
+
+def _generated_note(name: str, cause: str) -> str:
+    return held_back_note(name, AllowedReorder.NEVER, cause, BY_EXPORT)
 
 
 def _meshes_with_object_names(
@@ -118,15 +208,12 @@ def _meshes_with_object_names(
 
 def _read_mesh(
     mesh: Mesh,
-    report: MeshReport,
+    forms: MeshForms,
     dependencies: FileDependencies,
     blending: Blending,
-    rebuilding: Rebuilding,
     options: Options,
 ) -> SceneMesh:
-    users = dependencies.users[mesh]
-    if not is_linked(mesh):  # Blender's cached normals can be stale after Sculpt Mode
-        mesh.vertices[0].co = mesh.vertices[0].co
+    report, users = forms.report, dependencies.users[mesh]
     draws = read_draws(mesh, report.name, skin=skin_bytes(users))
 
     own = dependencies.of_mesh(mesh)
@@ -139,15 +226,7 @@ def _read_mesh(
     triangulates = False
     if options.triangulate and has_polygons and may_move:
         triangulates = _may_triangulate(mesh, report, dependencies, own)
-
-    if modifier := rebuilding.first_modifier(users, has_polygons and not triangulates):
-        report.rebuilt = True
-        if may_move:
-            triangulating_helps = not (
-                rebuilding.first_modifier(users, has_polygons=False)
-                or dependencies.changed_by_triangulating(mesh, own)
-            )
-            report.notes.append(rebuilt_note(report.name, modifier, triangulating_helps))
+    _note_rebuilding(mesh, forms, dependencies, own, has_polygons and not triangulates)
 
     kept_draws: frozenset[int] = frozenset()
     if not options.reorder_blended:
@@ -155,14 +234,59 @@ def _read_mesh(
     pairs = no_pairs()
     if may_move:
         pairs = first_faces.pairs_for(mesh, users, dependencies.may_deform(mesh))
-    constraints = Constraints(
-        own.allowed, kept_draws, whole_polygons=not triangulates, face_pairs=pairs
-    )
 
     slots = slots_of_users(mesh, users)
-    facts = _buffer_facts(mesh, users, slots)
-    draws = _with_constraints(_with_sides(draws, mesh, slots), constraints, report)
-    return SceneMesh(report, draws, facts, mesh, own.objects_to_compare)
+    geometry = replace(
+        draws.geometry,
+        constraints=Constraints(own.allowed, kept_draws, not triangulates, pairs),
+        double_sided_draws=draws_with(mesh, slots, is_double_sided),
+    )
+    forms.for_export = replace(geometry, constraints=Constraints(mark_of(mesh), kept_draws, False))
+    forms.is_held_back = not may_move or len(pairs) > 0
+    draws = draws._replace(
+        geometry=_as_mostly_drawn(geometry, mesh, forms) if may_move else geometry
+    )
+    _begin_report(report, draws)
+    return SceneMesh(forms, draws, _buffer_facts(mesh, users, slots), mesh, own.objects_to_compare)
+
+
+def _as_mostly_drawn(stored: Geometry, mesh: Mesh, forms: MeshForms) -> Geometry:
+    """With the GPU vertices of the form that has the most over all its instances, among the forms
+    that keep the faces one for one."""
+
+    def weight(each: EvaluatedMesh) -> tuple[int, int]:
+        vertices = sum(each.splits.values())
+        return each.instances * vertices, vertices
+
+    one_for_one = [each for each in forms.evaluated if each.stored_gpu_vertices is not None]
+    heaviest = max(one_for_one, key=weight, default=None)
+    if not heaviest or weight(heaviest)[0] < forms.unmodified_instances * stored.mesh.vertex_count:
+        return stored
+    assert heaviest.stored_gpu_vertices is not None
+    return with_gpu_vertices(stored, mesh, heaviest.stored_gpu_vertices)
+
+
+def _note_rebuilding(
+    mesh: Mesh,
+    forms: MeshForms,
+    dependencies: FileDependencies,
+    own: MeshDependencies,
+    has_polygons: bool,
+) -> None:
+    """`has_polygons` is of the mesh as the click will leave it."""
+    report, evaluated = forms.report, [each for each in forms.evaluated if each.number is None]
+    keeping_faces = {each.obj for each in evaluated if each.stored_gpu_vertices is not None}
+    others = [obj for obj in dependencies.users[mesh] if obj not in keeping_faces]
+    if not (modifier := first_rebuilding(others, has_polygons)):
+        return
+    report.rebuilt = True
+    report.rebuilt_triangles = max((len(each.geometry.triangles) for each in evaluated), default=0)
+    if own.allowed != AllowedReorder.NEVER:
+        triangulating_helps = not (
+            first_rebuilding(others, has_polygons=False)
+            or dependencies.changed_by_triangulating(mesh, own)
+        )
+        forms.rebuilt_note = rebuilt_note(report.name, modifier, triangulating_helps)
 
 
 def _may_triangulate(
@@ -175,16 +299,12 @@ def _may_triangulate(
     return True
 
 
-def _with_sides(draws: MeshDraws, mesh: Mesh, slots: list[Slots]) -> MeshDraws:
-    double_sided = draws_with(mesh, slots, is_double_sided)
-    return draws._replace(geometry=replace(draws.geometry, double_sided_draws=double_sided))
-
-
-def _with_constraints(draws: MeshDraws, constraints: Constraints, report: MeshReport) -> MeshDraws:
+def _begin_report(report: MeshReport, draws: MeshDraws) -> None:
+    constraints = draws.geometry.constraints
     if constraints.kept_draws and constraints.allowed != AllowedReorder.NEVER:
         report.notes.append(blended_note(report.name))
-    report.splits = dict(draws.splits)
-    return draws._replace(geometry=replace(draws.geometry, constraints=constraints))
+    report.triangles = len(draws.geometry.triangles)
+    report.splits, report.removable = draws.splits, draws.removable
 
 
 def _buffer_facts(mesh: Mesh, users: list[Object], slots: list[Slots]) -> BufferFacts:
@@ -215,46 +335,43 @@ def _possible_copies(chosen: list[Mesh], dependencies: FileDependencies) -> Iter
         yield geometry.restricted_to(AllowedReorder.NEVER)
 
 
-def read_evaluated_meshes(items: Iterable[Object | Mesh], options: Options) -> SceneMeshes:
-    """The objects as their modifiers leave them."""
+def read_with_modifiers(items: Iterable[Object | Mesh], options: Options) -> SceneMeshes:
+    """For the option `use_modifiers`: the objects as their modifiers leave them, to be ordered as
+    an export would."""
     result, blending = SceneMeshes(FileDependencies()), Blending()
-    distinct: dict[Object | Mesh, Object] = {}
-    for obj in items:
+    items, instances = _with_all_instanced(items)
+    alike: dict[Object | Mesh, list[Object]] = {}
+    for obj in dict.fromkeys(items):
         if isinstance(obj, Object) and obj.type == "MESH":
-            distinct.setdefault(obj if len(obj.modifiers) else mesh_of(obj), obj)
-    with evaluating(list(distinct.values())):
-        for obj in distinct.values():
+            alike.setdefault(obj if len(obj.modifiers) else mesh_of(obj), []).append(obj)
+    with evaluating([objects[0] for objects in alike.values()]):
+        for obj, *others in alike.values():
             with evaluated_mesh(obj) as evaluated:
                 mesh = evaluated if len(obj.modifiers) or mesh_of(obj).is_editmode else mesh_of(obj)
                 if not len(mesh.polygons):
                     continue
-                scene_mesh = read_evaluated_mesh(obj, mesh, blending, options, skin_bytes([obj]))
-            scene_mesh.report.notes.append(
-                f"{obj.name}: measured with modifiers, as {GLTF_OPTION} writes it."
-            )
+                scene_mesh = read_for_export(obj, mesh, blending, options, skin_bytes([obj]))
+            report = scene_mesh.report
+            report.notes.append(f"{obj.name}: measured with modifiers, as {GLTF_OPTION} writes it.")
+            report.instances = sum(instances.own[each] for each in (obj, *others))
             result.in_run.append(scene_mesh)
-            result.reports.append(scene_mesh.report)
+            result.rows.append(scene_mesh.forms)
+    by_maker = instances._replace(generated=[g._replace(stored=None) for g in instances.generated])
+    result.rows += _rows_without_a_stored_mesh(read_evaluated([], by_maker, blending, options))
     return result
 
 
-def read_evaluated_mesh(
+def read_for_export(
     obj: Object, mesh: Mesh, blending: Blending, options: Options, skin: int
 ) -> SceneMesh:
-    """`mesh` is what the object's modifiers make. An export may order its triangles freely."""
+    """`mesh` is what the object's modifiers make."""
     assert obj.data
     report, mark = MeshReport(obj.data.name, [obj.name], "left_alone"), mark_of(obj.data)
     if mark != AllowedReorder.FULL:
         report.notes.append(Dependency(MARK_RULES[mark], "the mesh").note(obj.name))
-    slots = [slot_materials(obj), evaluated_materials(mesh)]
-    if options.reorder_blended:
-        kept_draws = frozenset[int]()
-    elif blending.may_blend_in_a_variant(obj.data):
-        kept_draws = frozenset(used_slots(mesh))
-    else:
-        kept_draws = blending.in_slots(mesh, slots)
     draws = read_draws(mesh, obj.name, with_keys=mesh == obj.data, skin=skin)
-    draws = _with_sides(draws, mesh, slots)
-    draws = _with_constraints(draws, Constraints(mark, kept_draws, whole_polygons=False), report)
+    draws = draws._replace(geometry=as_exported(draws.geometry, obj, mesh, blending, options))
+    _begin_report(report, draws)
     users = [obj] if obj.type == "MESH" else []
-    facts = _buffer_facts(mesh, users, slots)
-    return SceneMesh(report, draws, facts)
+    facts = _buffer_facts(mesh, users, [slot_materials(obj), evaluated_materials(mesh)])
+    return SceneMesh(MeshForms(report), draws, facts)

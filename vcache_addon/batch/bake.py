@@ -8,9 +8,9 @@ from mathutils import Matrix
 
 from ...core.mesh import Positions
 from ..meshes import arrays
+from ..meshes.evaluating import evaluating
 from ..meshes.marks import mark_of, set_mark
 from ..meshes.objects import mesh_of, shape_keys, shown_objects
-from ..safety.appearance import evaluating
 from ..safety.dependencies import is_linked
 
 KEY_SETTINGS = ("slider_max", "slider_min", "slider_max", "value", "mute", "interpolation")

@@ -25,7 +25,7 @@ from ..pipeline import process_meshes
 from ..safety import blended_primitives
 from ..safety.dependencies import FileDependencies
 from ..safety.rules import Dependency, Rule
-from ..scene import enter_object_mode
+from ..scene import enter_object_mode, with_instanced
 from ..scene_meshes import read_meshes
 from . import exchange, losses
 from .bake import bake
@@ -102,7 +102,7 @@ class Conversion:
 
     def _export_draft_with_hints(self) -> ExportHints:
         """Returns what the scene knows of its meshes, and the draft does not say."""
-        inside = {obj.data for obj in self._objects()}
+        inside = {obj.data for obj in with_instanced(self._objects())}
 
         def restriction_of(data: ID | None) -> Restriction:
             return restriction_by_mark(mark_of(data)) if data in inside else OUTSIDE_SCOPE

@@ -25,7 +25,7 @@ from ..gpus.measuring import ThisGpu
 from ..meshes.grid import grid_mesh
 from ..meshes.marks import register_mark
 from ..pipeline import process_meshes
-from ..scene import enter_object_mode, object_mode, objects_in, with_instanced
+from ..scene import enter_object_mode, object_mode, objects_in
 from ..scene_meshes import read_meshes
 from . import blend_files, exchange, linking
 from .console import quiet
@@ -41,10 +41,9 @@ def gpu() -> Gpu:
         return ThisGpu()
 
 
-def _items(scope: str, with_instances: bool = True) -> list[Object | Mesh]:
+def _items(scope: str) -> list[Object | Mesh]:
     if scope != "file":
-        objects = objects_in(scope.upper(), bpy.context)
-        return [*(with_instanced(objects) if with_instances else objects)]
+        return [*objects_in(scope.upper(), bpy.context)]
     return [*bpy.data.objects, *(mesh for mesh in bpy.data.meshes if mesh.users)]
 
 
@@ -152,8 +151,7 @@ def process(
                 report = conversion.write(job.destination, planner, reporter)
         elif job.destination and format_name(job.destination.path) == "buffers":
             enter_object_mode()
-            items = _items(arguments.scope, with_instances=False)  # the export finds those itself
-            objects = [each for each in items if isinstance(each, Object)]
+            objects = [each for each in _items(arguments.scope) if isinstance(each, Object)]
             packing = options_from(BufferOptions, arguments)
             report = export_buffers(objects, job.destination, packing, planner, reporter)
         else:

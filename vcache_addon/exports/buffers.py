@@ -24,12 +24,12 @@ from ...core.runs.jobs import Destination
 from ...core.runs.publishing import publish
 from ...core.staging import Chunk
 from ..meshes import arrays
+from ..meshes.evaluating import evaluating
 from ..meshes.materials import Slots, evaluated_materials, in_slot, slot_materials
 from ..meshes.objects import current_scene, mesh_of, original_of, shown_objects
 from ..meshes.reading import MeshDraws, vertex_format
-from ..safety.appearance import evaluating
 from ..safety.blending import Blending
-from ..scene_meshes import SceneMesh, read_evaluated_mesh
+from ..scene_meshes import SceneMesh, read_for_export
 
 
 @dataclass
@@ -70,7 +70,7 @@ def _read_exported_meshes(objects: list[Object], options: Options) -> list[_Expo
             is_unmodified = obj.type == "MESH" and not len(obj.modifiers)
             key = (obj.data, *slot_materials(obj)) if is_unmodified else mesh.as_pointer()
             if key not in found:
-                scene_mesh = read_evaluated_mesh(obj, mesh, blending, options, skin=0)
+                scene_mesh = read_for_export(obj, mesh, blending, options, skin=0)
                 materials = slot_materials(obj) if is_unmodified else evaluated_materials(mesh)
                 found[key] = _ExportedMesh(scene_mesh, _vertices(mesh, scene_mesh.draws), materials)
             found[key].instances.append(
@@ -124,6 +124,7 @@ def export_buffers(
         for draw, triangles in triangles_by_draw(plan.geometry, plan.order).items():
             draws.append(_buffer_draw(mesh, plan, draw, triangles, prime_for))
         planned = [(plan, draw) for draw in plan.after]
+        mesh.scene_mesh.report.instances = len(mesh.instances)
         reporter.describe(mesh.scene_mesh.report, planned, mesh.scene_mesh.facts)
         report.meshes.append(mesh.scene_mesh.report)
     reporter.advise()

@@ -26,7 +26,8 @@ from ..meshes.marks import mark_of
 from ..meshes.materials import original_materials
 from ..meshes.objects import current_scene, window_manager
 from ..safety.blending import Blending
-from .written_file import failure_line, optimize_export, show_in_panel
+from .fbx_triangulation import added_vertices_note
+from .written_file import failure_line, optimize_export, outcome_text, show_in_panel
 
 EXPORTER = "io_scene_fbx.export_fbx_bin"
 NO_EXPORTER = (
@@ -123,24 +124,34 @@ class _SaveAndOrder:
         finally:
             _SaveAndOrder.is_saving = False
         if "FINISHED" in result:
-            _optimize(Path(filepath), hints, operator)
+            _optimize(Path(filepath), hints, operator, settings)
         return result
 
 
-def _optimize(path: Path, hints: Callable[[], ExportHints], operator: Operator) -> None:
+def _optimize(
+    path: Path, hints: Callable[[], ExportHints], operator: Operator, settings: dict[str, object]
+) -> None:
+    """`settings` are the exporter's."""
     try:
         if format_name(path) != "fbx":
             raise ValueError("the file's name does not end in .fbx")
         options = options_from(Options, current_scene().vcache)  # type: ignore[attr-defined]
         # No vertex gets a new number, so the planner need not know that this is an export.
         planner = Planner(replace(options, triangulate=False))  # the exporter has its own setting
-        figures, notes = optimize_export(path, planner, hints())
+        report = optimize_export(path, planner, hints())
     except Exception as error:
         figures = failure_line(FBX_OPTION, path, error)
         operator.report({"WARNING"}, figures)
     else:
-        for line in *notes, figures:
+        figures = outcome_text(path, report, options.target)
+        for line in *report.notes, figures:
             operator.report({"INFO"}, line)
+        applies_modifiers = bool(settings.get("use_mesh_modifiers", True))
+        if settings.get("use_triangles") and (
+            note := added_vertices_note(report.meshes, applies_modifiers)
+        ):
+            operator.report({"WARNING"}, note)
+            figures += f" {note}"
     show_in_panel(figures)
 
 

@@ -23,7 +23,7 @@ from ..meshes.materials import Slots, object_materials, original_materials, used
 from ..meshes.objects import original_of
 from ..safety.blended_primitives import ExportedDraw, ExportedMesh, in_exported_mesh
 from ..safety.blending import Blending
-from .written_file import failure_line, optimize_export, show_in_panel
+from .written_file import failure_line, optimize_export, outcome_text, show_in_panel
 
 TRIANGLES = (None, 4)  # as the mode of a primitive
 DIALOG_DRACO = "export_draco_mesh_compression_enable"
@@ -154,17 +154,18 @@ class ExportHook:
             options = options_from(Options, self.settings)
             options = replace(options, compression=_compression_of(self.settings))
             planner = Planner(options, is_for_export=True)
-            figures, warnings = optimize_export(path, planner, self.hints)
+            report = optimize_export(path, planner, self.hints)
         except Exception as error:
             figures = failure_line(GLTF_OPTION, path, error)
             log.warning(figures, popup=True)
         else:
-            for warning in warnings:
+            figures = outcome_text(path, report, options.target)
+            for warning in report.notes:
                 log.warning(warning, popup=True)
             log.info(figures, popup=True)
             if is_packed:
                 log.warning(_gltfpack_warning(path), popup=True)
-                figures += f". {_gltfpack_warning(path)}"
+                figures += f" {_gltfpack_warning(path)}"
         show_in_panel(figures)
 
     def gather_gltf_hook(self, *arguments: Any) -> None:

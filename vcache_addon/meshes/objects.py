@@ -4,7 +4,17 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple, cast
 
 import bpy
-from bpy.types import Depsgraph, Mesh, Modifier, Object, Scene, ShapeKey, ViewLayer, WindowManager
+from bpy.types import (
+    ID,
+    Depsgraph,
+    Mesh,
+    Modifier,
+    Object,
+    Scene,
+    ShapeKey,
+    ViewLayer,
+    WindowManager,
+)
 from mathutils import Matrix
 
 
@@ -36,10 +46,9 @@ def mesh_of(obj: Object) -> Mesh:
     return cast(Mesh, obj.data)
 
 
-def evaluated_triangle_count(obj: Object) -> int:
+def evaluated_data(obj: Object) -> ID | None:
     """After its modifiers, unless Blender does not evaluate it, as in an excluded collection."""
-    mesh = mesh_of(obj.evaluated_get(bpy.context.evaluated_depsgraph_get()))
-    return len(mesh.loops) - 2 * len(mesh.polygons)
+    return obj.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
 
 
 def owner_of(modifier: Modifier) -> Object:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import bpy
 import numpy as np
 from bpy.types import Armature, ArmatureModifier, Mesh, Object, ShapeKey
 
+from ...core.analysis.splits import Splits
 from ...core.mesh import Floats, Integers, check_size
 from ...core.planning.geometry import MORPH_BYTES, Geometry
 from ...core.remap import split_labels
@@ -24,7 +26,9 @@ class MeshDraws(NamedTuple):
 
     geometry: Geometry
     corners: Integers  # for each GPU vertex, a corner that has it
+    gpu_vertices: Integers  # by corner
     splits: dict[str, int]  # GPU vertices by their cause, Blender's own vertices first
+    removable: dict[str, int]  # how many would go with each cause
     corner_normals: Floats | None  # where they had to be read, which is slow
     corner_starts: Integers  # which are slow to read too
 
@@ -94,37 +98,80 @@ def _splitting_values(
         yield "shape_keys", _key_normals(mesh, key)
 
 
-def read_draws(mesh: Mesh, name: str, with_keys: bool = True, skin: int = 0) -> MeshDraws:
-    """`mesh` has at least one face."""
+def _checked_corners(mesh: Mesh) -> tuple[Integers, Integers]:
+    """Its `corner_vertices` and its `corner_starts`."""
     check_size(len(mesh.loops) - 2 * len(mesh.polygons))
     corner_vertices, starts = arrays.corner_vertices(mesh), arrays.corner_starts(mesh)
     in_range = 0 <= corner_vertices.min() <= corner_vertices.max() < len(mesh.vertices)
     if not in_range or np.diff(starts).min() < 3:
         raise ValueError("its faces are invalid; Mesh.validate() repairs them")
-    labels: Integers = corner_vertices.view(np.uint32)
-    splits = dict.fromkeys(["mesh", "sharp_edges", "uv_seams", "colors", "shape_keys"], 0)
-    splits["mesh"] = int(np.count_nonzero(np.bincount(corner_vertices)))
+    return corner_vertices.view(np.uint32), starts
+
+
+def has_edge_split(obj: Object) -> bool:
+    return any(each.type == "EDGE_SPLIT" and each.show_viewport for each in obj.modifiers)
+
+
+def read_draws(
+    mesh: Mesh, name: str, with_keys: bool = True, skin: int = 0, is_edge_split: bool = False
+) -> MeshDraws:
+    """`mesh` has at least one face. `skin` is from `skin_bytes`.
+
+    `is_edge_split` is for the result of that modifier: the vertices that it adds count as shading.
+    """
+    return read_draws_and_splits(mesh, name, with_keys, skin, is_edge_split)[0]
+
+
+def read_draws_and_splits(
+    mesh: Mesh, name: str, with_keys: bool, skin: int, is_edge_split: bool
+) -> tuple[MeshDraws, Splits]:
+    corner_vertices, starts = _checked_corners(mesh)
+    positions, materials = arrays.positions(mesh), arrays.face_materials(mesh)
     by_corner = mesh.normals_domain == "CORNER" or mesh.has_custom_normals
     normals = arrays.corner_normals(mesh) if by_corner else None
-    for cause, values in _splitting_values(
-        mesh, _splitting_keys(mesh) if with_keys else [], normals
-    ):
-        labels, added = split_labels(labels, values)
-        splits[cause] += added
-    corners = np.zeros(int(labels.max()) + 1, np.uint32)
-    corners[labels] = np.arange(len(labels), dtype=np.uint32)
+
+    if is_edge_split:
+        places, _ = split_labels(np.zeros(len(positions), np.uint32), positions)
+        splits = Splits(places.take(corner_vertices))
+        splits.add("sharp_edges", corner_vertices)
+    else:
+        splits = Splits(corner_vertices)
+    keys = _splitting_keys(mesh) if with_keys else []
+    for cause, values in _splitting_values(mesh, keys, normals):
+        splits.add(cause, values)
+    if materials.min() != materials.max():
+        splits.add("materials", materials.repeat(np.diff(starts)))
+
+    labels = splits.gpu_vertices()
+    corners = _corner_of_each(labels)
     morphs = MORPH_BYTES * len(_morph_targets(mesh)) if with_keys else 0
     geometry = Geometry(
         name,
-        arrays.positions(mesh),
+        positions,
         labels.take(arrays.triangle_corners(mesh)),
-        arrays.face_materials(mesh),
+        materials,
         stride=vertex_format(mesh).itemsize + skin + morphs,
         polygon_starts=(starts - 2 * np.arange(len(starts))).astype(np.uint32),
-        source_vertices=corner_vertices.view(np.uint32).take(corners),
+        source_vertices=corner_vertices.take(corners),
         link_name="" if mesh.library else mesh.name,
     )
-    return MeshDraws(geometry, corners, splits, normals, starts)
+    counts = splits.counts(), splits.removable()
+    return MeshDraws(geometry, corners, labels, *counts, normals, starts), splits
+
+
+def _corner_of_each(gpu_vertices: Integers) -> Integers:
+    corners = np.zeros(int(gpu_vertices.max()) + 1, np.uint32)
+    corners[gpu_vertices] = np.arange(len(gpu_vertices), dtype=np.uint32)
+    return corners
+
+
+def with_gpu_vertices(stored: Geometry, mesh: Mesh, gpu_vertices: Integers) -> Geometry:
+    """The geometry of `mesh`, with the GPU vertex that modifiers give each of its corners."""
+    corner_vertices = arrays.corner_vertices(mesh).view(np.uint32)
+    labels, _ = split_labels(corner_vertices, gpu_vertices)
+    triangles = labels.take(arrays.triangle_corners(mesh))
+    sources = corner_vertices.take(_corner_of_each(labels))
+    return replace(stored, triangles=triangles, source_vertices=sources, unmodified=stored)
 
 
 @contextmanager

@@ -1,45 +1,21 @@
 """Compares evaluated objects, whatever the order of their elements."""
 
-from collections import defaultdict
+from array import array
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from typing import cast
 
 import bpy
 import numpy as np
-from bpy.types import Curves, Depsgraph, Mesh, Modifier, Object
+from bpy.types import ID, Curves, Depsgraph, Mesh, Modifier, Object
 
+from ...core.mesh import places_by_label
 from ..meshes import arrays
+from ..meshes.evaluating import as_rendered
 from ..meshes.normals import STORED
-from ..meshes.objects import current_scene, mesh_of, shown_objects
+from ..meshes.objects import mesh_of
 from .matching import Table, rows_match
 
 Appearance = list[Table]  # all that shows of an object
-
-
-@contextmanager
-def _set(owner: Object | Modifier, name: str, value: bool) -> Iterator[None]:
-    old = getattr(owner, name)
-    setattr(owner, name, value)
-    try:
-        yield
-    finally:
-        setattr(owner, name, old)
-
-
-@contextmanager
-def evaluating(objects: list[Object]) -> Iterator[None]:
-    """Has Blender evaluate objects that are disabled, excluded or in another scene."""
-    top = current_scene().collection
-    at_top = set(top.objects) if objects else set()
-    with ExitStack() as stack:
-        for obj in objects:
-            if obj.hide_viewport:
-                stack.enter_context(_set(obj, "hide_viewport", False))
-            if not obj.visible_get() and obj not in at_top:
-                top.objects.link(obj)
-                stack.callback(top.objects.unlink, obj)
-        yield
 
 
 def _attributes(data: Mesh | Curves, domain: str) -> Table:
@@ -94,28 +70,30 @@ def _appearances(objects: list[Object]) -> dict[Object, Appearance]:
 
 def _add_instances(appearances: dict[Object, Appearance], depsgraph: Depsgraph) -> None:
     """Each distinct geometry that an object instances, and one table with a row an instance."""
-    shapes: dict[tuple[Object, int], int] = {}  # where the tables of each begin
-    rows = defaultdict(list)
-    for instance in shown_objects(depsgraph, appearances):
-        if not instance.is_instance:
+    owner_numbers = {obj.evaluated_get(depsgraph): place for place, obj in enumerate(appearances)}
+    owners = list(appearances.values())
+    shapes: dict[tuple[int, ID | None], int] = {}  # where the tables of each begin
+    found = array("i")  # for each instance its owner and shape; there may be millions
+    for instance in depsgraph.object_instances:
+        if (owner := owner_numbers.get(cast(Object, instance.parent), -1)) < 0:
+            found.extend((-1, -1))
             continue
-        owner, data = instance.owner, instance.shown.data
-        key = owner, data.as_pointer() if data else 0
-        if key not in shapes:
-            shapes[key] = len(appearances[owner])
-            appearances[owner] += _tables(instance.shown)
-        rows[owner].append((np.array(instance.matrix), shapes[key], instance.random_id))
-    for owner, own in rows.items():
-        matrices, numbers, random_ids = map(np.array, zip(*own, strict=True))
-        appearances[owner].append({".matrix": matrices, ".shape": numbers, ".random": random_ids})
-
-
-@contextmanager
-def _as_rendered(modifiers: list[Modifier]) -> Iterator[None]:
-    with ExitStack() as stack:
-        for modifier in modifiers:
-            stack.enter_context(_set(modifier, "show_viewport", modifier.show_render))
-        yield
+        shown = cast(Object, instance.object)
+        if (key := (owner, shown.data)) not in shapes:
+            shapes[key] = len(owners[owner])
+            owners[owner] += _tables(shown)
+        found.extend((owner, shapes[key]))
+    if not shapes:
+        return
+    instance_owners, instance_shapes = np.frombuffer(found, np.int32).reshape(-1, 2).T
+    matrices = np.empty((len(instance_owners), 16), np.float32)
+    random_ids = np.empty(len(instance_owners), np.int32)
+    depsgraph.object_instances.foreach_get("matrix_world", matrices.ravel())
+    depsgraph.object_instances.foreach_get("random_id", random_ids)
+    columns = {".matrix": matrices, ".shape": instance_shapes, ".random": random_ids}
+    for owner, rows in places_by_label(instance_owners + 1):
+        if owner:
+            owners[owner - 1].append({name: values[rows] for name, values in columns.items()})
 
 
 def _viewport_and_render(
@@ -124,7 +102,7 @@ def _viewport_and_render(
     """`switched` are the modifiers that are on for only one of the two."""
     result = _appearances(objects) if objects else {}
     if switched:
-        with _as_rendered(switched):
+        with as_rendered(switched):
             for obj, rendered in _appearances(objects).items():
                 result[obj] += rendered
     return result

@@ -7,19 +7,24 @@ finds their plans in the planner's cache. A mesh that has changed meanwhile has 
 import threading
 from contextlib import suppress
 
+from ...core.planning.estimates import Estimator, can_estimate
 from ...core.planning.geometry import AllowedReorder, Geometry
 from ...core.planning.options import Options
 from ...core.planning.planner import Planner
 from ...core.progress import Cancelled
+from ...core.threads import parallel_map
 
 
 class BackgroundSearch:
     """Starts when it is made. Its result is the filled cache of `planner`."""
 
-    def __init__(self, geometries: list[Geometry], options: Options) -> None:
+    def __init__(
+        self, geometries: list[Geometry], to_estimate: list[Geometry], options: Options
+    ) -> None:
         self.planner = Planner(options, cache={})
-        self._geometries = geometries
-        movable = (each for each in geometries if each.allowed != AllowedReorder.NEVER)
+        self._geometries, self._to_estimate = geometries, to_estimate
+        searched = geometries + to_estimate if can_estimate(options) else geometries
+        movable = (each for each in searched if each.allowed != AllowedReorder.NEVER)
         self._triangles = sum(len(geometry.triangles) for geometry in movable)
         self._thread = threading.Thread(target=self._search, daemon=True)
         self._thread.start()
@@ -28,6 +33,8 @@ class BackgroundSearch:
         """Any other error is printed. The click then meets it again, and fails that mesh."""
         with suppress(Cancelled):
             self.planner.plan_all(self._geometries)
+            threads = self.planner.threads_for(self._to_estimate)
+            parallel_map(Estimator(self.planner).plan, self._to_estimate, threads)
 
     @property
     def share_done(self) -> float:
@@ -39,8 +46,8 @@ class BackgroundSearch:
         return not self._thread.is_alive()
 
     def plan_keys(self) -> set[str]:
-        """Of the meshes as it saw them."""
-        return {geometry.plan_key for geometry in self._geometries}
+        """Of the stored meshes as it saw them."""
+        return {geometry.as_stored.plan_key for geometry in self._geometries}
 
     def stop(self) -> None:
         """Once it is done this does nothing, so that its planner can go on measuring."""

@@ -9,8 +9,9 @@ from ...core.analysis.models import parse_model
 from ...core.analysis.simulation import MISSES, triangle_flags
 from ...core.mesh import Floats, Integers, Mesh, Positions, Triangles
 from ...core.planning.draws import triangles_by_draw
+from ..meshes import arrays
 from ..meshes.materials import Slots, in_slot, is_double_sided
-from ..meshes.reading import read_draws
+from ..meshes.reading import read_draws, read_draws_and_splits
 
 HEAT = np.array([(0.16, 0.25, 0.42), (0.98, 0.80, 0.25), (0.95, 0.48, 0.12), (0.85, 0.15, 0.10)])
 GRADIENT = np.array(
@@ -22,6 +23,13 @@ GRADIENT = np.array(
         (0.99, 0.92, 0.20),
     ]
 )
+# By cause: its name in the legend, and its color. Blender marks sharp edges and seams in these.
+SPLIT_COLORS = {
+    "sharp_edges": ("Shading", (0.0, 0.9, 1.0)),
+    "uv_seams": ("UV Seam", (1.0, 0.15, 0.1)),
+    "materials": ("Material", (1.0, 0.9, 0.1)),
+    "colors": ("Color", (0.9, 0.3, 1.0)),
+}
 
 
 def model_for(target: str) -> str:
@@ -62,3 +70,26 @@ def colored_draws(
         shows_backs = is_double_sided(in_slot(materials, slot))
         draws.append(ColoredDraw(positions, colors.repeat(3, axis=0), shows_backs))
     return draws
+
+
+class ColoredLines(NamedTuple):
+    """A position and a color for each end of each line."""
+
+    positions: Positions
+    colors: Floats
+
+
+def split_lines(mesh: bpy.types.Mesh, is_edge_split: bool) -> ColoredLines:
+    """The edges along which GPU vertices split. One with several causes has a part for each."""
+    draws, splits = read_draws_and_splits(mesh, mesh.name, False, 0, is_edge_split)
+    edges = splits.edges(draws.corner_starts)
+    starts, ends = draws.geometry.positions[arrays.corner_vertices(mesh)[edges.corners.T]]
+    causes = np.stack([edges.causes[name] for name in SPLIT_COLORS], axis=1)
+    edge, cause = np.nonzero(causes)  # for each part
+    parts_so_far = causes.cumsum(axis=1)[edge, cause]
+    along = np.stack([parts_so_far - 1, parts_so_far], axis=1) / causes.sum(axis=1)[edge, None]
+    positions = starts[edge, None] + along[..., None] * (ends - starts)[edge, None]
+    palette = np.array([(*color, 1) for _, color in SPLIT_COLORS.values()], np.float32)
+    return ColoredLines(
+        positions.reshape(-1, 3).astype(np.float32), palette[cause].repeat(2, axis=0)
+    )

@@ -6,10 +6,12 @@ import bpy
 from bpy.props import EnumProperty
 from bpy.types import Context, UILayout
 
+from ...core.reports.ranking import share_text, times_text
 from .results import VCACHE_Results, VCACHE_Row, is_listed
-from .widgets import is_narrow, name_in_list
+from .widgets import name_in_list
 
 ROWS_SHOWN = 5
+SHARE_WIDTH = 2.4  # in units of the interface
 ICONS = {
     "optimized": "CHECKMARK",
     "faces_only": "FACESEL",
@@ -27,11 +29,13 @@ class VCACHE_UL_meshes(bpy.types.UIList):
         name="Sort By",
         description="The order of the list",
         items=[
-            ("excess", "Worst", "Those whose ACMR is furthest above their floor come first"),
-            ("saving", "Saving", "The largest saving comes first"),
-            ("triangles", "Size", "The most triangles come first"),
-            ("name", "Name", "By the alphabet"),
+            ("share", "Share", "The largest share of the scene's vertex work comes first", 4),
+            ("excess", "Worst", "Those whose ACMR is furthest above their floor come first", 0),
+            ("saving", "Saving", "The largest saving comes first", 1),
+            ("triangles", "Size", "The most triangles come first", 2),
+            ("name", "Name", "By the alphabet", 3),
         ],
+        default="share",
     )
 
     def draw_item(  # type: ignore[override]
@@ -49,15 +53,13 @@ class VCACHE_UL_meshes(bpy.types.UIList):
         icon = "TIME" if item.stale else ICONS[item.status]
         if item.has_notes and icon in ("CHECKMARK", "MESH_DATA"):
             icon = "INFO"
-        figures = ""
-        if item.is_measured:
-            acmr = "" if is_narrow(context) else f"{item.acmr:.2f}   "
-            figures = f"{acmr}{item.saving:.0%}"
-        name = name_in_list(context, item.name, figures, has_scroll_bar=len(data.rows) > ROWS_SHOWN)
-        row.label(text=name, icon=icon, translate=False)  # type: ignore[arg-type]
-        right = row.row(align=True)
-        right.alignment = "RIGHT"
-        right.label(text=figures)
+        times = f" {times_text(item.instances)}".rstrip()
+        has_scroll_bar = len(data.rows) > ROWS_SHOWN
+        name = name_in_list(context, item.name, times, SHARE_WIDTH, has_scroll_bar)
+        row.label(text=name + times, icon=icon, translate=False)  # type: ignore[arg-type]
+        bar = row.row(align=True)
+        bar.ui_units_x = SHARE_WIDTH
+        bar.progress(factor=item.share, text=share_text(item.share))
 
     def draw_filter(self, _context: Context, layout: UILayout) -> None:
         layout.prop(self, "filter_name", text="", icon="VIEWZOOM")

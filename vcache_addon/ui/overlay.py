@@ -1,4 +1,4 @@
-"""Draws cache misses, overdraw or draw order over the selected objects, after modifiers."""
+"""Draws misses, overdraw, draw order or splits over the selected objects, after modifiers."""
 
 import functools
 import time
@@ -6,22 +6,21 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, cast
 
-import blf
 import bpy
 import gpu
 from bpy.app.handlers import persistent
-from bpy.types import Area, Depsgraph, Object, RegionView3D, Scene
+from bpy.types import Depsgraph, Mesh, Object, RegionView3D, Scene
 from gpu.types import GPUShader
 from gpu_extras.batch import batch_for_shader
 from mathutils import Matrix
 
 from ...core.planning.options import Options, options_from
-from ...core.reports.data import TABLE_MODELS
 from ..gpus.counting import Draw, FragmentCounter, shader_info
 from ..meshes.materials import slot_materials
 from ..meshes.objects import current_view_layer, mesh_of, window_manager
-from ..meshes.reading import evaluated_mesh
-from .heat import GRADIENT, HEAT, ColoredDraw, colored_draws, model_for
+from ..meshes.reading import evaluated_mesh, has_edge_split
+from .heat import HEAT, ColoredDraw, ColoredLines, colored_draws, model_for, split_lines
+from .legend import draw_legend
 from .settings import scene_settings
 from .widgets import redraw, ui_scale
 
@@ -30,15 +29,19 @@ MODES = [
     ("MISSES", "Misses", "Where the GPU shades vertices again, which a better order may avoid"),
     ("ORDER", "Order", "When each triangle is drawn within its material"),
     ("OVERDRAW", "Overdraw", "Where pixels are shaded more than once, from the current view"),
+    ("SPLITS", "Splits", "The edges along which the GPU needs separate vertices, by cause"),
 ]
+LINE_WIDTH = 2
 QUIET_SECONDS = 0.25  # after the last change, so that playback and dragging are not slowed
+
+Colored = ColoredDraw | ColoredLines
 
 
 class _State:
     """What the overlay has built. Objects go by their session_uid."""
 
     handles: list[object] = []
-    batches: dict[int, Sequence[Draw | ColoredDraw]] = {}  # plain arrays until they are first drawn
+    batches: dict[int, Sequence[Draw | Colored]] = {}  # plain arrays until they are first drawn
     built_for = ("", "")
     changed: set[int] = set()  # handlers only note these, as they also run on the render thread
     changed_at = 0.0
@@ -73,10 +76,26 @@ def _build() -> float:
         with evaluated_mesh(objects[uid]) as mesh, suppress(ValueError):  # invalid faces
             batches[uid] = []  # it stays so if reading it raises
             if len(mesh.polygons):
-                batches[uid] = colored_draws(mesh, slot_materials(objects[uid]), *_request())
+                batches[uid] = _colored(objects[uid], mesh)
         redraw()
     _State.batches, _State.built_for = batches, _request()
     return QUIET_SECONDS
+
+
+def _colored(obj: Object, mesh: Mesh) -> Sequence[Colored]:
+    mode, model = _request()
+    if mode != "SPLITS":
+        return colored_draws(mesh, slot_materials(obj), mode, model)
+    lines = split_lines(mesh, has_edge_split(obj))
+    return [lines] if len(lines.positions) else []
+
+
+def _line_shader() -> GPUShader:
+    shader = gpu.shader.from_builtin("POLYLINE_FLAT_COLOR")
+    shader.bind()
+    shader.uniform_float("viewportSize", cast(tuple[int, ...], gpu.state.viewport_get())[2:])
+    shader.uniform_float("lineWidth", LINE_WIDTH * ui_scale())
+    return shader
 
 
 @functools.lru_cache(maxsize=1)
@@ -97,11 +116,13 @@ def _count_shader() -> GPUShader:
     return gpu.shader.create_from_info(info)
 
 
-def _uploaded(draw: Draw | ColoredDraw) -> Draw:
+def _uploaded(draw: Draw | Colored) -> Draw:
     """Arrays can go to the GPU only while drawing."""
     if isinstance(draw, Draw):
         return draw
     content: Any = {"pos": draw.positions, "color": draw.colors}
+    if isinstance(draw, ColoredLines):
+        return Draw(batch_for_shader(_line_shader(), "LINES", content), is_double_sided=True)
     batch = batch_for_shader(gpu.shader.from_builtin("FLAT_COLOR"), "TRIS", content)
     return Draw(batch, draw.is_double_sided)
 
@@ -109,7 +130,9 @@ def _uploaded(draw: Draw | ColoredDraw) -> Draw:
 def _draw_object(draws: list[Draw], view: Matrix, projection: Matrix) -> None:
     """`view` goes from the object's space to the eye's."""
     shader = gpu.shader.from_builtin("FLAT_COLOR")
-    if _State.built_for[0] == "OVERDRAW":
+    if _State.built_for[0] == "SPLITS":
+        shader = _line_shader()
+    elif _State.built_for[0] == "OVERDRAW":
         _, _, width, height = cast(tuple[int, ...], gpu.state.viewport_get())
         shader, counter = _count_shader(), _counter(width, height)
         gpu.state.front_facing_set(view.is_negative)
@@ -143,33 +166,7 @@ def _draw_meshes() -> None:
 
 
 def _draw_legend() -> None:
-    (mode, model), unit = _request(), 20 * ui_scale()
-    name = TABLE_MODELS.get(model, model.replace("fifo:", "FIFO "))
-    title, colors, labels = f"Vertices shaded again ({name}, simulated)", HEAT, list("0123")
-    if mode == "ORDER":
-        title, colors = "Draw order in each material", GRADIENT
-        labels = ["First", "", "", "", "Last"]
-    elif mode == "OVERDRAW":
-        title, labels = "Times that a pixel is shaded, in each object", ["1", "2", "3", "4+"]
-    regions = cast(Area, bpy.context.area).regions
-    left = max(each.width for each in regions if each.type == "TOOLS") + unit
-    bottom = 4 * unit
-    shader = gpu.shader.from_builtin("FLAT_COLOR")
-    blf.size(0, 0.6 * unit)
-    blf.color(0, 1, 1, 1, 1)
-    blf.enable(0, blf.SHADOW)
-    blf.shadow(0, 3, 0, 0, 0, 1)
-    blf.position(0, left, bottom + 1.1 * unit, 0)
-    blf.draw(0, title)
-    for number, (color, label) in enumerate(zip(colors, labels, strict=True)):
-        x = left + 2.4 * unit * number
-        corners = [(x + 2.4 * unit * a, bottom + 0.7 * unit * b, 0) for a in (0, 1) for b in (0, 1)]
-        batch_for_shader(shader, "TRI_STRIP", {"pos": corners, "color": [(*color, 1)] * 4}).draw(
-            shader
-        )
-        blf.position(0, x + 1.2 * unit - blf.dimensions(0, label)[0] / 2, bottom - 0.75 * unit, 0)
-        blf.draw(0, label)
-    blf.disable(0, blf.SHADOW)
+    draw_legend(*_request(), is_empty=not _State.batches)
 
 
 def _while_overlays_show(draw: Callable[[], None]) -> None:

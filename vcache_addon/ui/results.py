@@ -21,11 +21,21 @@ from bpy.types import Context, PropertyGroup
 from ...core.planning.notes import kernel_notes
 from ...core.planning.options import Options
 from ...core.reports.building import Gpu, Reporter
-from ...core.reports.data import STATUSES, FileReport, MeshReport, Report, saving, total
+from ...core.reports.data import (
+    STATUSES,
+    FileReport,
+    MeshReport,
+    Report,
+    drawn_total,
+    saving,
+    total,
+)
 from ...core.reports.measured import measured_lines
-from ...core.reports.text import headline_of_all, not_in_headline, shipped_total
+from ...core.reports.ranking import Ranked, with_shares
+from ...core.reports.text import export_line, headline_of_all, lines_on_meshes
 from ..meshes.objects import current_view_layer, window_manager
 from . import overlay
+from .settings import scene_budget
 from .staleness import Baseline
 
 FILTERS = [
@@ -54,7 +64,7 @@ def unpacked(text: str) -> MeshReport:
 
 def _select_object(results: "VCACHE_Results", context: Context) -> None:
     row = active_row(results)
-    obj = current_view_layer().objects.get(row.name) if row else None
+    obj = current_view_layer().objects.get(row.costliest_object) if row else None
     if obj and obj.visible_get() and context.mode == "OBJECT" and not results.running:
         obj.select_set(True)
         current_view_layer().objects.active = obj
@@ -64,11 +74,14 @@ class VCACHE_Row(bpy.types.PropertyGroup):
     """One mesh in the list. `name` is that of its object."""
 
     report: StringProperty(description="A MeshReport as JSON")
+    costliest_object: StringProperty(description="The one that a click on the row selects")
     status: StringProperty()
     has_notes: BoolProperty()
     stale: BoolProperty()
     is_measured: BoolProperty()
-    triangles: IntProperty()
+    instances: IntProperty()
+    share: FloatProperty(description="Of the scene's vertex work")
+    triangles: IntProperty(description="Of one instance, after modifiers")
     saving: FloatProperty()
     excess: FloatProperty(description="Misses above the floor, a triangle, as the mesh is now")
     acmr: FloatProperty(description="For a FIFO of 16, as the mesh is now")
@@ -84,8 +97,10 @@ class VCACHE_Results(bpy.types.PropertyGroup):
     action: StringProperty()
     options: StringProperty()
     headline: StringProperty()
-    total: StringProperty()
-    note: StringProperty(description="What the headline does not cover, a line each")
+    with_exports: StringProperty(description="What the export options would save, if it is more")
+    total: StringProperty(description="All that is drawn, as a MeshReport in JSON")
+    note: StringProperty(description="All else that bears on the headline, a line each")
+    own_notes: StringProperty(description="Those lines that the rows do not tell")
     renderer: StringProperty()
     measured: StringProperty(description="What that GPU counted, a line each")
     exported: StringProperty(description="The figures of the latest export")
@@ -96,7 +111,7 @@ class VCACHE_Results(bpy.types.PropertyGroup):
     show: EnumProperty(name="Show", description="Which meshes to list", items=FILTERS)
     overlay: EnumProperty(
         name="Overlay",
-        description="Color the selected objects in the viewport. It changes no data",
+        description="Draw over the selected objects in the viewport. It changes no data",
         items=overlay.MODES,
         update=lambda _results, _context: overlay.refresh(),
     )
@@ -126,25 +141,37 @@ def store(
     results.rows.clear()
     _Latest.baseline = None
     current_view_layer().update()  # or our own changes would count
-    for mesh in meshes:
-        row = results.rows.add()
-        row.name, row.status = mesh.name, mesh.status
-        row.report, row.has_notes = json.dumps(mesh.as_json()), bool(mesh.notes)
-        row.triangles, row.saving = mesh.triangles, saving(mesh)
-        row.is_measured = mesh.after is not None
-        if mesh.after:
-            before, after = mesh.acmr("fifo:16")
-            row.acmr = after if reporter.action == "optimize" else before
-            row.excess = row.acmr - mesh.floor
-    excesses = [row.excess for row in results.rows]
-    _quietly_activate(results, excesses.index(max(excesses)) if excesses else 0)
+    ranked, drawn = with_shares(meshes, reporter.action), drawn_total(meshes)
+    for each in ranked:
+        _fill_row(results.rows.add(), each, reporter.action)
+    shares = [each.share for each in ranked]
+    _quietly_activate(results, shares.index(max(shares)) if shares else 0)
     results.action, results.options = reporter.action, json.dumps(asdict(options))
     results.headline = headline_of_all(meshes, reporter.action, options.target)
-    results.total = json.dumps(shipped_total(meshes).as_json())
-    results.note = "\n".join([*not_in_headline(meshes), *notes, *kernel_notes()])
+    results.with_exports = export_line(drawn)
+    everything = MeshReport("Total", [], "", triangles=drawn.triangles, draws=drawn.draws)
+    everything.before, everything.after = drawn.before, drawn.after
+    results.total = json.dumps(everything.as_json())
+    results.own_notes = "\n".join([*notes, *kernel_notes()])
+    lines = results.with_exports, *lines_on_meshes(meshes), results.own_notes
+    results.note = "\n".join(filter(None, lines))
     results.stale, results.show = False, "ALL"
     results.renderer = results.measured = ""
     _Latest.baseline, _Latest.reporter, _Latest.meshes = baseline, reporter, meshes
+
+
+def _fill_row(row: VCACHE_Row, ranked: Ranked, action: str) -> None:
+    mesh, form = ranked.mesh, ranked.mesh.costliest_form
+    row.name, row.status, row.has_notes = mesh.name, mesh.status, bool(mesh.notes)
+    row.report = json.dumps(mesh.as_json())
+    row.instances, row.share = mesh.instances, ranked.share
+    row.costliest_object = form.object if form else mesh.name
+    row.triangles = form.triangles if form else mesh.triangles
+    row.is_measured = form is not None
+    if form and ranked.drawn:
+        before, after = ranked.drawn.acmr("fifo:16")
+        row.acmr = after if action == "optimize" else before
+        row.saving, row.excess = saving(ranked.drawn), row.acmr - ranked.drawn.floor
 
 
 def can_be_measured() -> bool:
@@ -170,13 +197,13 @@ def _quietly_activate(results: VCACHE_Results, number: int) -> None:
 
 def as_report() -> Report:
     results = stored()
-    notes = results.note.splitlines()
+    notes = results.own_notes.splitlines()
     if results.stale:
         notes.append("The meshes may have changed since they were measured.")
     meshes = [MeshReport.from_json(json.loads(row.report)) for row in results.rows]
     file = FileReport(bpy.data.filepath or "Unsaved file", notes=notes, meshes=meshes)
     options, renderer = json.loads(results.options), results.renderer or None
-    return Report(results.action, options, bpy.app.version_string, [file], renderer)
+    return Report(results.action, options, bpy.app.version_string, [file], renderer, scene_budget())
 
 
 @persistent  # type: ignore[untyped-decorator]

@@ -51,11 +51,12 @@ class _RunOperator(SteppedOperator):
         held = [mesh for mesh in run.meshes if mesh.status in HELD_BACK and mesh.notes]
         for warning in kernel_notes() + [mesh.notes[0] for mesh in held[:MOST_WARNINGS]]:
             self.report({"WARNING"}, warning)
-        sentences = [f"{results.stored().headline}."]
+        sentences = [f"{results.stored().headline}. {results.stored().with_exports}".rstrip()]
         if held:
             sentences.append(f"{len(held)} left alone, see the Vertex Cache tab.")
         self.report({"INFO"}, " ".join(sentences + run.notes))
-        return {"FINISHED"}
+        has_only_counted = all(mesh.evaluated and not mesh.after for mesh in run.meshes)  # as text
+        return {"CANCELLED"} if has_only_counted else {"FINISHED"}
 
     def execute(self, _context: Context | None) -> OperatorResult:
         run = Run(self.action, self.scope, self._options())

@@ -16,11 +16,13 @@ from ...core.planning.options import (
     can_order_overdraw,
     user_fields,
 )
+from ...core.reports.budgets import BUDGETED, Budget
 from ..exports import fbx
 from ..meshes.objects import current_scene
 from ..scene import SCOPES
 from .widgets import paragraph
 
+FIRST_IN_MENU = ("UNIVERSAL", "MOBILE")  # the targets that most users want
 WHO_READS = {
     "MESHOPT": "Read by three.js, Babylon.js, PlayCanvas, Cesium and Blender 5.2, and by Unity's "
     "glTFast with an extra package. Not by Godot or Bevy.",
@@ -36,10 +38,12 @@ class HasOrdering(Protocol):
 
 
 def enum_items(choices: Choices) -> list[tuple[str, str, str, int]]:
-    return [
+    """Each has its place in `choices` as its saved number, wherever the menu shows it."""
+    items = [
         (key, label, tooltip, place)
         for place, (key, (label, tooltip)) in enumerate(choices.items())
     ]
+    return sorted(items, key=lambda item: item[0] not in FIRST_IN_MENU)
 
 
 def scope_property(**settings: Any) -> object:
@@ -76,6 +80,7 @@ class VCACHE_Settings(bpy.types.PropertyGroup):
         optimize_gltf_export: bool
         optimize_fbx_export: bool
         compress: str
+        use_modifiers: bool
 
     __annotations__ = {
         **option_properties(Options, options=set()),
@@ -99,6 +104,16 @@ class VCACHE_Settings(bpy.types.PropertyGroup):
             items=[item for item in enum_items(COMPRESSIONS) if item[0] != "NONE"],
             options=set(),
         ),
+        **{
+            f"budget_{name}": IntProperty(
+                name=label,
+                description="The most that the scene should draw. Above this, the total in the "
+                "results turns red. 0 is no limit",
+                min=0,
+                options=set(),
+            )
+            for name, label in BUDGETED.items()
+        },
         "version": IntProperty(
             description="The format of these settings and of the meshes' marks",
             default=1,
@@ -109,6 +124,11 @@ class VCACHE_Settings(bpy.types.PropertyGroup):
 
 def scene_settings() -> VCACHE_Settings:
     return current_scene().vcache  # type: ignore[attr-defined]
+
+
+def scene_budget() -> Budget:
+    limits = {name: getattr(scene_settings(), f"budget_{name}") for name in BUDGETED}
+    return {name: limit for name, limit in limits.items() if limit}
 
 
 def draw_ordering(layout: UILayout, settings: HasOrdering) -> None:

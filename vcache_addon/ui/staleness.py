@@ -6,18 +6,38 @@ each data-block that a result rests on is compared with its state at the time of
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import bpy
-from bpy.types import ID, Collection, Depsgraph, Material, Mesh, Modifier, NodeTree, Object, Scene
+from bpy.types import (
+    ID,
+    Collection,
+    Curve,
+    Depsgraph,
+    Material,
+    Mesh,
+    MetaBall,
+    Modifier,
+    Node,
+    NodesModifier,
+    NodeTree,
+    Object,
+    ParticleSettings,
+    Scene,
+)
 
 from ...core.reports.data import MeshReport
 from ..meshes.arrays import checksum
+from ..meshes.instances import visible_among
 from ..meshes.marks import mark_of
 from ..meshes.materials import nodes_in, slot_materials
-from ..meshes.objects import current_scene, mesh_of, shape_keys
+from ..meshes.objects import current_scene, shape_keys
 from ..safety.blending import is_blended
-from ..scene import with_instanced
+from ..scene import Scope, with_instanced
 
+TOTALS = -1  # stands for a row, where a change bears on no mesh of the list but on the totals
+WITH_FACES = ("MESH", "CURVE", "SURFACE", "FONT", "META")  # types of objects
+INSTANCING = ("instance_type", "instance_collection", "show_instancer_for_render")
 # How a modifier shows in the interface. Those that begin with "open_" are its subpanels.
 DISPLAY_SETTINGS = (
     "is_active", "open_", "show_expanded", "show_in_editmode", "show_on_cage", "use_pin_to_last",
@@ -30,11 +50,15 @@ class Baseline:
     Data-blocks go by their session_uid, and results by their place in `meshes`.
     """
 
-    def __init__(self, meshes: list[MeshReport], with_modifiers: bool) -> None:
+    def __init__(self, meshes: list[MeshReport], scope: Scope, with_modifiers: bool) -> None:
+        self._scope = scope
         self._states: dict[int, object] = {}
         self._rows: dict[int, set[int]] = defaultdict(set)
-        self._evaluated: set[int] = set()  # objects that were measured after their modifiers
-        for row, obj in _objects_by_row(meshes):
+        self._evaluated: set[int] = set()  # objects that `with_modifiers` has measured in a pose
+        drawing = self._drawing_objects()
+        for row, obj in *_objects_by_row(meshes), *((TOTALS, obj) for obj in drawing):
+            if row == TOTALS and obj.session_uid in self._states:
+                continue
             if with_modifiers and len(obj.modifiers):
                 self._evaluated.add(obj.session_uid)
             for block in _blocks_of(obj):
@@ -42,21 +66,30 @@ class Baseline:
                 if block.session_uid not in self._states:
                     self._states[block.session_uid] = _state_of(block)
         self._in_scene = _objects_in_scene() & self._states.keys()
+        self._drawing = {obj.session_uid for obj in drawing}
         self._edited: set[int] = set()  # for good: comparing these again takes too long
         self._altered: set[int] = set()  # until set back, as exporters do with modifiers
-        self._removed: set[int] = set()
+        self._come_or_gone: set[int] = set()  # added, removed, shown or hidden
 
     def stale_rows(self, depsgraph: Depsgraph) -> set[int]:
-        """All that are out of date after this update. It must see each one."""
+        """All that are out of date after this update, and maybe TOTALS. It must see each update."""
         updates = [(each.id.original, each) for each in depsgraph.updates if each.id]
         for block, update in updates:
             has_only_moved = update.is_updated_transform and not update.is_updated_geometry
             if block and block.session_uid in self._states and not has_only_moved:
                 self._compare(block, update.is_updated_geometry)
         if any(isinstance(block, Scene | Collection) for block, _ in updates):
-            self._removed = self._in_scene - _objects_in_scene()
-        changed = self._edited | self._altered | self._removed
-        return {row for uid in changed for row in self._rows[uid]}
+            drawing = {obj.session_uid for obj in self._drawing_objects()}
+            self._come_or_gone = (self._in_scene - _objects_in_scene()) | (self._drawing ^ drawing)
+        changed = self._edited | self._altered | self._come_or_gone
+        return {row for uid in changed for row in self._rows.get(uid, [TOTALS])}
+
+    def _drawing_objects(self) -> list[Object]:
+        """Those that the totals count, or that instance others."""
+        objects = with_instanced(visible_among(self._scope.objects_now()))
+        return [
+            obj for obj in objects if obj.type in WITH_FACES or obj.is_instancer or obj.modifiers
+        ]
 
     def _compare(self, block: ID, has_new_geometry: bool) -> None:
         uid = block.session_uid
@@ -66,7 +99,7 @@ class Baseline:
             can_tell = has_new_geometry and not block.is_editmode
             if can_tell and _state_of(block) != self._states[uid]:
                 self._edited.add(uid)
-        elif uid in self._evaluated and has_new_geometry:
+        elif has_new_geometry and (uid in self._evaluated or isinstance(block, Curve | MetaBall)):
             self._edited.add(uid)
         elif _state_of(block) != self._states[uid]:
             self._altered.add(uid)
@@ -81,16 +114,17 @@ def _objects_in_scene() -> set[int]:
 def _objects_by_row(meshes: list[MeshReport]) -> Iterator[tuple[int, Object]]:
     rows = defaultdict(list)  # objects from two libraries can have the same names
     for row, mesh in enumerate(meshes):
-        for name in mesh.objects:
-            rows[name, mesh.mesh].append(row)
+        for name in {*mesh.objects, *(form.object for form in mesh.evaluated)}:
+            rows[name].append(row)
     for obj in bpy.data.objects:
-        if obj.type == "MESH":
-            yield from ((row, obj) for row in rows[obj.name, mesh_of(obj).name])
+        yield from ((row, obj) for row in rows.get(obj.name, ()))
 
 
 def _blocks_of(obj: Object) -> list[ID]:
     trees = [getattr(modifier, "node_group", None) for modifier in obj.modifiers]
-    return [block for block in (obj, obj.data, *slot_materials(obj), *trees) if block]
+    particles = [system.settings for system in obj.particle_systems]
+    blocks = obj, obj.data, *slot_materials(obj), *trees, *particles
+    return [block for block in blocks if block]
 
 
 def _state_of(block: ID) -> object:
@@ -98,27 +132,49 @@ def _state_of(block: ID) -> object:
     match block:
         case Object():
             used = [each.session_uid for each in _blocks_of(block)]
-            modifiers = [_settings_of(modifier) for modifier in block.modifiers]
-            return block.name, used, modifiers, mark_of(block.data)
+            modifiers = [
+                (each.type, _settings_of(each), _inputs_of(each)) for each in block.modifiers
+            ]
+            instancing = [_plain(getattr(block, name)) for name in INSTANCING]
+            return block.name, used, modifiers, instancing, mark_of(block.data)
         case Mesh():
             return checksum(block), [key.mute for key in shape_keys(block)]
         case Material():
             return is_blended(block), block.use_backface_culling
         case NodeTree():
-            return sorted(node.bl_idname for node in nodes_in(block))
-    raise TypeError(block)
+            return sorted(repr((node.bl_idname, _sockets_of(node))) for node in nodes_in(block))
+        case ParticleSettings():
+            return _settings_of(block)
+    return None
 
 
-def _settings_of(modifier: Modifier) -> list[object]:
-    settings: list[object] = [modifier.type]
-    for each in modifier.bl_rna.properties:
-        if each.is_readonly or each.identifier.startswith(DISPLAY_SETTINGS):
-            continue
-        value = getattr(modifier, each.identifier)
-        if isinstance(value, ID):
-            settings.append(value.session_uid)
-        elif getattr(each, "is_array", False):
-            settings.append(repr(value[:]))
-        elif each.type != "POINTER":
-            settings.append(value)
-    return settings
+def _plain(value: Any) -> object:
+    if isinstance(value, ID):
+        return value.session_uid
+    is_array = hasattr(value, "__len__") and not isinstance(value, str | set)
+    return [_plain(each) for each in value] if is_array else value
+
+
+def _settings_of(owner: Any) -> list[object]:
+    """Those that the user can set."""
+    return [
+        _plain(getattr(owner, each.identifier))
+        for each in owner.bl_rna.properties
+        if not (each.is_readonly or each.identifier.startswith(DISPLAY_SETTINGS))
+        if each.type != "POINTER" or isinstance(getattr(owner, each.identifier), ID)
+    ]
+
+
+def _inputs_of(modifier: Modifier) -> list[object]:
+    """Of Geometry Nodes."""
+    if not isinstance(modifier, NodesModifier):
+        return []
+    if not hasattr(modifier, "properties"):  # in older Blenders they are custom properties
+        return [_plain(value) for value in modifier.values()]
+    inputs = modifier.properties.inputs if modifier.node_group else None
+    names = [each.identifier for each in inputs.bl_rna.properties] if inputs else []
+    return [_plain(getattr(getattr(inputs, name), "value", None)) for name in names]
+
+
+def _sockets_of(node: Node) -> list[object]:
+    return [(each.is_linked, _plain(getattr(each, "default_value", None))) for each in node.inputs]

@@ -10,8 +10,9 @@ from bpy.types import Context, Region, UILayout
 from ..meshes.objects import window_manager
 
 MARGINS = 76  # of a box in a panel, with the tabs, in unscaled pixels
+UNIT = 20
 ICON_WIDTH = 24
-LIST_MARGINS = 36  # what a row adds to those: its icon, and the gap before its figures
+LIST_MARGINS = 24  # what a row adds to those: its icon, and the gap after its name
 SCROLL_BAR_WIDTH = 18
 
 OperatorResult = set[Literal["RUNNING_MODAL", "CANCELLED", "FINISHED", "PASS_THROUGH", "INTERFACE"]]
@@ -47,10 +48,12 @@ def paragraph(layout: UILayout, context: Context, text: str, icon: str = "NONE")
         column.label(text=line, translate=False)
 
 
-def name_in_list(context: Context, name: str, beside: str, has_scroll_bar: bool) -> str:
-    """As much of it as fits in a row with an icon and that other text."""
-    margins = LIST_MARGINS + (SCROLL_BAR_WIDTH if has_scroll_bar else 0)
-    room = _room(context) - margins * ui_scale() - _text_width(beside)
+def name_in_list(
+    context: Context, name: str, suffix: str, units_beside: float, has_scroll_bar: bool
+) -> str:
+    """As much of it as fits in a row with an icon, that suffix and a widget of that width."""
+    margins = LIST_MARGINS + UNIT * units_beside + (SCROLL_BAR_WIDTH if has_scroll_bar else 0)
+    room = _room(context) - margins * ui_scale() - _text_width(suffix)
     return shorten(name, _text_width, room)
 
 
@@ -97,9 +100,17 @@ def wrap(text: str, width_of: Callable[[str], float], room: float, first_room: f
     return lines or [""]
 
 
-def figure(layout: UILayout, label: str, value: str) -> None:
-    row = layout.row()
-    row.label(text=label)
-    right = row.row()
+def figure(
+    layout: UILayout, context: Context, label: str, value: str, is_red: bool = False
+) -> None:
+    """A label, and a value at the right. They take two lines if one would cut them short."""
+    column = layout.column(align=True)
+    column.alert = is_red
+    row = column.row()
+    left = row.row()
+    left.alignment = "LEFT"
+    left.label(text=label)
+    fits = _text_width(f"{label}  {value}") <= _room(context)
+    right = row.row() if fits else column.row()
     right.alignment = "RIGHT"
     right.label(text=value)
