@@ -19,6 +19,9 @@ OVERDRAW_LEEWAY = 0.03  # the extra overdraw that is tolerated, for each unit of
 MISS_WEIGHT, MISS_WEIGHT_GROWTH, OVERDRAW_WEIGHT = 0.8, 3.0, 1.5
 LEAST_DOWNLOAD_GAIN = 0.005  # gzip's chance gains are no reason to change a file again
 
+# Rows of quads suit Mali far better than any order for a small cache, and a mean would hide that.
+MOST_MALI_GROWTH = 1.05
+
 T = TypeVar("T")
 
 
@@ -28,6 +31,7 @@ class Score(NamedTuple):
     cost: float  # what the target makes small: mean misses, or strip indices
     overdraw: float = 1.0  # where overdraw is not ordered, it is 1 in every order
     size: float = 0.0  # gzipped bytes, where the order is for a download
+    mali_misses: int = 0  # for the target mobile, which must not cost much more there
 
     def gain_over(self, other: "Score") -> float:
         """For a download: all three terms in one, as a share of the size."""
@@ -40,6 +44,8 @@ class Score(NamedTuple):
     def beats(self, given: "Score", least_gain: float) -> bool:
         """Less overdraw for few more misses, or fewer misses without more overdraw. A download,
         which is what has a size, must gain in all."""
+        if self.mali_misses > MOST_MALI_GROWTH * given.mali_misses:
+            return False
         if self.size:
             return self.gain_over(given) > max(least_gain, LEAST_DOWNLOAD_GAIN)
         cost_ratio = self.cost / max(given.cost, 1)
@@ -50,7 +56,7 @@ class Score(NamedTuple):
         return added_overdraw <= tolerated_overdraw and cost_ratio < 1 - least_gain
 
     def is_worth_retrying(self, given: "Score", least_gain: float) -> bool:
-        """For a score that lost. If it saves that much, its overdraw was to blame."""
+        """For a score that lost. If it saves that much, its overdraw or Mali was to blame."""
         return self.cost < given.cost * (1 - least_gain)
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from .. import native
+from .chooser import MOST_MALI_GROWTH
 from .figures import FiguresByDraw
 from .geometry import AllowedReorder, Geometry
 from .options import Options
@@ -49,8 +50,14 @@ class Estimator:
 def harm(before: FiguresByDraw, after: FiguresByDraw) -> float:
     """The share by which a mesh's cost has risen, or 0 if it has not.
 
-    A rise is no harm where the chooser would accept it, for less overdraw.
+    A rise is no harm where the chooser would accept it, for less overdraw. For the target mobile,
+    a rise on Mali alone is harm too.
     """
+    mali_before, mali_after = (
+        sum(each.score.mali_misses for each in side.values()) for side in (before, after)
+    )
+    if mali_after > MOST_MALI_GROWTH * mali_before:
+        return mali_after / mali_before - 1
     cost_before, cost_after = (sum(each.cost for each in side.values()) for side in (before, after))
     rise = cost_after / cost_before - 1
     is_paid_for = all(

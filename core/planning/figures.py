@@ -39,10 +39,12 @@ class DrawFigures(NamedTuple):
     overdraw: float | None  # as it is drawn
     culled_overdraw: float | None  # of its front faces alone, which is what an order can lessen
     size: float = 0.0  # gzipped bytes, where it is ordered for a download
+    is_for_mobile: bool = False
 
     @property
     def score(self) -> Score:
-        return Score(self.cost, self.culled_overdraw or 1.0, self.size)
+        mali_misses = self.misses["mali"] if self.is_for_mobile else 0
+        return Score(self.cost, self.culled_overdraw or 1.0, self.size, mali_misses)
 
 
 FiguresByDraw = dict[int, DrawFigures]
@@ -82,9 +84,8 @@ class Meter(NamedTuple):
         if self.counts_pixels:
             culled = OverdrawStats(*pixels[:2]).overdraw
             overdraw = OverdrawStats(*pixels[2:]).overdraw if pixels[3] else culled
-        return DrawFigures(
-            triangles, vertices, misses, self.cost(misses), overfetch, overdraw, culled
-        )
+        costs = self.cost(misses), overfetch, overdraw, culled
+        return DrawFigures(triangles, vertices, misses, *costs, 0.0, self.target == "mobile")
 
 
 def _measure_draw(

@@ -304,10 +304,11 @@ def _shape_hash(geometry: Geometry) -> int:
 
 
 def _is_worth_writing(plan: Plan) -> bool:
-    """Moved faces and welded vertices are. A new numbering alone must read memory better."""
+    """Moved faces and welded vertices are. A new numbering alone must read memory better, and
+    must not cost more where vertex numbers count."""
     if plan.order.moves_faces or plan.order.merged_vertices:
         return True
-    if not plan.order.moves_vertices:
+    if not plan.order.moves_vertices or plan.cost > plan.undone().cost:
         return False
     if plan.geometry.download:
         return _size_ratio(plan) < 1 - LEAST_DOWNLOAD_GAIN

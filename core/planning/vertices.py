@@ -2,14 +2,17 @@
 
 import numpy as np
 
+from ..analysis.models import target_models
+from ..analysis.simulation import count_all
 from ..mesh import Mesh, Order, Remap, as_uint32, gather, starts_of
 from ..ordering import size_walk
 from ..ordering.methods import method_to_run
-from ..ordering.request import Request
+from ..ordering.request import Request, cost_in_order
 from ..ordering.size_walk import KeyedMesh
 from ..ordering.vertices import order_vertices
 from ..ordering.weights import download_weights
 from ..remap import Reordering
+from .chooser import MOST_MALI_GROWTH
 from .draws import triangles_by_draw
 from .geometry import Geometry
 from .options import Options
@@ -67,8 +70,16 @@ def number_by_topology(geometry: Geometry, options: Options) -> Reordering:
     elif not geometry.constraints.kept_draws:
         method = method_to_run("fast", options.core_target)
         faces = method.order_faces(mesh, Request(options.core_target))
+        if options.core_target == "mobile" and _is_worse_on_mali(mesh, faces):
+            return geometry.given_order()
     vertices = order_vertices(mesh.indices_of(faces), len(geometry.positions))
     return geometry.given_order().then_vertices(vertices.astype(np.uint32))
+
+
+def _is_worse_on_mali(mesh: Mesh, faces: Order) -> bool:
+    """With the faces in that order and the vertices by first use, than the mesh as it is."""
+    (given,) = count_all(mesh, target_models("mali")).values()
+    return cost_in_order(mesh, faces, Request("mali")) > MOST_MALI_GROWTH * given
 
 
 def _without_diagonals(geometry: Geometry) -> Mesh:
