@@ -1,6 +1,7 @@
 """Reads back what Blender's glTF exporter wrote."""
 
 import json
+import statistics
 import struct
 from typing import NamedTuple
 
@@ -25,6 +26,12 @@ class Primitive(NamedTuple):
 
     def misses(self, model="fifo:16"):
         return module("core").simulate(self.indices, model).misses
+
+
+def vertex_work(primitives):
+    """The geometric mean of their misses on the caches of the target Universal."""
+    models = module("core.analysis.models").UNIVERSAL
+    return sum(statistics.geometric_mean(map(each.misses, models)) for each in primitives)
 
 
 def read(path):

@@ -134,6 +134,32 @@ def node_modifier(obj, build, name="Nodes"):
     return modifier
 
 
+def smooth_by_angle(obj):
+    """As Shade Auto Smooth does. Its node group is an asset, which bpy does not have."""
+
+    def build(add, geometry):
+        angle = add("GeometryNodeInputMeshEdgeAngle").outputs["Unsigned Angle"]
+        is_flat = add("FunctionNodeCompare", {"operation": "LESS_EQUAL"}, A=angle, B=0.5).outputs[0]
+        node = add("GeometryNodeSetShadeSmooth", {"domain": "EDGE"}, Shade_Smooth=is_flat)
+        node.id_data.links.new(geometry, node.inputs[0])
+        return node.outputs[0]
+
+    return node_modifier(obj, build, "Smooth by Angle")
+
+
+def pipe(name="Pipe", along=96, around=6):
+    """A ring with few sides. Its faces lie in long strips, which suits it once those are sharp."""
+    side, step = np.divmod(np.arange(around * along), along)
+    tilt, turn = 2 * np.pi * side / around, 2 * np.pi * step / along
+    radius = 2 + 0.1 * np.cos(tilt)
+    points = np.stack([radius * np.cos(turn), radius * np.sin(turn), 0.1 * np.sin(tilt)], axis=1)
+    row, next_row, next_step = side * along, (side + 1) % around * along, (step + 1) % along
+    faces = np.stack([row + step, row + next_step, next_row + next_step, next_row + step], axis=1)
+    mesh = bpy.data.meshes.new(name)
+    mesh.from_pydata(points.tolist(), [], faces.tolist(), shade_flat=False)
+    return link(name, mesh)
+
+
 def select(*objects):
     for obj in bpy.context.view_layer.objects:
         obj.select_set(obj in objects)

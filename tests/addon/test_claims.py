@@ -1,15 +1,16 @@
 """What the panel says is true of the file that ships."""
 
 import json
+import re
 import subprocess
 import sys
 
 import bpy
 import numpy as np
 import pytest
-from gltf_files import export, read
+from gltf_files import export, read, vertex_work
 from installed import module
-from scenes import asset, bend_normals, click, hills, link, reports, select, subdivide
+from scenes import asset, bend_normals, click, hills, link, material, reports, select, subdivide
 from test_batch import in_own_folder, meshes_in, unpacked  # noqa: F401
 
 
@@ -19,9 +20,9 @@ def results():
 
 def test_a_click_turns_on_the_export_option_and_says_so_once():
     click(hills())
-    assert bpy.context.scene.vcache.optimize_gltf_export and "is now on" in results().note
+    assert bpy.context.scene.vcache.optimize_gltf_export and "are now on" in results().note
     click(hills("Second", 9))
-    assert "is now on" not in results().note
+    assert "now on" not in results().note
 
 
 @pytest.mark.parametrize("why", ["the user turned it off", "vertices stay"])
@@ -36,9 +37,8 @@ def test_after_an_export_the_panel_has_that_files_figures(tmp_path):
     obj = hills()
     subdivide(obj)
     click(obj)
-    assert "rebuilt by modifiers" in results().note and "%" not in results().headline
     (primitive,) = export(tmp_path / "a.glb", export_apply=True, export_extras=True)
-    assert f"\u2192 {primitive.misses() / 1152:.2f})" in results().exported
+    assert f"\u2192 {vertex_work([primitive]) / 1152:.2f})" in results().exported
     assert "vcache" not in json.dumps(read(tmp_path / "a.glb")[0])
 
 
@@ -163,26 +163,6 @@ def test_reports_say_beside_overdraw_that_a_mesh_is_double_sided(double_sided):
     assert html.count("Overdraw, double-sided") == (2 if double_sided else 0)
 
 
-@pytest.mark.parametrize(
-    ("plain", "rebuilt", "share"), [(10, 30, "10%"), (1, 40, "under 0.1%"), (40, 1, "over 99%")]
-)
-def test_the_headline_says_what_share_of_the_triangles_it_covers(plain, rebuilt, share):
-    small, large = hills("Plain", plain), hills("Rebuilt", rebuilt)
-    large.modifiers.new("Triangulate", "TRIANGULATE")
-    click(small, large)
-    for said in results().headline, *text_and_html(panel_report()):
-        assert f", in {share} of the triangles" in said
-    click(small)
-    assert "of the triangles" not in results().headline
-
-
-def test_a_rebuilt_mesh_counts_with_the_triangles_that_its_modifiers_make():
-    plain, rebuilt = hills("Plain", 10), hills("Rebuilt", 15)
-    subdivide(rebuilt)
-    click(plain, rebuilt)
-    assert ", in 10% of the triangles" in results().headline
-
-
 def test_no_mesh_counts_in_two_lines_of_the_summary():
     obj = hills()
     obj.modifiers.new("Decimate", "DECIMATE").ratio = 0.5
@@ -192,7 +172,8 @@ def test_no_mesh_counts_in_two_lines_of_the_summary():
 
 def test_a_selected_curve_is_not_skipped_without_a_word():
     click(hills(), link("Title", bpy.data.curves.new("Title", "FONT")))
-    assert "1 object is skipped" in results().note
+    assert reports()["Title"]["status"] == "left_alone"
+    assert "no mesh until it is converted" in reports()["Title"]["notes"][0]
 
 
 def test_the_export_option_has_one_name():
@@ -201,3 +182,31 @@ def test_the_export_option_has_one_name():
     click(obj)
     name = bpy.context.scene.vcache.bl_rna.properties["optimize_gltf_export"].name
     assert name == "Order glTF Exports" and results().note.count(name) == 2
+
+
+def test_an_export_after_a_click_says_that_the_file_was_in_order(tmp_path):
+    click(hills(size=30))
+    export(tmp_path / "a.glb")
+    assert results().exported.startswith("a.glb: In order already (simulated ACMR 0.")
+
+
+def test_an_exports_percentage_and_its_acmr_are_of_the_same_caches(tmp_path):
+    asset()
+    bpy.context.scene.vcache.optimize_gltf_export = True
+    export(tmp_path / "a.glb")
+    pattern = r"(\d+)% less vertex work.* ACMR ([\d.]+) \u2192 ([\d.]+)"
+    percent, before, after = map(float, re.search(pattern, results().exported).groups())
+    assert percent / 100 == pytest.approx(1 - after / before, abs=0.01)
+
+
+def test_an_export_does_not_blame_one_part_of_a_mesh_for_another(tmp_path):
+    eyes = hills("Head"), hills("Eye")
+    eyes[1].location.x = 5
+    for eye in eyes:
+        eye.data.materials.append(material(eye.name))
+    select(*eyes)
+    bpy.ops.object.join()
+    bpy.context.scene.vcache.optimize_gltf_export = True
+    click(eyes[0])
+    export(tmp_path / "a.glb")
+    assert "topology" not in results().exported

@@ -1,6 +1,7 @@
 """The option for the FBX exporter, and FBX files in batch. Blender's importer reads the results."""
 
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -145,7 +146,8 @@ def test_the_gain_survives_modifiers_and_triangulation_and_the_scene_is_untouche
     assert (orders(obj.data), contents(obj.data), bpy.data.meshes.keys()) == scene
     said, old, new = bpy.context.window_manager.vcache.exported, acmr_in(before), acmr_in(after)
     assert new < 0.65 < 1.2 < old and said.startswith("after.fbx: ")
-    assert f"{old:.2f} \u2192 {new:.2f}" in said
+    shown = [float(each) for each in re.findall(r"\d\.\d\d", said)]  # means over several caches
+    assert shown == pytest.approx([old, new], abs=0.1)
 
 
 @pytest.mark.skipif(bpy.app.version < (4, 5), reason="the newer importer came with Blender 4.5")
@@ -325,3 +327,17 @@ def test_ascii_goes_through_blender_where_that_reads_it(capsys):
     else:
         assert "because it is ASCII FBX" in notes_of_run("a.fbx")
         assert [len(faces) for faces in faces_in("out/a.fbx").values()] == [2]
+
+
+@pytest.mark.parametrize("has_custom_normals", [False, True])
+@pytest.mark.parametrize("use_triangles", [False, True])
+def test_an_export_says_when_triangulate_faces_has_added_vertices(
+    use_triangles, has_custom_normals
+):
+    obj = asset()
+    obj.data.set_sharp_from_angle(angle=0.15)
+    if has_custom_normals:
+        bend_normals(obj.data)
+    export("a.fbx", True, use_triangles=use_triangles)
+    said = bpy.context.window_manager.vcache.exported
+    assert ("Triangulate Faces has added" in said) == (use_triangles and has_custom_normals)

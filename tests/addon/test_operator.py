@@ -268,8 +268,8 @@ def test_a_visit_to_edit_mode_is_no_edit():
 
 def searched_in_background(objects):
     options, pipeline = module("core.planning.options").Options(), module("vcache_addon.pipeline")
-    geometries = pipeline.read(objects, options).geometries
-    search = module("vcache_addon.ui.background").BackgroundSearch(geometries, options)
+    meshes, background = pipeline.read(objects, options), module("vcache_addon.ui.background")
+    search = background.BackgroundSearch(meshes.geometries, meshes.to_estimate, options)
     assert search.wait(60)
     return search
 
@@ -292,9 +292,7 @@ def test_a_mesh_that_changed_during_the_search_is_left_alone_with_its_copies():
     assert "it changed during the search" in edited.notes[0] and "Edited" in copy.notes[0]
     assert [orders(obj.data) for obj in objects[:2]] == before
     assert search.planner.progress.triangles == searched
-    headline_of_all = module("core.reports.text").headline_of_all
-    assert "in 11% of the triangles" in headline_of_all(done, "optimize", "UNIVERSAL")
-    assert headline_of_all([edited], "analyze", "UNIVERSAL") == "No gain was measured"
+    assert module("core.reports.text").lines_on_meshes(done) == ["2 meshes are left alone."]
 
 
 @pytest.mark.parametrize("mode", ["EDIT", "SCULPT", "WEIGHT_PAINT"])

@@ -5,6 +5,7 @@ import webbrowser
 from pathlib import Path
 
 import bpy
+import numpy as np
 import pytest
 from gltf_files import export
 from installed import module
@@ -54,6 +55,7 @@ CHANGES = {
     "modifier on a twin": lambda _: bpy.data.objects["Twin"].modifiers.new("Bevel", "BEVEL"),
     "node added": lambda obj: obj.modifiers[2].node_group.nodes.new("GeometryNodeTriangulate"),
     "deleted": delete,
+    "hidden": lambda obj: obj.hide_set(True),
     "removed": lambda obj: bpy.data.objects.remove(obj),
     "unlinked": lambda obj: bpy.context.scene.collection.objects.unlink(obj),
     "mesh removed": lambda obj: bpy.data.meshes.remove(obj.data),
@@ -69,7 +71,6 @@ CHANGES = {
 NO_CHANGES = {
     "moved": lambda obj: setattr(obj, "location", (1, 2, 3)),
     "deselected": lambda obj: obj.select_set(False),
-    "hidden": lambda obj: obj.hide_set(True),
     "modifier folded": lambda obj: (
         setattr(obj.modifiers[1], "show_expanded", False) or obj.update_tag()
     ),
@@ -162,3 +163,41 @@ def test_the_shipped_manual_has_no_markdown_left_and_no_dead_link():
             target = page.parent / name if name else page
             assert target.is_file(), (page.name, name)
             assert not anchor or f'id="{anchor}"' in target.read_text(encoding="utf-8"), anchor
+
+
+def test_a_new_object_puts_the_totals_of_a_scene_out_of_date():
+    obj = hills()
+    bpy.ops.object.vcache_analyze(scope="SCENE")
+    link("Lamp", bpy.data.lights.new("Lamp", "POINT"))
+    assert not results().stale
+    link("Twin", obj.data)
+    assert results().stale
+
+
+def test_mobile_is_second_in_the_menu_and_every_target_keeps_its_saved_number():
+    items = bpy.context.scene.vcache.bl_rna.properties["target"].enum_items
+    assert items.keys()[:2] == ["UNIVERSAL", "MOBILE"]
+    released = ["UNIVERSAL", "NVIDIA", "AMD", "INTEL", "FIFO", "SIZE", "MOBILE"]
+    assert [items[name].value for name in released] == list(range(7))
+
+
+def test_the_splits_overlay_draws_each_edge_in_the_color_of_its_cause():
+    heat = module("vcache_addon.ui.heat")
+    bpy.ops.mesh.primitive_grid_add(x_subdivisions=4, y_subdivisions=1, size=4)
+    mesh = bpy.context.object.data
+    mesh.shade_smooth()
+    mesh.materials.append(material("Left"))
+    mesh.materials.append(material("Right"))
+    for face in mesh.polygons:
+        face.material_index = int(face.center.x > 1)
+        for corner in face.loop_indices:
+            mesh.uv_layers[0].uv[corner].vector.x += (face.center.x > -1) + (face.center.x > 1)
+    lines = heat.split_lines(mesh, is_edge_split=False)
+    names = {np.float32(color).tobytes(): name for name, color in heat.SPLIT_COLORS.values()}
+    parts = [
+        (names[color[:3].tobytes()], start[0], abs(end[1] - start[1]))
+        for (start, end), color in zip(
+            lines.positions.reshape(-1, 2, 3), lines.colors[::2], strict=True
+        )
+    ]
+    assert sorted(parts) == [("Material", 1, 2), ("UV Seam", -1, 4), ("UV Seam", 1, 2)]

@@ -7,7 +7,7 @@ from installed import module
 from scenes import add_keys, bend_normals, click, get, hills, link, weigh
 from test_dependencies import add, armature, line_through, offset_by
 
-WARNING = "may lose some or all of the gain"
+WARNING = "a click's gain is limited"
 
 
 def modified_acmr(obj):
@@ -64,7 +64,8 @@ def test_a_warning_where_any_object_of_the_mesh_rebuilds_it(name, hidden):
     twin.hide_viewport = hidden
     report = click(obj, method="FAST")
     assert report["rebuilt"] and twin.hide_viewport == hidden
-    assert report["status"] == "left_alone" or WARNING in " ".join(report["notes"])
+    is_drawn = name != "nodes that make no faces"
+    assert (WARNING in " ".join(report["notes"])) == is_drawn
 
 
 def face_instances(obj):

@@ -38,6 +38,12 @@ def test_a_score_beats_the_given_one(cost, pixels, wins):
     assert Score(cost, pixels).beats(GIVEN, least_gain=0.001) == wins
 
 
+@pytest.mark.parametrize(("mali", "wins"), [(1050, True), (1051, False)])
+def test_no_gain_on_other_caches_excuses_a_loss_on_mali(mali, wins):
+    given = GIVEN._replace(mali_misses=1000)
+    assert Score(500, 1.0, mali_misses=mali).beats(given, least_gain=0.001) == wins
+
+
 def test_each_draw_gets_the_first_candidate_that_beats_its_given_order():
     """Draw n has the faces 3n to 3n + 2. Candidate k turns them by k places."""
     wins, hides_less, no_gain = Score(500, 1.2), Score(500, 1.5), Score(1000, 1.2)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from models import sheet
+from shapes import grid
 
 from vcache.core.planning.geometry import AllowedReorder, Constraints, Geometry
 from vcache.core.planning.options import Options
@@ -80,3 +81,39 @@ def test_a_mesh_that_must_keep_its_vertices_takes_only_the_faces_of_a_shared_ord
     (held,) = planned(geometry(allowed=AllowedReorder.FACES), **shared)
     assert np.array_equal(held.order.faces, free.order.faces)
     assert free.order.moves_vertices and not held.order.moves_vertices
+
+
+def rows_of_quads():
+    """They are short enough for Mali, and too long for a small cache."""
+    y, x = np.divmod(np.arange(31 * 41), 31)
+    return geometry(np.stack([x, y, np.sin(x + y)], axis=1).astype(np.float32), grid(30, 40))
+
+
+def growth(mesh, model, is_for_export=False, **options):
+    (plan,) = Planner(Options(**options), is_for_export=is_for_export).plan_all([mesh])
+    return plan.after[0].misses[model] / plan.before[0].misses[model]
+
+
+@pytest.mark.parametrize("is_for_export", [False, True])
+@pytest.mark.parametrize("method", ["FAST", "BALANCED", "FORSYTH"])
+def test_only_the_target_mobile_keeps_an_order_that_suits_mali(method, is_for_export):
+    assert growth(rows_of_quads(), "mali", is_for_export, method=method, target="MOBILE") <= 1
+    assert growth(rows_of_quads(), "mali", is_for_export, method=method) > 1.2
+
+
+@pytest.mark.parametrize("is_for_export", [False, True])
+def test_the_target_mobile_orders_a_shuffled_mesh(is_for_export):
+    points, triangles = sheet(30)
+    numbers = np.random.default_rng(0).permutation(len(points))
+    mesh = geometry(points[np.argsort(numbers)], numbers[triangles])
+    assert growth(mesh, "mali", is_for_export, target="MOBILE") < 0.1
+
+
+def test_parts_of_one_mesh_are_no_shapes_of_each_other():
+    def faces_only(*wholes):
+        eyes = geometry(), geometry(POINTS * 2, TRIANGLES[::-1])
+        plans = planned(*(replace(e, part_of=w) for e, w in zip(eyes, wholes, strict=True)))
+        return [plan.allowed == AllowedReorder.FACES for plan in plans]
+
+    assert faces_only("head", "head") == [False, False]
+    assert faces_only("head", "other") == faces_only(None, None) == [True, True]
