@@ -44,6 +44,11 @@ def build() -> None:
     _finish("Ring")
     add.primitive_ico_sphere_add(subdivisions=3, location=(2.8, 0, -1.4))
     _finish("Rock", smooth=False)
+    for number in range(15):
+        place = 4.3 - 0.1 * number, 0.3 - 0.3 * number, -1.4
+        bpy.ops.object.duplicate(linked=True)
+        pebble: Any = bpy.context.object
+        pebble.location, pebble.scale = place, (0.14,) * 3
     bpy.ops.object.select_all(action="SELECT")
 
 

@@ -329,15 +329,23 @@ def test_ascii_goes_through_blender_where_that_reads_it(capsys):
         assert [len(faces) for faces in faces_in("out/a.fbx").values()] == [2]
 
 
-@pytest.mark.parametrize("has_custom_normals", [False, True])
+def with_custom_normals(mesh):
+    mesh.set_sharp_from_angle(angle=0.15)
+    bend_normals(mesh)
+
+
 @pytest.mark.parametrize("use_triangles", [False, True])
-def test_an_export_says_when_triangulate_faces_has_added_vertices(
-    use_triangles, has_custom_normals
-):
-    obj = asset()
-    obj.data.set_sharp_from_angle(angle=0.15)
-    if has_custom_normals:
-        bend_normals(obj.data)
+@pytest.mark.parametrize(
+    ("shade", "cause"),
+    [
+        (lambda mesh: None, None),
+        (with_custom_normals, "turns custom normals"),
+        (lambda mesh: mesh.shade_flat(), "creases bent faces"),
+    ],
+)
+def test_an_export_says_when_triangulate_faces_has_added_vertices(shade, cause, use_triangles):
+    shade(hills().data)
     export("a.fbx", True, use_triangles=use_triangles)
     said = bpy.context.window_manager.vcache.exported
-    assert ("Triangulate Faces has added" in said) == (use_triangles and has_custom_normals)
+    found = re.findall(r"has added \d+% more GPU vertices to Hills, because it (.*?)\.", said)
+    assert found == ([cause] if cause and use_triangles else [])

@@ -16,6 +16,7 @@ from driving import (
     in_view,
     install,
     key,
+    left_of_sidebar,
     open_the_tab,
     play,
     resize_sidebar,
@@ -34,6 +35,7 @@ FBX_CLICKS = (38, 646), (20, 646), (18, 355), (18, 96)
 
 def click_and_undo():
     before = first_faces("Statue")
+    bpy.context.scene.vcache.budget_vertices = 20_000
     in_view(bpy.ops.ed.undo_push)
     yield from click_optimize()
     yield from until_finished()
@@ -58,15 +60,14 @@ def click_and_undo():
 
 def closed_panels():
     """Blender has no call that opens a panel, so each is added again as a tab of its own."""
-    panels = sys.modules[f"{PACKAGE}.vcache_addon.ui.panels"]
     bpy.context.scene.vcache.target, results().active = "FIFO", 2
     copies = []
-    for name in "options", "help", "sizes", "buffers", "advice":
-        original = getattr(panels, f"VIEW3D_PT_vcache_{name}")
+    for name in "budgets", "options", "table", "measure", "buffers", "help":
+        original = getattr(bpy.types, f"VIEW3D_PT_vcache_{name}")
         own = {
             key: value
             for key, value in vars(original).items()
-            if key in ("bl_label", "draw", "draw_mesh")
+            if key in ("bl_label", "draw", "draw_form")
         }
         members = {"bl_parent_id": "", "bl_options": set(), "bl_category": "Opened"}
         copy = type(f"VIEW3D_PT_opened_{name}", original.__bases__, {**own, **members})
@@ -136,6 +137,8 @@ def overlays():
     yield from screenshot("order")
     results().overlay = "OVERDRAW"
     yield from screenshot("overdraw")
+    results().overlay = "SPLITS"
+    yield from screenshot("splits")
     state = sys.modules[f"{PACKAGE}.vcache_addon.ui.overlay"]._State
     seen["overlay on"] = len(state.handles), len(state.batches)
     results().overlay = "OFF"
@@ -174,6 +177,19 @@ def long_runs():
     in_view(bpy.ops.wm.revert_mainfile)
     yield 2
     seen["file load ended the run"] = not results().running and first_faces("Grid") == before
+
+
+def resting_mouse():
+    """It is on the progress bar when that goes."""
+    in_view(bpy.ops.mesh.primitive_grid_add, x_subdivisions=300, y_subdivisions=300)
+    yield from click_optimize()
+    seen["had a progress bar"] = results().running
+    yield from until_finished()
+    yield 1.5
+    with_the_mouse = left_of_sidebar()
+    yield from screenshot("resting")
+    seen["labels stay labels"] = with_the_mouse == left_of_sidebar()
+    bpy.data.objects.remove(bpy.data.objects["Grid"])
 
 
 def many_objects():
@@ -223,6 +239,7 @@ def steps():
     yield from open_the_tab()
     yield from click_and_undo()
     state = yield from overlays()
+    yield from resting_mouse()
     yield from long_runs()
     yield from open_the_tab()
     results().overlay = "MISSES"

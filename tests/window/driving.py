@@ -16,7 +16,7 @@ import bpy
 
 bpy.context.preferences.view.show_splash = False
 PACKAGE = "bl_ext.user_default.vcache"
-OPTIMIZE_BUTTON = 122  # pixels below the sidebar's top
+OPTIMIZE_BUTTON = 147  # pixels below the sidebar's top
 seen = {}
 
 
@@ -43,6 +43,13 @@ def screenshot(name):
     yield 1.5
     if shutil.which("import"):  # Blender's own screenshot is black on a virtual screen
         subprocess.run(["import", "-window", "root", f"{name}.png"], check=True)
+
+
+def left_of_sidebar():
+    """Its pixels, down to the buttons and a little beyond."""
+    top = window().height - sidebar().y - sidebar().height
+    part = f"{sidebar().width // 3}x{OPTIMIZE_BUTTON + 50}+{sidebar().x}+{top}"
+    return subprocess.check_output(["import", "-window", "root", "-crop", part, "rgb:-"])
 
 
 def mouse(kind, value, x, y):

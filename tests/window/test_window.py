@@ -89,6 +89,11 @@ def test_the_button_optimizes_and_fills_the_panel(seen):
     assert seen["click changed the mesh"] and not seen["stale after the click"]
 
 
+def test_no_label_is_drawn_as_a_bar_after_a_click(seen):
+    assert seen["had a progress bar"]
+    assert seen["labels stay labels"]
+
+
 def test_undo_restores_the_mesh_and_marks_the_results(seen):
     assert seen["undo restored the mesh"] and seen["stale after undo"]
 
@@ -98,7 +103,7 @@ def test_the_panel_draws_narrow_and_wide(seen):
 
 
 def test_the_overlay_goes_on_and_off_and_writes_nothing(seen):
-    assert (seen["overlay on"], seen["overlay off"]) == ([2, 3], [0, 0])
+    assert (seen["overlay on"], seen["overlay off"]) == ([2, 18], [0, 0])
     assert seen["overlay wrote nothing"]
 
 

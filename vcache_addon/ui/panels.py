@@ -70,14 +70,16 @@ class VIEW3D_PT_vcache(InTab, bpy.types.Panel):
                 "ordered.",
                 "ERROR",
             )
+        layout.prop(stored, "overlay")
         row = layout.row(align=True)
         row.scale_y = 1.4
+        # The bar must come last. If it goes while the mouse is on it, Blender takes the next label
+        # for it, and draws that as a bar.
         if stored.running:
             _draw_progress(row, stored)
         else:
             row.operator("object.vcache_analyze", text="Analyze").scope = settings.scope
             row.operator("object.vcache_optimize", text="Optimize").scope = settings.scope
-        layout.prop(stored, "overlay")
 
 
 def _draw_progress(layout: UILayout, stored: results.VCACHE_Results) -> None:

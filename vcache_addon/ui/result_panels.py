@@ -206,16 +206,16 @@ class VIEW3D_PT_vcache_measure(InTab, bpy.types.Panel):
 
     def draw(self, context: Context) -> None:
         layout, stored = self.layout, results.stored()
-        if stored.running:
-            layout.progress(factor=stored.progress, text=stored.activity)
-        else:
-            text = "Measure" if is_narrow(context) else "Measure on This GPU"
-            layout.operator("wm.vcache_measure", text=text)
         if stored.renderer:
             box = layout.box()
             title = f"Measured on {stored.renderer}: each mesh once, without its modifiers"
             for line in title, *stored.measured.splitlines():
                 paragraph(box, context, line)
+        if stored.running:  # last, as in the main panel
+            layout.progress(factor=stored.progress, text=stored.activity)
+        else:
+            text = "Measure" if is_narrow(context) else "Measure on This GPU"
+            layout.operator("wm.vcache_measure", text=text)
 
 
 class VIEW3D_PT_vcache_buffers(InTab, bpy.types.Panel):
