@@ -91,12 +91,15 @@ def orders(samples: list[Sample], arguments: argparse.Namespace) -> None:
         "The best method for one target", heads, map(single, ("fifo:16", "nvidia", "amd", "intel"))
     )
 
-    mobile = [
-        [rivals.in_first_use_order(b) for b in side]
-        for side in (run(ours("balanced", "mobile"), 1)[0], theirs)
-    ]
-    row = [acmr(mobile[0], model) / acmr(mobile[1], model) for model in MOBILE]
-    table("The target mobile, with vertices by first use", list(MOBILE), [row])
+    def on_phones(target: str) -> list[object]:
+        own, rival = (
+            [rivals.in_first_use_order(b) for b in side]
+            for side in (run(ours("balanced", target), 1)[0], theirs)
+        )
+        return [target, *(acmr(own, model) / acmr(rival, model) for model in MOBILE)]
+
+    heads = ["Target", *MOBILE]
+    table("Phones and headsets", heads, map(on_phones, ("universal", "mobile")))
 
     columns = {"As given": [sample.triangles for sample in samples]} | {
         n: b for n, (b, _) in runs.items()

@@ -1,6 +1,7 @@
 """Times the whole click in Blender, beside Blender's own Sort Elements. Needs bpy."""
 
 import os
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -61,6 +62,24 @@ def small_meshes(count: int, is_compared: bool) -> None:
     bpy.ops.object.select_all(action="SELECT")
 
 
+def forest(count: int) -> None:
+    """One tree, on so many points by Geometry Nodes."""
+    small_meshes(1, is_compared=False)
+    tree: Any = bpy.data.node_groups.new("Forest", "GeometryNodeTree")
+    tree.interface.new_socket("Geometry", in_out="OUTPUT", socket_type="NodeSocketGeometry")
+    kinds = "GeometryNodePoints", "GeometryNodeObjectInfo", "GeometryNodeInstanceOnPoints"
+    points, source, scatter, output = map(tree.nodes.new, (*kinds, "NodeGroupOutput"))
+    points.inputs["Count"].default_value = count
+    source.inputs["Object"].default_value = bpy.context.object
+    source.inputs["As Instance"].default_value = True
+    tree.links.new(points.outputs[0], scatter.inputs["Points"])
+    tree.links.new(source.outputs["Geometry"], scatter.inputs["Instance"])
+    tree.links.new(scatter.outputs[0], output.inputs[0])
+    bpy.ops.object.add(type="MESH")
+    ground: Any = bpy.context.object
+    ground.modifiers.new("Forest", "NODES").node_group = tree
+
+
 def main() -> None:
     vcache.register()
     print(f"\nA Fast click on 1M triangles, in Blender {bpy.app.version_string}\n")
@@ -81,8 +100,12 @@ def main() -> None:
             small_meshes(count, is_compared)
             cells.append(f"{1000 * seconds(click) / count:.1f} ms")
         print(f"| {count:,} | {' | '.join(cells)} |", flush=True)
+    forest(1_000_000)
+    walk = seconds(lambda: sum(1 for _ in bpy.context.evaluated_depsgraph_get().object_instances))
+    print(f"\nA million instances: {seconds(click):.1f} s; Blender lists them in {walk:.1f} s")
 
 
 if __name__ == "__main__":
     main()
+    sys.stdout.flush()
     os._exit(0)

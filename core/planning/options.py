@@ -23,7 +23,10 @@ TARGETS = {
         "File Size",
         "The smallest glTF download, or else short strips, at a cost in vertex work",
     ),
-    "MOBILE": ("Mobile", "For the small caches of phones, and for Arm Mali"),
+    "MOBILE": (
+        "Mobile",
+        "For the small caches of some phones, at no real cost on Arm Mali. For Quest, use Universal",
+    ),
 }
 LINE_SIZES = {
     "32": ("32 Bytes", "As in NVIDIA's paper on vertex buffers"),

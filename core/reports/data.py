@@ -61,6 +61,8 @@ class Figures:
 
     def times(self, instances: int) -> "Figures":
         """For so many instances. The GPU measures only one, so its counts are left out."""
+        if instances == 1 and not self.measured:
+            return self
         misses = {model: instances * count for model, count in self.misses.items()}
         vertices, cost = instances * self.gpu_vertices, instances * self.cost
         return Figures(

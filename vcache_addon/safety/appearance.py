@@ -1,7 +1,9 @@
 """Compares evaluated objects, whatever the order of their elements."""
 
-from array import array
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import count
+from operator import attrgetter
 from typing import cast
 
 import bpy
@@ -12,7 +14,6 @@ from ...core.mesh import places_by_label
 from ..meshes import arrays
 from ..meshes.evaluating import as_rendered
 from ..meshes.normals import STORED
-from ..meshes.objects import mesh_of
 from .matching import Table, rows_match
 
 Appearance = list[Table]  # all that shows of an object
@@ -48,12 +49,12 @@ def _mesh_tables(mesh: Mesh) -> Iterator[Table]:
         }
 
 
-def _tables(obj: Object) -> Iterator[Table]:
-    if obj.type == "MESH":
-        yield from _mesh_tables(mesh_of(obj))
-    elif hasattr(obj.data, "attributes"):  # curves, point clouds and the like
-        data = cast(Curves, obj.data)
-        yield from filter(None, (_attributes(data, domain) for domain in ("POINT", "CURVE")))
+def _tables(data: ID | None) -> Iterator[Table]:
+    if isinstance(data, Mesh):
+        yield from _mesh_tables(data)
+    elif hasattr(data, "attributes"):  # curves, point clouds and the like
+        curves = cast(Curves, data)
+        yield from filter(None, (_attributes(curves, domain) for domain in ("POINT", "CURVE")))
 
 
 def _appearances(objects: list[Object]) -> dict[Object, Appearance]:
@@ -62,38 +63,33 @@ def _appearances(objects: list[Object]) -> dict[Object, Appearance]:
     result = {}
     for obj in objects:
         evaluated = obj.evaluated_get(depsgraph)
-        result[obj] = [{".matrix": np.array([evaluated.matrix_world])}, *_tables(evaluated)]
+        result[obj] = [{".matrix": np.array([evaluated.matrix_world])}, *_tables(evaluated.data)]
     if any(modifier.type == "NODES" for obj in objects for modifier in obj.modifiers):
         _add_instances(result, depsgraph)
     return result
 
 
 def _add_instances(appearances: dict[Object, Appearance], depsgraph: Depsgraph) -> None:
-    """Each distinct geometry that an object instances, and one table with a row an instance."""
-    owner_numbers = {obj.evaluated_get(depsgraph): place for place, obj in enumerate(appearances)}
-    owners = list(appearances.values())
-    shapes: dict[tuple[int, ID | None], int] = {}  # where the tables of each begin
-    found = array("i")  # for each instance its owner and shape; there may be millions
-    for instance in depsgraph.object_instances:
-        if (owner := owner_numbers.get(cast(Object, instance.parent), -1)) < 0:
-            found.extend((-1, -1))
-            continue
-        shown = cast(Object, instance.object)
-        if (key := (owner, shown.data)) not in shapes:
-            shapes[key] = len(owners[owner])
-            owners[owner] += _tables(shown)
-        found.extend((owner, shapes[key]))
-    if not shapes:
+    """Each distinct geometry that an object instances, with a table that has a row an instance."""
+    of_owner = {obj.evaluated_get(depsgraph): own for obj, own in appearances.items()}
+    # A kind is an instancing object with a geometry. There may be millions of instances, so no
+    # Python code runs for each.
+    kinds: dict[tuple[Object | None, ID | None], int] = defaultdict(count().__next__)
+    keys = map(attrgetter("parent", "object.data"), depsgraph.object_instances)
+    instance_kinds = np.fromiter(map(kinds.__getitem__, keys), np.int32)
+
+    rows_by_kind = dict(places_by_label(instance_kinds))
+    compared = [(parent, data) for parent, data in kinds if parent in of_owner]
+    if not compared:
         return
-    instance_owners, instance_shapes = np.frombuffer(found, np.int32).reshape(-1, 2).T
-    matrices = np.empty((len(instance_owners), 16), np.float32)
-    random_ids = np.empty(len(instance_owners), np.int32)
+    matrices = np.empty((len(instance_kinds), 16), np.float32)
+    random_ids = np.empty(len(instance_kinds), np.int32)
     depsgraph.object_instances.foreach_get("matrix_world", matrices.ravel())
     depsgraph.object_instances.foreach_get("random_id", random_ids)
-    columns = {".matrix": matrices, ".shape": instance_shapes, ".random": random_ids}
-    for owner, rows in places_by_label(instance_owners + 1):
-        if owner:
-            owners[owner - 1].append({name: values[rows] for name, values in columns.items()})
+    for parent, data in compared:
+        rows, appearance = rows_by_kind[kinds[parent, data]], of_owner[cast(Object, parent)]
+        appearance += _tables(data)
+        appearance.append({".matrix": matrices[rows], ".random": random_ids[rows]})
 
 
 def _viewport_and_render(

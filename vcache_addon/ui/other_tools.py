@@ -28,7 +28,7 @@ class OtherTools:
     def notice(self, event: Event) -> None:
         """Blender does not list open menus and fields that are being edited. But they take all
         input, so the press that opened one is the last that arrives here."""
-        if not event.type.startswith("TIMER"):
+        if not event.type.startswith(("TIMER", "NONE")):  # a stopped timer's event has no type
             self._has_lost_input = event.value == "PRESS" and not event.type.startswith("WHEEL")
 
     def running(self) -> str:
