@@ -25,7 +25,7 @@ TARGETS = {
     ),
     "MOBILE": (
         "Mobile",
-        "For the small caches of some phones, at no real cost on Arm Mali. For Quest, use Universal",
+        "For small phone caches, at no real cost on Arm Mali. For Quest, use Universal",
     ),
 }
 LINE_SIZES = {

@@ -8,10 +8,10 @@ from bpy.types import Context, UILayout
 
 from ...core.reports.ranking import share_text, times_text
 from .results import VCACHE_Results, VCACHE_Row, is_listed
-from .widgets import name_in_list
+from .widgets import is_narrow, name_in_list
 
 ROWS_SHOWN = 5
-SHARE_WIDTH = 2.4  # in units of the interface
+SHARE_WIDTH, ICON_UNITS = 2.4, 1.0  # in units of the interface
 ICONS = {
     "optimized": "CHECKMARK",
     "faces_only": "FACESEL",
@@ -53,9 +53,12 @@ class VCACHE_UL_meshes(bpy.types.UIList):
         icon = "TIME" if item.stale else ICONS[item.status]
         if item.has_notes and icon in ("CHECKMARK", "MESH_DATA"):
             icon = "INFO"
+        beside = SHARE_WIDTH + ICON_UNITS
+        if is_narrow(context):  # the name needs the room
+            icon, beside = "NONE", SHARE_WIDTH
         times = f" {times_text(item.instances)}".rstrip()
         has_scroll_bar = len(data.rows) > ROWS_SHOWN
-        name = name_in_list(context, item.name, times, SHARE_WIDTH, has_scroll_bar)
+        name = name_in_list(context, item.name, times, beside, has_scroll_bar)
         row.label(text=name + times, icon=icon, translate=False)  # type: ignore[arg-type]
         bar = row.row(align=True)
         bar.ui_units_x = SHARE_WIDTH

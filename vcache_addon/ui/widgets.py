@@ -12,7 +12,7 @@ from ..meshes.objects import window_manager
 MARGINS = 76  # of a box in a panel, with the tabs, in unscaled pixels
 UNIT = 20
 ICON_WIDTH = 24
-LIST_MARGINS = 24  # what a row adds to those: its icon, and the gap after its name
+LIST_MARGINS = 4  # what a row adds to those
 SCROLL_BAR_WIDTH = 18
 
 OperatorResult = set[Literal["RUNNING_MODAL", "CANCELLED", "FINISHED", "PASS_THROUGH", "INTERFACE"]]
@@ -51,7 +51,7 @@ def paragraph(layout: UILayout, context: Context, text: str, icon: str = "NONE")
 def name_in_list(
     context: Context, name: str, suffix: str, units_beside: float, has_scroll_bar: bool
 ) -> str:
-    """As much of it as fits in a row with an icon, that suffix and a widget of that width."""
+    """As much of it as fits in a row with that suffix, and widgets of that width."""
     margins = LIST_MARGINS + UNIT * units_beside + (SCROLL_BAR_WIDTH if has_scroll_bar else 0)
     room = _room(context) - margins * ui_scale() - _text_width(suffix)
     return shorten(name, _text_width, room)
