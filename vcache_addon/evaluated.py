@@ -18,7 +18,7 @@ from ..core.remap import split_labels
 from ..core.threads import map_ahead, threads_for
 from .meshes import arrays
 from .meshes.evaluating import at_rest, evaluating
-from .meshes.instances import Instances, Shown, generated_meshes
+from .meshes.instances import Instances, MeshPlace, generated_meshes
 from .meshes.marks import mark_of
 from .meshes.materials import (
     draws_with,
@@ -37,19 +37,19 @@ class EvaluatedMesh:
     """One object's mesh after its modifiers, or one that it generates, as it was before a click."""
 
     obj: Object
-    number: int | None  # among the object's `generated_meshes`; None for its own
+    generated_index: int | None  # among the object's `generated_meshes`; None for its own
     instances: int
     geometry: Geometry  # with the constraints of an export
     splits: dict[str, int]
     removable: dict[str, int]
-    # If it begins with the faces of the stored mesh, one for one: the GPU vertex of their corners.
-    stored_gpu_vertices: Integers | None
-    export: Plan | None = None  # from the Estimator; its `before` is the mesh as it was
+    # For each corner of the stored mesh, its GPU vertex in this one. None if faces are rebuilt.
+    gpu_vertices_of_stored_corners: Integers | None
+    export_plan: Plan | None = None  # its `before` is what `after` is compared with
     after: FiguresByDraw | None = None  # None unless it was measured again
 
     @property
     def harm(self) -> float:
-        return harm(self.export.before, self.after) if self.export and self.after else 0.0
+        return harm(self.export_plan.before, self.after) if self.export_plan and self.after else 0.0
 
 
 class EvaluatedMeshes(NamedTuple):
@@ -73,10 +73,10 @@ def read_evaluated(
     """
     result = EvaluatedMeshes(defaultdict(list), {})
     modified = [obj for obj in objects if is_modified(obj) and not mesh_of(obj).is_editmode]
-    wanted = [Shown(obj, None, instances.own[obj], mesh_of(obj)) for obj in modified]
+    wanted = [MeshPlace(obj, None, instances.own[obj], mesh_of(obj)) for obj in modified]
     wanted += instances.generated
     with evaluating(modified), at_rest(modified):
-        meshes = _meshes_now([(each.obj, each.number) for each in wanted])
+        meshes = _meshes_now([(each.obj, each.generated_index) for each in wanted])
         for each, mesh in zip(wanted, meshes, strict=True):
             try:
                 if len(mesh.polygons):
@@ -91,7 +91,7 @@ def measure_again(evaluated: list[EvaluatedMesh], estimator: Estimator) -> None:
     """Sets their `after`, as the scene now is. Call it inside `evaluating`."""
 
     def geometries() -> Iterator[Geometry]:
-        meshes = _meshes_now([(each.obj, each.number) for each in evaluated])
+        meshes = _meshes_now([(each.obj, each.generated_index) for each in evaluated])
         for each, mesh in zip(evaluated, meshes, strict=True):
             now = _read_draws(each.obj, mesh).geometry
             sides = each.geometry.double_sided_draws
@@ -124,10 +124,18 @@ def as_exported(
 
 
 def _meshes_now(wanted: list[tuple[Object, int | None]]) -> Iterator[Mesh]:
-    """For each object and `EvaluatedMesh.number`."""
-    generated = generated_meshes() if any(number is not None for _, number in wanted) else {}
-    for obj, number in wanted:
-        yield cast(Mesh, evaluated_data(obj)) if number is None else generated[obj][number]
+    """For each object and `EvaluatedMesh.generated_index`."""
+    generated = (
+        generated_meshes()
+        if any(generated_index is not None for _, generated_index in wanted)
+        else {}
+    )
+    for obj, generated_index in wanted:
+        yield (
+            cast(Mesh, evaluated_data(obj))
+            if generated_index is None
+            else generated[obj][generated_index]
+        )
 
 
 def _read_draws(obj: Object, mesh: Mesh) -> MeshDraws:
@@ -135,8 +143,8 @@ def _read_draws(obj: Object, mesh: Mesh) -> MeshDraws:
     return read_draws(mesh, obj.name, False, skin_bytes([obj]), has_edge_split(obj))
 
 
-def _read_one(where: Shown, mesh: Mesh, blending: Blending, options: Options) -> EvaluatedMesh:
-    obj, number, instances, stored = where
+def _read_one(where: MeshPlace, mesh: Mesh, blending: Blending, options: Options) -> EvaluatedMesh:
+    obj, generated_index, instances, stored = where
     draws = _read_draws(obj, mesh)
     geometry = as_exported(draws.geometry, obj, mesh, blending, options)
     if not instances:  # so it counts in no estimate
@@ -144,7 +152,9 @@ def _read_one(where: Shown, mesh: Mesh, blending: Blending, options: Options) ->
     labels = None
     if stored and _begins_with_faces_of(mesh, draws.corner_starts, stored):
         labels = draws.gpu_vertices[: len(stored.loops)]
-    return EvaluatedMesh(obj, number, instances, geometry, draws.splits, draws.removable, labels)
+    return EvaluatedMesh(
+        obj, generated_index, instances, geometry, draws.splits, draws.removable, labels
+    )
 
 
 def _begins_with_faces_of(result: Mesh, result_starts: Integers, stored: Mesh) -> bool:

@@ -1,5 +1,6 @@
 """Reports how a Blender mesh is drawn: as it is stored, and after each object's modifiers."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 from ..core.planning.estimates import Estimator
@@ -20,57 +21,60 @@ class MeshForms:
     unmodified_object: str = ""  # the first that has the mesh as it is stored, if any has
     unmodified_instances: int = 0
     for_export: Geometry | None = None  # the stored mesh, with the constraints of an export
-    is_held_back: bool = False  # the click must respect more than an export, and so gains less
+    gains_less_than_export: bool = False  # as the click may not move its faces freely
     rebuilt_note: str = ""  # for the report, if an export would indeed gain more
 
     @property
     def to_estimate(self) -> list[Geometry]:
-        return [each.geometry for each in self.evaluated] + list(filter(None, [self._held_back]))
+        return [each.geometry for each in self.evaluated] + list(
+            filter(None, [self._stored_to_estimate])
+        )
 
     @property
-    def _held_back(self) -> Geometry | None:
-        """A mesh that the click orders freely is spared a second search."""
-        if not (self.for_export and self.is_held_back and self.unmodified_instances):
+    def _stored_to_estimate(self) -> Geometry | None:
+        """None for a mesh whose faces the click orders freely, which spares it a second search."""
+        if not (self.for_export and self.gains_less_than_export and self.unmodified_instances):
             return None
         return None if self.for_export.allowed == AllowedReorder.NEVER else self.for_export
 
-    def measure(self, estimator: Estimator) -> None:
-        """Call it before anything is written. It touches no Blender data."""
+    def plan_exports(self, estimator: Estimator) -> None:
+        """Measures each evaluated mesh as it is, and searches the order that an export would give
+        it. Call it before anything is written. It touches no Blender data."""
         for each in self.evaluated:
-            each.export = estimator.plan(each.geometry)
+            each.export_plan = estimator.plan(each.geometry)
 
     def add_to_report(self, estimator: Estimator) -> None:
         """Call it once the report has the figures of the stored mesh."""
-        report, forms = self.report, _evaluated_forms(self.evaluated)
+        report = self.report
+        forms = [_form_of(*each) for each in distinct_meshes(self.evaluated).items()]
         to_gain = (form.exported_cost is None or gains_by_export(form) for form in forms)
         if self.rebuilt_note and any(to_gain):
             report.notes.append(self.rebuilt_note)
-        if self.unmodified_object and report.after and (forms or self._held_back):
+        if self.unmodified_object and report.after and (forms or self._stored_to_estimate):
             stored = report.stored_form(self.unmodified_object, self.unmodified_instances)
-            if self._held_back:
-                stored.exported_cost = _exported_cost(estimator.plan(self._held_back), stored)
+            if self._stored_to_estimate:
+                stored.exported_cost = _exported_cost(
+                    estimator.plan(self._stored_to_estimate), stored
+                )
             forms.insert(0, stored)
         report.evaluated = forms
 
 
-def _evaluated_forms(evaluated: list[EvaluatedMesh]) -> list[Form]:
-    """Objects whose modifiers give the same result have one form."""
-    forms: dict[str, Form] = {}
-    for each in evaluated:
-        key = each.geometry.plan_key
-        if key in forms:
-            forms[key].instances += each.instances
-        else:
-            forms[key] = _form_of(each)
-    return list(forms.values())
+def distinct_meshes(evaluated: list[EvaluatedMesh]) -> Counter[EvaluatedMesh]:
+    """The first of each set of equal meshes, with the instances of them all."""
+    firsts: dict[str, EvaluatedMesh] = {}
+    instances: Counter[EvaluatedMesh] = Counter()
+    for mesh in evaluated:
+        instances[firsts.setdefault(mesh.geometry.plan_key, mesh)] += mesh.instances
+    return instances
 
 
-def _form_of(mesh: EvaluatedMesh) -> Form:
-    assert mesh.export
-    before = mesh.export.before
+def _form_of(mesh: EvaluatedMesh, instances: int) -> Form:
+    assert mesh.export_plan
+    before = mesh.export_plan.before
     form = Form(
         object=mesh.obj.name,
-        instances=mesh.instances,
+        instances=instances,
         triangles=len(mesh.geometry.triangles),
         draws=len(before),
         before=combine_draws(before.values()),
@@ -78,7 +82,7 @@ def _form_of(mesh: EvaluatedMesh) -> Form:
         splits=mesh.splits,
         removable=mesh.removable,
     )
-    form.exported_cost = _exported_cost(mesh.export, form)
+    form.exported_cost = _exported_cost(mesh.export_plan, form)
     return form
 
 

@@ -78,7 +78,7 @@ def _measure_evaluated(
 
     def measure(row: MeshForms) -> None:
         try:
-            row.measure(estimator)
+            row.plan_exports(estimator)
         except Exception as error:
             errors[row] = error
 

@@ -120,7 +120,8 @@ class Rewrite:
         ]
 
     def _most_harmed(self) -> tuple[float, str] | None:
-        """By what share the order raises an object's vertex work, and its name. None if none's."""
+        """The largest share by which the order raises an object's vertex work, and that object's
+        name. Hidden objects count too, as exporters write them."""
         if self._has_undone_harm:
             return None
         rises = [(each.harm, each.obj.name) for each in self.evaluated]
@@ -141,6 +142,8 @@ class Rewrite:
         else:
             self._restore_given_order(plan.allowed)
         cause = f"{name} would be drawn with {percent(rise)} more vertex work"
+        if self._planner.options.target == "MOBILE":  # the rise may be on Mali alone
+            cause += " on some phones"
         self._notes = [
             [f"{mesh.report.name}: kept its order, because {cause}. {BY_EXPORT}."]
             for mesh in self.meshes
@@ -153,16 +156,18 @@ class Rewrite:
         return self._stored_plans
 
     def _as_stored(self, plan: Plan) -> Plan:
-        if not plan.geometry.unmodified:
+        if not plan.geometry.before_modifiers:
             return plan
-        stored = self._planner.plan_with_order(plan.geometry.unmodified, plan.order, plan.allowed)
+        stored = self._planner.plan_with_order(
+            plan.geometry.before_modifiers, plan.order, plan.allowed
+        )
         return stored._replace(held_by=plan.held_by, tied_to=plan.tied_to)
 
     def finish(self) -> None:
         """Brings plans and reports up to what the meshes are now."""
         for mesh, notes in zip(self.meshes, self._notes, strict=True):
             mesh.report.notes += notes
-            mesh.forms.is_held_back |= bool(notes)
+            mesh.forms.gains_less_than_export |= bool(notes)
         self.plans = self._plans_as_stored()
         for number, writer in enumerate(self._writers):
             mesh = self.meshes[number]

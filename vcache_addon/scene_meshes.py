@@ -13,7 +13,7 @@ from ..core.planning.notes import blended_note, held_back_note
 from ..core.planning.options import GLTF_OPTION, Options
 from ..core.reports.data import MeshReport
 from .evaluated import EvaluatedMesh, EvaluatedMeshes, as_exported, is_modified, read_evaluated
-from .forms import MeshForms
+from .forms import MeshForms, distinct_meshes
 from .meshes import arrays
 from .meshes.evaluating import evaluating
 from .meshes.instances import Instances, count_instances
@@ -60,7 +60,7 @@ class SceneMesh:
 
     @property
     def geometry(self) -> Geometry:
-        """The one to order: the stored faces, on the GPU vertices of its costliest form."""
+        """The one to order: the stored faces, on the GPU vertices that are mostly drawn."""
         return self.draws.geometry
 
     @property
@@ -140,7 +140,7 @@ def read_meshes(
 
 
 def _with_all_instanced(items: Iterable[Object | Mesh]) -> tuple[list[Object | Mesh], Instances]:
-    """And how often each is drawn."""
+    """The items with the objects and meshes that they instance, and how often each is drawn."""
     items = list(items)
     objects = [each for each in items if isinstance(each, Object)]
     instances = count_instances(objects)
@@ -242,7 +242,7 @@ def _read_mesh(
         double_sided_draws=draws_with(mesh, slots, is_double_sided),
     )
     forms.for_export = replace(geometry, constraints=Constraints(mark_of(mesh), kept_draws, False))
-    forms.is_held_back = not may_move or len(pairs) > 0
+    forms.gains_less_than_export = not may_move or len(pairs) > 0
     draws = draws._replace(
         geometry=_as_mostly_drawn(geometry, mesh, forms) if may_move else geometry
     )
@@ -253,17 +253,19 @@ def _read_mesh(
 def _as_mostly_drawn(stored: Geometry, mesh: Mesh, forms: MeshForms) -> Geometry:
     """With the GPU vertices of the form that has the most over all its instances, among the forms
     that keep the faces one for one."""
+    instances = distinct_meshes(
+        [each for each in forms.evaluated if each.gpu_vertices_of_stored_corners is not None]
+    )
 
     def weight(each: EvaluatedMesh) -> tuple[int, int]:
         vertices = sum(each.splits.values())
-        return each.instances * vertices, vertices
+        return instances[each] * vertices, vertices
 
-    one_for_one = [each for each in forms.evaluated if each.stored_gpu_vertices is not None]
-    heaviest = max(one_for_one, key=weight, default=None)
+    heaviest = max(instances, key=weight, default=None)
     if not heaviest or weight(heaviest)[0] < forms.unmodified_instances * stored.mesh.vertex_count:
         return stored
-    assert heaviest.stored_gpu_vertices is not None
-    return with_gpu_vertices(stored, mesh, heaviest.stored_gpu_vertices)
+    assert heaviest.gpu_vertices_of_stored_corners is not None
+    return with_gpu_vertices(stored, mesh, heaviest.gpu_vertices_of_stored_corners)
 
 
 def _note_rebuilding(
@@ -274,8 +276,13 @@ def _note_rebuilding(
     has_polygons: bool,
 ) -> None:
     """`has_polygons` is of the mesh as the click will leave it."""
-    report, evaluated = forms.report, [each for each in forms.evaluated if each.number is None]
-    keeping_faces = {each.obj for each in evaluated if each.stored_gpu_vertices is not None}
+    report, evaluated = (
+        forms.report,
+        [each for each in forms.evaluated if each.generated_index is None],
+    )
+    keeping_faces = {
+        each.obj for each in evaluated if each.gpu_vertices_of_stored_corners is not None
+    }
     others = [obj for obj in dependencies.users[mesh] if obj not in keeping_faces]
     if not (modifier := first_rebuilding(others, has_polygons)):
         return

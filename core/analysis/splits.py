@@ -12,7 +12,8 @@ from ..mesh import Array, Integers, Mask, as_uint32
 from ..remap import split_labels
 
 CAUSES = ("sharp_edges", "uv_seams", "colors", "shape_keys", "materials")
-# The causes that go if the user removes one. Shape keys split only what is not shaded smooth.
+# The causes that go if the user removes one. A shape key can split a vertex only across a sharp
+# edge, whose faces it turns apart. So smooth shading removes those splits too.
 REMOVED_TOGETHER = {
     "sharp_edges": ("sharp_edges", "shape_keys"),
     "uv_seams": ("uv_seams",),

@@ -72,7 +72,7 @@ class Geometry:
     gpu_vertices_follow_faces: bool = False
     part_of: Hashable = None  # equal for the geometries that make up one mesh, as primitives do
     # The mesh as it is stored, where this one has the GPU vertices that its modifiers make.
-    unmodified: "Geometry | None" = None
+    before_modifiers: "Geometry | None" = None
 
     @classmethod
     def to_pair_with(
@@ -89,7 +89,7 @@ class Geometry:
 
     @property
     def as_stored(self) -> "Geometry":
-        return self.unmodified or self
+        return self.before_modifiers or self
 
     @property
     def must_not_grow(self) -> bool:
@@ -177,8 +177,8 @@ class Geometry:
     def duplicate_key(self) -> str:
         """Equal for exact duplicates: the same shape, faces and seams, whatever the materials
         and the modifiers."""
-        if self.unmodified:
-            return self.unmodified.duplicate_key
+        if self.before_modifiers:
+            return self.before_modifiers.duplicate_key
         vertices = self.source_vertices, self.weld_remap
         return digest(self.positions_key, self.triangles, self.polygon_starts, *vertices)
 
@@ -196,5 +196,5 @@ class Geometry:
     @cached_property
     def plan_key(self) -> str:
         """Equal for geometries that get the same plan."""
-        modified = self.triangles if self.unmodified else None
+        modified = self.triangles if self.before_modifiers else None
         return digest(self.duplicate_key, self.structure_key, self.double_sided_draws, modified)

@@ -105,7 +105,7 @@ class Workload:
 
 @dataclass(kw_only=True)
 class Drawn(Workload):
-    """What the GPU draws: after modifiers, and once for each instance."""
+    """Draws as the GPU gets them, after modifiers. `drawn_total` gives those of a whole scene."""
 
     exported_cost: float | None = None  # what the export options would reach, if it was estimated
 
@@ -138,7 +138,8 @@ class MeshReport(Workload):
     status: str  # one of STATUSES
     notes: list[str] = field(default_factory=list)
     instances: int = 1  # how often the scene draws it
-    evaluated: list[Form] = field(default_factory=list)  # empty if its own figures say it all
+    # All its forms, if any is not the stored mesh or has an estimate. Use `forms` to read them.
+    evaluated: list[Form] = field(default_factory=list)
     stride: int = 0
     splits: dict[str, int] = field(default_factory=dict)  # GPU vertices, by cause
     removable: dict[str, int] = field(default_factory=dict)  # how many would go with each cause

@@ -29,7 +29,7 @@ from .split_advice import best_remedy
 from .text import (
     DOUBLE_SIDED,
     headline_of_all,
-    lines_under_headline,
+    lines_beside_headline,
     merged_phrase,
     size_lines,
     work_figure,
@@ -181,7 +181,7 @@ def as_html(report: Report) -> str:
         f'<meta name="generator" content="{FORMAT} {VERSION}">'
         f"<title>Vertex Cache Report</title><style>{STYLE}</style>"
         f"<h1>{headline_of_all(meshes, report.action, report.options['target'])}</h1>"
-        f"{_list(lines_under_headline(meshes))}{_totals(drawn, report, budget)}{measured}"
+        f"{_list(lines_beside_headline(meshes))}{_totals(drawn, report, budget)}{measured}"
         f'<p class="quiet">{escape(_about(report, is_double_sided))}</p>'
         f"{_figures(drawn, is_double_sided)}"
         f"{''.join(_file(file, report) for file in report.files)}</html>\n"

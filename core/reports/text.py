@@ -98,11 +98,11 @@ def export_line(drawn: Drawn) -> str:
     if not (drawn.before and gains_by_export(drawn)):
         return ""
     share = 1 - drawn.cost_when_exported / drawn.before.cost
-    return f"About {percent(share)} less vertex work with {EXPORT_OPTIONS}."
+    return f"About {percent(share)} less vertex work in all, with {EXPORT_OPTIONS}."
 
 
 def lines_on_meshes(meshes: list[MeshReport]) -> list[str]:
-    """How many meshes add no gain to the headline, and why. None counts in two lines."""
+    """How many meshes add no gain to the headline, and why. Each is in one line at most."""
     lines, shown = [], [mesh for mesh in meshes if mesh.instances]
     measured = [mesh for mesh in shown if mesh.forms]
     if alone := sum(mesh.status in HELD_BACK for mesh in measured):
@@ -114,7 +114,7 @@ def lines_on_meshes(meshes: list[MeshReport]) -> list[str]:
     return lines
 
 
-def lines_under_headline(meshes: list[MeshReport]) -> list[str]:
+def lines_beside_headline(meshes: list[MeshReport]) -> list[str]:
     return list(filter(None, [export_line(drawn_total(meshes)), *lines_on_meshes(meshes)]))
 
 
@@ -198,7 +198,7 @@ def summary(report: Report) -> str:
     counts = (
         f"Meshes: {len(report.meshes)}. Files: {len(report.files) - failed} done, {failed} failed"
     )
-    lines += ["", *lines_under_headline(report.meshes)]
+    lines += ["", *lines_beside_headline(report.meshes)]
     if report.renderer:
         lines += [f"Measured on {printable(report.renderer)}:"]
         lines += [f"  {line}" for line in measured_lines(total(report.meshes))]

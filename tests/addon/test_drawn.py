@@ -206,15 +206,31 @@ def test_a_mesh_that_is_held_back_has_a_second_line_and_a_free_one_has_none():
     assert results().with_exports.startswith("About ")
 
 
-def test_faces_are_ordered_for_the_vertices_that_their_modifiers_make(tmp_path):
+def test_a_mesh_that_nodes_make_is_not_taken_for_a_stored_one_of_its_name():
+    bpy.ops.mesh.primitive_uv_sphere_add(segments=8, ring_count=5)
+    bpy.context.object.data.name = "Mesh"
+    instance_on_points(None)
+    run(bpy.ops.object.vcache_analyze)
+    assert {name: each["instances"] for name, each in reports().items()} == {
+        "Sphere": 1,
+        "Instances on Scatter": 7,
+    }
+
+
+@pytest.mark.parametrize("plain_twins", [0, 4])
+def test_faces_are_ordered_for_the_vertices_that_most_objects_draw(plain_twins, tmp_path):
     obj = pipe()
     bpy.ops.object.mode_set(mode="EDIT")
     bpy.ops.mesh.select_all(action="SELECT")
     bpy.ops.mesh.sort_elements(type="RANDOMIZE", elements={"FACE"})
     bpy.ops.object.mode_set(mode="OBJECT")
-    smooth_by_angle(obj)
-    click(obj)
-    (primitive,) = exported(tmp_path / "a.glb")
+    plain = [link("Plain", obj.data) for _ in range(plain_twins)]
+    modified = [obj, link("Twin", obj.data), link("Twin", obj.data)]
+    for each in modified:
+        smooth_by_angle(each)
+    click(*modified, *plain)
+    bpy.data.batch_remove(plain)
+    primitive = exported(tmp_path / "a.glb")[0]
     assert primitive.misses() < 1.03 * len(primitive.columns["POSITION"])
 
 

@@ -339,13 +339,15 @@ def with_custom_normals(mesh):
     ("shade", "cause"),
     [
         (lambda mesh: None, None),
-        (with_custom_normals, "turns custom normals"),
-        (lambda mesh: mesh.shade_flat(), "creases bent faces"),
+        (with_custom_normals, "custom normals"),
+        (lambda mesh: mesh.shade_flat(), "flat shading"),
     ],
 )
 def test_an_export_says_when_triangulate_faces_has_added_vertices(shade, cause, use_triangles):
     shade(hills().data)
     export("a.fbx", True, use_triangles=use_triangles)
     said = bpy.context.window_manager.vcache.exported
-    found = re.findall(r"has added \d+% more GPU vertices to Hills, because it (.*?)\.", said)
+    found = re.findall(
+        r"has added \d+% more GPU vertices to Hills, because it changes its (.*?)\.", said
+    )
     assert found == ([cause] if cause and use_triangles else [])

@@ -23,6 +23,16 @@ def stale_names():
     return names
 
 
+def moved_by_a_sum(add, geometry):
+    total = add("ShaderNodeMath", Value=add("ShaderNodeValue").outputs[0]).outputs[0]
+    settings = {"name": "Transform"}
+    return add("GeometryNodeTransform", settings, Geometry=geometry, Translation=total).outputs[0]
+
+
+def nodes_of(obj):
+    return obj.modifiers[2].node_group.nodes
+
+
 @pytest.fixture
 def obj():
     """An optimized object with modifiers, materials and a twin, beside one that stays as it is."""
@@ -30,7 +40,7 @@ def obj():
     weigh(result)
     result.modifiers.new("Armature", "ARMATURE").object = link("Rig", bpy.data.armatures.new("Rig"))
     result.modifiers.new("Subdivision", "SUBSURF").levels = 0
-    node_modifier(result, lambda _add, geometry: geometry)
+    node_modifier(result, moved_by_a_sum)
     link("Twin", result.data)
     click(result, hills("Other", 5))
     assert stale_names() == []
@@ -54,6 +64,12 @@ CHANGES = {
     "modifier hidden": lambda obj: setattr(obj.modifiers[1], "show_viewport", False),
     "modifier on a twin": lambda _: bpy.data.objects["Twin"].modifiers.new("Bevel", "BEVEL"),
     "node added": lambda obj: obj.modifiers[2].node_group.nodes.new("GeometryNodeTriangulate"),
+    "node muted": lambda obj: setattr(nodes_of(obj)["Transform"], "mute", True),
+    "node set": lambda obj: setattr(nodes_of(obj)["Math"], "operation", "MULTIPLY"),
+    "value set": lambda obj: setattr(nodes_of(obj)["Value"].outputs[0], "default_value", 2),
+    "link moved": lambda obj: obj.modifiers[2].node_group.links.new(
+        nodes_of(obj)["Value"].outputs[0], nodes_of(obj)["Transform"].inputs["Translation"]
+    ),
     "deleted": delete,
     "hidden": lambda obj: obj.hide_set(True),
     "removed": lambda obj: bpy.data.objects.remove(obj),
@@ -73,6 +89,9 @@ NO_CHANGES = {
     "deselected": lambda obj: obj.select_set(False),
     "modifier folded": lambda obj: (
         setattr(obj.modifiers[1], "show_expanded", False) or obj.update_tag()
+    ),
+    "node moved": lambda obj: (
+        setattr(nodes_of(obj)["Math"], "location", (9, 9)) or obj.update_tag()
     ),
     "recolored": lambda obj: setattr(obj.active_material, "diffuse_color", (1, 0, 0, 1)),
     "another added": lambda _: hills("New", 3),

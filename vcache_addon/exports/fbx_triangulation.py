@@ -26,7 +26,7 @@ def added_vertices_note(written: list[MeshReport], applies_modifiers: bool) -> s
             had = _gpu_vertices(mesh)
             added = report.after.gpu_vertices - had
             if had and added > NOTICEABLE * had:
-                cause = "turns custom normals" if mesh.has_custom_normals else "creases bent faces"
+                cause = "custom normals" if mesh.has_custom_normals else "flat shading"
                 grown.append((added, had, report.name, cause))
     if not grown:
         return ""
@@ -34,7 +34,7 @@ def added_vertices_note(written: list[MeshReport], applies_modifiers: bool) -> s
     others = f", and some to {counted(len(grown) - 1, 'other', 'others')}" if grown[1:] else ""
     return (
         f"Triangulate Faces has added {percent(added / had)} more GPU vertices to {name}{others}, "
-        f"because it {cause}. Export without it."
+        f"because it changes its {cause}. Export without it."
     )
 
 

@@ -7,8 +7,10 @@ from operator import attrgetter
 from typing import NamedTuple, cast
 
 import bpy
+import numpy as np
 from bpy.types import Depsgraph, Mesh, Object
 
+from . import arrays
 from .objects import evaluated_data, mesh_of, original_of
 
 # For each object of a depsgraph and each instance: the evaluated object that instances it or None,
@@ -16,11 +18,11 @@ from .objects import evaluated_data, mesh_of, original_of
 _identity = attrgetter("parent", "object.original", "object.data")
 
 
-class Shown(NamedTuple):
+class MeshPlace(NamedTuple):
     """Where to find an evaluated mesh, and how often it is drawn."""
 
     obj: Object
-    number: int | None  # among the object's `generated_meshes`; None for its own mesh
+    generated_index: int | None  # among the object's `generated_meshes`; None for its own mesh
     instances: int
     stored: Mesh | None  # the mesh of the file that it comes from, if any
 
@@ -29,7 +31,7 @@ class Instances(NamedTuple):
     """What some visible objects draw."""
 
     own: Counter[Object]  # how often each object's own mesh is drawn, after its modifiers
-    generated: list[Shown]
+    generated: list[MeshPlace]
 
 
 def visible_among(objects: Iterable[Object]) -> list[Object]:
@@ -49,12 +51,12 @@ def count_instances(objects: list[Object]) -> Instances:
             counts[source, mesh] += count
 
     generated = []
-    stored_by_size = functools.cache(_stored_by_name_and_size)
+    users = functools.cache(_objects_by_mesh_name)
     for maker, meshes in _generated_by_source(shown).items():
-        for number, mesh in enumerate(meshes):
+        for generated_index, mesh in enumerate(meshes):
             if count := counts.pop((maker, mesh), 0):
-                stored = stored_by_size().get((mesh.name, len(mesh.loops)))
-                generated.append(Shown(maker, number, count, stored))
+                stored = _source_of(mesh, users().get(mesh.name, []))
+                generated.append(MeshPlace(maker, generated_index, count, stored))
 
     own = Counter(obj for obj in visible if obj.type == "MESH")
     for (source, _), count in counts.items():
@@ -92,14 +94,30 @@ def _generated_by_source(shown: Iterable[tuple[Object, Object, Mesh]]) -> dict[O
     return dict(meshes)
 
 
-def _stored_by_name_and_size() -> dict[tuple[str, int], Mesh]:
-    """By the count of corners, before and after modifiers. A copy that Geometry Nodes make, as
-    Object Info does without As Instance, has only its name to tell where it is from."""
-    stored = {}
+def _objects_by_mesh_name() -> dict[str, list[Object]]:
+    objects = defaultdict(list)
     for obj in (obj for obj in bpy.data.objects if obj.type == "MESH"):
-        for mesh in mesh_of(obj), cast(Mesh, evaluated_data(obj)):
-            stored[mesh_of(obj).name, len(mesh.loops)] = mesh_of(obj)
-    return stored
+        objects[mesh_of(obj).name].append(obj)
+    return objects
+
+
+def _source_of(generated: Mesh, namesakes: list[Object]) -> Mesh | None:
+    """The stored mesh that Geometry Nodes have copied, as Object Info does without As Instance.
+
+    Only its name and its faces tell. `namesakes` are the objects whose mesh has that name.
+    """
+    for obj in namesakes:
+        if _has_same_corners(generated, mesh_of(obj)):
+            return mesh_of(obj)
+        if _has_same_corners(generated, cast(Mesh, evaluated_data(obj))):
+            return mesh_of(obj)
+    return None
+
+
+def _has_same_corners(one: Mesh, other: Mesh) -> bool:
+    if other.is_editmode or not 0 < len(one.loops) == len(other.loops):
+        return False
+    return np.array_equal(arrays.corner_vertices(one), arrays.corner_vertices(other))
 
 
 def _is_template(obj: Object, chosen: set[Object]) -> bool:
@@ -108,5 +126,5 @@ def _is_template(obj: Object, chosen: set[Object]) -> bool:
 
 
 def _shows_only_instances(obj: Object) -> bool:
-    """In renders and exports."""
+    """Whether renders and exports leave out its own mesh, and have only what it instances."""
     return obj.is_instancer and not obj.show_instancer_for_render

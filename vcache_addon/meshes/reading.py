@@ -171,7 +171,7 @@ def with_gpu_vertices(stored: Geometry, mesh: Mesh, gpu_vertices: Integers) -> G
     labels, _ = split_labels(corner_vertices, gpu_vertices)
     triangles = labels.take(arrays.triangle_corners(mesh))
     sources = corner_vertices.take(_corner_of_each(labels))
-    return replace(stored, triangles=triangles, source_vertices=sources, unmodified=stored)
+    return replace(stored, triangles=triangles, source_vertices=sources, before_modifiers=stored)
 
 
 @contextmanager

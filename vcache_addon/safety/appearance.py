@@ -87,7 +87,7 @@ def _add_instances(appearances: dict[Object, Appearance], depsgraph: Depsgraph) 
     depsgraph.object_instances.foreach_get("matrix_world", matrices.ravel())
     depsgraph.object_instances.foreach_get("random_id", random_ids)
     for parent, data in compared:
-        rows, appearance = rows_by_kind[kinds[parent, data]], of_owner[cast(Object, parent)]
+        rows, appearance = rows_by_kind[kinds[parent, data]], of_owner[parent]
         appearance += _tables(data)
         appearance.append({".matrix": matrices[rows], ".random": random_ids[rows]})
 

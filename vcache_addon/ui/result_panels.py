@@ -137,7 +137,7 @@ class VIEW3D_PT_vcache_notes(InTab, bpy.types.Panel):
 
 
 def _notes() -> list[str]:
-    """Without the two that stand higher up."""
+    """Without the note on the floor and the line on exports, which other panels show."""
     stored, mesh = results.stored(), _active_mesh()
     on_mesh = [note for note in mesh.notes if note != floor_note(mesh)] if mesh else []
     return on_mesh + [line for line in stored.note.splitlines() if line != stored.with_exports]

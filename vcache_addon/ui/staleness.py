@@ -5,8 +5,8 @@ each data-block that a result rests on is compared with its state at the time of
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Container, Iterator
+from typing import Any, cast
 
 import bpy
 from bpy.types import (
@@ -19,6 +19,7 @@ from bpy.types import (
     MetaBall,
     Modifier,
     Node,
+    NodeLink,
     NodesModifier,
     NodeTree,
     Object,
@@ -142,7 +143,10 @@ def _state_of(block: ID) -> object:
         case Material():
             return is_blended(block), block.use_backface_culling
         case NodeTree():
-            return sorted(repr((node.bl_idname, _sockets_of(node))) for node in nodes_in(block))
+            nodes = list(nodes_in(block))
+            trees = {cast(NodeTree, node.id_data) for node in nodes}
+            links = [link for tree in trees for link in tree.links]
+            return sorted(map(repr, [*map(_state_of_node, nodes), *map(_state_of_link, links)]))
         case ParticleSettings():
             return _settings_of(block)
     return None
@@ -155,12 +159,13 @@ def _plain(value: Any) -> object:
     return [_plain(each) for each in value] if is_array else value
 
 
-def _settings_of(owner: Any) -> list[object]:
-    """Those that the user can set."""
+def _settings_of(owner: Any, left_out: Container[str] = ()) -> list[object]:
+    """The values of the properties that the user can set."""
     return [
         _plain(getattr(owner, each.identifier))
         for each in owner.bl_rna.properties
         if not (each.is_readonly or each.identifier.startswith(DISPLAY_SETTINGS))
+        if each.identifier not in left_out
         if each.type != "POINTER" or isinstance(getattr(owner, each.identifier), ID)
     ]
 
@@ -176,5 +181,14 @@ def _inputs_of(modifier: Modifier) -> list[object]:
     return [_plain(getattr(getattr(inputs, name), "value", None)) for name in names]
 
 
-def _sockets_of(node: Node) -> list[object]:
-    return [(each.is_linked, _plain(getattr(each, "default_value", None))) for each in node.inputs]
+def _state_of_node(node: Node) -> object:
+    """What all nodes have, such as a place and a label, changes no result."""
+    settings = _settings_of(node, left_out=Node.bl_rna.properties.keys())
+    sockets = *node.inputs, *node.outputs
+    values = [_plain(getattr(each, "default_value", None)) for each in sockets]
+    return node.name, node.bl_idname, node.mute, settings, values
+
+
+def _state_of_link(link: NodeLink) -> object:
+    ends = [socket.path_from_id() for socket in (link.from_socket, link.to_socket) if socket]
+    return ends, link.is_muted
