@@ -135,17 +135,20 @@ class Rewrite:
     def _undo_harm(self, rise: float, name: str) -> None:
         """Where copies in other files get this order, the vertices must follow it all the same."""
         plan, self._has_undone_harm = self.plans[0], True
+        kept = "its order"
         if self._planner.shares_order(plan.geometry):
             faces = plan.geometry.given_order().faces
             self.close()
             self._change_order(replace(plan.order, faces=faces), plan.allowed)
         else:
             self._restore_given_order(plan.allowed)
+            if self._triangulates:  # new edges can split the vertices that modifiers make
+                kept, self._triangulates = "its order and its polygons", False
         cause = f"{name} would be drawn with {percent(rise)} more vertex work"
         if self._planner.options.target == "MOBILE":  # the rise may be on Mali alone
             cause += " on some phones"
         self._notes = [
-            [f"{mesh.report.name}: kept its order, because {cause}. {BY_EXPORT}."]
+            [f"{mesh.report.name}: kept {kept}, because {cause}. {BY_EXPORT}."]
             for mesh in self.meshes
         ]
 

@@ -258,6 +258,17 @@ def test_an_order_that_harms_rebuilt_faces_is_undone_and_the_other_meshes_gain()
     assert reports()["Hills"]["status"] == "optimized"
 
 
+def test_triangulating_is_undone_where_it_would_add_vertex_work():
+    obj = asset()
+    smooth_by_angle(obj)
+    click(obj)
+    before = orders(obj.data)
+    (note,) = click(obj, triangulate=True)["notes"]
+    assert orders(obj.data) == before
+    assert "kept its order and its polygons" in note
+    assert results().headline == "No change in vertex work"
+
+
 def test_a_meshs_own_figures_stay_those_of_the_stored_mesh():
     obj = pipe()
     smooth_by_angle(obj)
