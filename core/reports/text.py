@@ -30,7 +30,8 @@ def percent(share: float) -> str:
 
 def counts_strips(work: Workload, target: str) -> bool:
     """Whether its cost is a length of strips, and not vertex work."""
-    return target == "SIZE" and not (work.after and work.after.gzipped_bytes)
+    assert work.after
+    return target == "SIZE" and not work.after.gzipped_bytes
 
 
 def saving_phrases(work: Workload, target: str) -> list[str]:
@@ -95,7 +96,8 @@ def gains_by_export(drawn: Drawn) -> bool:
 
 def export_line(drawn: Drawn) -> str:
     """The line under the headline. Empty if the export options would add little."""
-    if not (drawn.before and gains_by_export(drawn)):
+    assert drawn.before
+    if not gains_by_export(drawn):
         return ""
     share = 1 - drawn.cost_when_exported / drawn.before.cost
     return f"About {percent(share)} less vertex work in all, with {EXPORT_OPTIONS}."

@@ -202,11 +202,15 @@ def test_an_exports_percentage_and_its_acmr_are_of_the_same_caches(tmp_path):
 def test_an_export_does_not_blame_one_part_of_a_mesh_for_another(tmp_path):
     eyes = hills("Head"), hills("Eye")
     eyes[1].location.x = 5
+    select(eyes[1])
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.mesh.select_all(action="SELECT")
+    bpy.ops.mesh.sort_elements(type="REVERSE", elements={"FACE"})
+    bpy.ops.object.mode_set(mode="OBJECT")
     for eye in eyes:
         eye.data.materials.append(material(eye.name))
     select(*eyes)
     bpy.ops.object.join()
     bpy.context.scene.vcache.optimize_gltf_export = True
-    click(eyes[0])
     export(tmp_path / "a.glb")
     assert "topology" not in results().exported

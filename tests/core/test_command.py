@@ -13,7 +13,7 @@ from models import Gltf, acmr, is_whole, model, obj_lines, sheet, vcache
 
 from vcache import core
 from vcache.core import staging
-from vcache.core.cli import steps
+from vcache.core.cli import command, steps
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 
@@ -202,3 +202,21 @@ def test_without_blender_it_says_what_needs_one(capsys):
     assert "needs Blender" in capsys.readouterr().err
     assert vcache("analyze", "a.glb", "--measure", "--report=r.json") == 0
     assert "Nothing was measured" in json.loads(Path("r.json").read_text())["files"][0]["notes"][0]
+
+
+def test_a_report_may_not_take_the_name_of_a_map(capsys):
+    model("a.glb")
+    flags = "-o", "out", "--write-maps", "--report", "out/a.glb.maps.json"
+    assert vcache("optimize", "a.glb", *flags) == 2
+    assert "is the name of an output" in capsys.readouterr().err
+    assert not Path("out").exists()
+
+
+def test_of_many_files_of_other_kinds_only_the_first_are_named(capsys):
+    model("in/a.glb")
+    for number in range(command.MOST_NAMED + 2):
+        Path(f"in/{number}.stl").write_bytes(b"solid")
+    assert vcache("analyze", "in") == 0
+    said = capsys.readouterr().err
+    assert said.count(".stl") == command.MOST_NAMED
+    assert " and 2 more" in said

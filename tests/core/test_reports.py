@@ -178,3 +178,54 @@ def test_the_page_gives_the_splits_and_their_remedy():
     words = words_of(as_html(report_on(rock)))
     assert "Rock Not drawn" in words
     assert "Mesh Vertices 30 UV Seams 20 Use fewer UV islands, to remove up to 20 (40%)." in words
+
+
+@pytest.mark.parametrize(
+    ("is_double_sided", "overdraw", "stars"), [(False, 1.5, 0), (True, None, 0), (True, 1.5, 3)]
+)
+def test_the_table_marks_overdraw_that_counts_back_faces(is_double_sided, overdraw, stars):
+    leaf = mesh("Leaf", 9, 9, double_sided=is_double_sided)
+    leaf.before.overdraw = leaf.after.overdraw = overdraw
+    said = "\n".join(text.table([leaf, mesh("Rock", 9, 9)], "optimize"))
+    assert said.count("*") == stars
+    assert ("1.50 > 1.50" in said) == bool(overdraw)
+
+
+@pytest.mark.parametrize(("action", "when"), [("optimize", ""), ("analyze", "After optimizing: ")])
+def test_the_summary_says_when_vertices_are_merged(action, when):
+    said = text.summary(report_on(mesh("A", 9, 9, merged_vertices=2), action=action))
+    assert f"\n  {when}2 equal vertices merged.\n" in said
+
+
+def test_the_summary_ends_with_the_headline_and_the_counts():
+    report = report_on(*track(), unmeasured("Broken"))
+    report.files += [FileReport("bad.glb", error="It is damaged"), FileReport("empty.glb")]
+    said = text.summary(report)
+    assert "bad.glb" not in said
+    assert "empty.glb\nNo meshes with faces." in said
+    assert said.splitlines()[-2:] == [
+        "1 mesh is not measured, and not counted.",
+        "17% less vertex work (simulated). Meshes: 3. Files: 2 done, 1 failed.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("after", "overdraw", "target", "words"),
+    [
+        (500, 1.0, "UNIVERSAL", "50% less vertex work, 20% fewer pixels shaded"),
+        (1030, 1.0, "UNIVERSAL", "20% fewer pixels shaded, 3.0% more vertex work"),
+        (1000, 1.249, "UNIVERSAL", "No change in vertex work"),
+        (500, 1.25, "SIZE", "50% fewer strip indices"),
+    ],
+)
+def test_the_headline_gives_the_gain_first_and_then_its_price(after, overdraw, target, words):
+    one = mesh("A", 1000, after)
+    one.before.overdraw, one.after.overdraw = 1.25, overdraw
+    assert text.headline_of_all([one], "optimize", target) == words
+
+
+def test_file_size_counts_strips_but_a_download_counts_vertex_work():
+    one = mesh("A", 1000, 500)
+    assert text.work_figure(one, "SIZE") == ("Strip Indices", "1,000 \u2192 500")
+    one.after.gzipped_bytes = 70
+    assert text.work_figure(one, "SIZE")[0] == "Vertex Work"
