@@ -61,8 +61,8 @@ def harm(before: FiguresByDraw, after: FiguresByDraw) -> float:
     cost_before, cost_after = (sum(each.cost for each in side.values()) for side in (before, after))
     rise = cost_after / cost_before - 1
     is_paid_for = all(
-        figures.cost <= before[draw].cost or figures.score.beats(before[draw].score, LEAST_GAIN)
-        for draw, figures in after.items()
-        if draw in before
+        draw in before
+        and (new.cost <= before[draw].cost or new.score.beats(before[draw].score, LEAST_GAIN))
+        for draw, new in after.items()
     )
     return 0.0 if rise <= LEAST_GAIN or is_paid_for else rise

@@ -73,3 +73,16 @@ def test_harm_is_a_rise_in_cost_that_less_overdraw_does_not_pay_for(after, rise)
 @pytest.mark.parametrize(("mali", "rise"), [(105, 0), (106, 0.06)])
 def test_for_mobile_a_rise_on_mali_is_harm(mali, rise):
     assert harm({0: draw(1000, mali=100)}, {0: draw(500, mali=mali)}) == pytest.approx(rise)
+
+
+def test_a_draw_that_only_the_new_order_has_counts_as_it_costs():
+    assert harm({0: draw(1000)}, {0: draw(1000), 1: draw(50)}) == pytest.approx(0.05)
+    assert harm({0: draw(1000)}, {1: draw(1000)}) == 0
+
+
+def test_an_estimate_from_the_background_is_found_again():
+    planner = Planner(Options(), cache={})
+    Estimator(planner).plan(geometry())
+    searched = planner.progress.triangles
+    Estimator(planner).plan(geometry())
+    assert planner.progress.triangles == searched > 0

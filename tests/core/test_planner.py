@@ -117,3 +117,11 @@ def test_parts_of_one_mesh_are_no_shapes_of_each_other():
 
     assert faces_only("head", "head") == [False, False]
     assert faces_only("head", "other") == faces_only(None, None) == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("scale", "allowed"), [(1, AllowedReorder.FULL), (2, AllowedReorder.FACES)]
+)
+def test_a_copy_that_stays_holds_the_vertices_only_if_it_is_another_shape(scale, allowed):
+    staying = geometry(POINTS * scale, TRIANGLES[::-1], allowed=AllowedReorder.NEVER)
+    assert planned(geometry(), staying)[0].allowed == allowed

@@ -11,7 +11,8 @@ from vcache.core.planning.geometry import AllowedReorder, Constraints, Geometry
 from vcache.core.planning.options import Options
 from vcache.core.planning.planner import Planner
 from vcache.core.reports.building import Reporter
-from vcache.core.reports.data import MeshReport, drawn_total, total
+from vcache.core.reports.data import FileReport, MeshReport, Report, drawn_total, total
+from vcache.core.reports.text import summary
 
 POINTS, TRIANGLES = sheet()
 
@@ -37,6 +38,8 @@ class CountingGpu:
 
     def measure(self, old, new):
         rest = {"fragments": 5, "milliseconds": 1.0, "noise_milliseconds": 0.5}
+        for (draw,) in old, new:
+            assert draw.positions.shape == (draw.indices.max() + 1, 3)
         runs = (core.simulate(draw.indices, "fifo:16").misses for (draw,) in (old, new))
         return [{"vertex_runs": count, **rest} for count in runs]
 
@@ -49,6 +52,9 @@ def test_a_gpu_is_given_the_old_and_the_new_order_of_each_mesh():
         assert figures.measured["vertex_runs"] == figures.misses["fifo:16"]
         assert figures.measured["fragments"] == 10
     assert drawn_total(reports).after.measured is None
+    files = [FileReport("a.glb", meshes=reports)]
+    said = summary(Report("analyze", {"target": "UNIVERSAL"}, "", files, CountingGpu.name))
+    assert "Measured on Counter:\n  Vertex shader runs" in said
 
 
 @pytest.mark.parametrize(

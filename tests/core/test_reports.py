@@ -124,6 +124,10 @@ def test_the_table_starts_with_the_costliest_and_sums_its_instances():
     assert rows[3][:4] == ["Total", "1,000", "500", "10"]
 
 
+def test_one_mesh_needs_no_total():
+    assert len(text.table([mesh("Rock", 9, 9)], "optimize")) == 2
+
+
 def test_every_row_of_the_table_has_all_columns():
     lines = text.table([unmeasured("Broken")], "optimize")
     assert lines[1].split() == ["Broken", *["-"] * 10, "Left", "alone"]
