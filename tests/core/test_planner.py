@@ -11,6 +11,7 @@ from vcache.core.planning.geometry import AllowedReorder, Constraints, Geometry
 from vcache.core.planning.options import Options
 from vcache.core.planning.planner import Planner
 from vcache.core.planning.topology import SharedOrder
+from vcache.core.planning.vertices import weld_equal_vertices
 
 POINTS, TRIANGLES = sheet()
 IN_TURNS = np.arange(200) % 2
@@ -125,3 +126,17 @@ def test_parts_of_one_mesh_are_no_shapes_of_each_other():
 def test_a_copy_that_stays_holds_the_vertices_only_if_it_is_another_shape(scale, allowed):
     staying = geometry(POINTS * scale, TRIANGLES[::-1], allowed=AllowedReorder.NEVER)
     assert planned(geometry(), staying)[0].allowed == allowed
+
+
+def test_a_duplicate_does_not_free_a_mesh_from_its_other_shape():
+    other_shape = geometry(POINTS * 2, allowed=AllowedReorder.NEVER)
+    assert planned(geometry(), geometry(), other_shape)[0].allowed == AllowedReorder.FACES
+
+
+@pytest.mark.parametrize("welded_first", [False, True])
+def test_vertices_are_merged_only_if_every_shape_has_them_equal(welded_first):
+    first_equal = np.arange(121, dtype=np.uint32)
+    first_equal[120] = 0
+    shapes = [geometry(POINTS * 2), replace(geometry(), weld_remap=first_equal)]
+    shapes = shapes[::-1] if welded_first else shapes
+    assert weld_equal_vertices(shapes, shapes[0].given_order()).merged_vertices == 0

@@ -10,7 +10,15 @@ import pytest
 from vcache.core.planning.figures import MEASURED_MODELS
 from vcache.core.planning.options import Options
 from vcache.core.reports import text
-from vcache.core.reports.data import Figures, FileReport, Form, MeshReport, Report, drawn_total
+from vcache.core.reports.data import (
+    Figures,
+    FileReport,
+    Form,
+    MeshReport,
+    QuantizationErrors,
+    Report,
+    drawn_total,
+)
 from vcache.core.reports.files import as_csv
 from vcache.core.reports.html import as_html
 from vcache.core.reports.ranking import costliest_first, share_text, times_text
@@ -233,3 +241,22 @@ def test_file_size_counts_strips_but_a_download_counts_vertex_work():
     assert text.work_figure(one, "SIZE") == ("Strip Indices", "1,000 \u2192 500")
     one.after.gzipped_bytes = 70
     assert text.work_figure(one, "SIZE")[0] == "Vertex Work"
+
+
+@pytest.mark.parametrize(
+    ("error", "line"),
+    [
+        (OSError(28, "No space left on device", "a.glb"), "No space left on device"),
+        (RuntimeError("Traceback\nError: it is damaged\nLocation: a.py:3\n"), "it is damaged"),
+        (MemoryError(), "there is not enough memory for it"),
+        (KeyError(), "KeyError"),
+    ],
+)
+def test_an_error_is_one_line_with_its_cause(error, line):
+    assert text.error_line(error) == line
+
+
+def test_quantizing_errors_are_fractions_or_zero():
+    file = FileReport("a.glb", quantization_errors=QuantizationErrors(1 / 4096, 0.5, 0.0))
+    (line,) = text.size_lines(file)
+    assert line.endswith("positions 1/4096 of a mesh's side, normals 0.50 degrees, UVs 0.")

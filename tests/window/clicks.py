@@ -16,7 +16,6 @@ from driving import (
     in_view,
     install,
     key,
-    left_of_sidebar,
     open_the_tab,
     play,
     resize_sidebar,
@@ -179,19 +178,6 @@ def long_runs():
     seen["file load ended the run"] = not results().running and first_faces("Grid") == before
 
 
-def resting_mouse():
-    """It is on the progress bar when that goes."""
-    in_view(bpy.ops.mesh.primitive_grid_add, x_subdivisions=300, y_subdivisions=300)
-    yield from click_optimize()
-    seen["had a progress bar"] = results().running
-    yield from until_finished()
-    yield 1.5
-    with_the_mouse = left_of_sidebar()
-    yield from screenshot("resting")
-    seen["labels stay labels"] = with_the_mouse == left_of_sidebar()
-    bpy.data.objects.remove(bpy.data.objects["Grid"])
-
-
 def many_objects():
     """With long names, of which a few are left alone and a few rebuilt."""
     bpy.data.batch_remove([*bpy.data.objects, *bpy.data.meshes])
@@ -239,7 +225,6 @@ def steps():
     yield from open_the_tab()
     yield from click_and_undo()
     state = yield from overlays()
-    yield from resting_mouse()
     yield from long_runs()
     yield from open_the_tab()
     results().overlay = "MISSES"

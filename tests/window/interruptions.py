@@ -16,6 +16,7 @@ from driving import (
     in_view,
     install,
     key,
+    left_of_sidebar,
     mouse,
     open_the_tab,
     play,
@@ -119,6 +120,18 @@ def tool(opening_key, closing_key):
     for value in "PRESS", "RELEASE":
         yield from mouse(closing_key, value, *middle())
     return (yield from outcome(waited))
+
+
+def resting_mouse():
+    """It is on the progress bar when that goes."""
+    yield from start_search("OBJECT")
+    yield 1
+    yield from outlast_search()
+    yield from until_finished()
+    yield 1.5
+    with_the_mouse = left_of_sidebar()
+    yield from screenshot("resting")
+    return {"labels stay labels": with_the_mouse == left_of_sidebar()}
 
 
 def take_a_brush(mode):
@@ -233,6 +246,7 @@ INTERRUPTIONS = {
     "cancelled-move": lambda: tool("G", "ESC"),
     "knife": lambda: tool("K", "ESC"),
     "menu": lambda: tool("X", "ESC"),
+    "resting-mouse": resting_mouse,
     "sculpt": lambda: stroke("SCULPT"),
     "weight-paint": lambda: stroke("WEIGHT_PAINT"),
     "vertex-paint": lambda: stroke("VERTEX_PAINT"),
