@@ -135,7 +135,9 @@ def _report(
 ) -> list[MeshReport]:
     reports = []
     for mesh in file.meshes:
-        report = MeshReport(mesh.name, mesh.objects, "", list(mesh.notes), mesh.instances)
+        report = MeshReport(
+            mesh.name, mesh.objects, status="", notes=list(mesh.notes), instances=mesh.instances
+        )
         draws = [(plan_of[geometry], draw) for geometry, draw in mesh.draws]
         facts = BufferFacts(vertex_format=mesh.vertex_format, dynamic_cause=mesh.dynamic_cause)
         reporter.describe(report, draws, facts, is_changed=mesh.is_triangulated)

@@ -1,7 +1,7 @@
 """The meshes that modifiers make. A click cannot write them, but they are what the GPU draws."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
@@ -76,8 +76,7 @@ def read_evaluated(
     wanted = [MeshPlace(obj, None, instances.own[obj], mesh_of(obj)) for obj in modified]
     wanted += instances.generated
     with evaluating(modified), at_rest(modified):
-        meshes = _meshes_now([(each.obj, each.generated_index) for each in wanted])
-        for each, mesh in zip(wanted, meshes, strict=True):
+        for each, mesh in zip(wanted, _meshes_now(wanted), strict=True):
             try:
                 if len(mesh.polygons):
                     evaluated = _read_one(each, mesh, blending, options)
@@ -91,8 +90,7 @@ def measure_again(evaluated: list[EvaluatedMesh], estimator: Estimator) -> None:
     """Sets their `after`, as the scene now is. Call it inside `evaluating`."""
 
     def geometries() -> Iterator[Geometry]:
-        meshes = _meshes_now([(each.obj, each.generated_index) for each in evaluated])
-        for each, mesh in zip(evaluated, meshes, strict=True):
+        for each, mesh in zip(evaluated, _meshes_now(evaluated), strict=True):
             now = _read_draws(each.obj, mesh).geometry
             sides = each.geometry.double_sided_draws
             yield replace(now, constraints=each.geometry.constraints, double_sided_draws=sides)
@@ -123,24 +121,22 @@ def as_exported(
     )
 
 
-def _meshes_now(wanted: list[tuple[Object, int | None]]) -> Iterator[Mesh]:
-    """For each object and `EvaluatedMesh.generated_index`."""
-    generated = (
-        generated_meshes()
-        if any(generated_index is not None for _, generated_index in wanted)
-        else {}
-    )
-    for obj, generated_index in wanted:
-        yield (
-            cast(Mesh, evaluated_data(obj))
-            if generated_index is None
-            else generated[obj][generated_index]
-        )
+def _meshes_now(wanted: Sequence[MeshPlace | EvaluatedMesh]) -> Iterator[Mesh]:
+    """The Blender mesh of each, as the scene is evaluated now."""
+    has_generated = any(each.generated_index is not None for each in wanted)
+    generated = generated_meshes() if has_generated else {}
+    for each in wanted:
+        if each.generated_index is None:
+            yield cast(Mesh, evaluated_data(each.obj))
+        else:
+            yield generated[each.obj][each.generated_index]
 
 
 def _read_draws(obj: Object, mesh: Mesh) -> MeshDraws:
     """Exporters drop the shape keys of a mesh whose modifiers they apply."""
-    return read_draws(mesh, obj.name, False, skin_bytes([obj]), has_edge_split(obj))
+    return read_draws(
+        mesh, obj.name, with_keys=False, skin=skin_bytes([obj]), is_edge_split=has_edge_split(obj)
+    )
 
 
 def _read_one(where: MeshPlace, mesh: Mesh, blending: Blending, options: Options) -> EvaluatedMesh:

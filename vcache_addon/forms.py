@@ -26,9 +26,10 @@ class MeshForms:
 
     @property
     def to_estimate(self) -> list[Geometry]:
-        return [each.geometry for each in self.evaluated] + list(
-            filter(None, [self._stored_to_estimate])
-        )
+        geometries = [each.geometry for each in self.evaluated]
+        if stored := self._stored_to_estimate:
+            geometries.append(stored)
+        return geometries
 
     @property
     def _stored_to_estimate(self) -> Geometry | None:
@@ -50,12 +51,11 @@ class MeshForms:
         to_gain = (form.exported_cost is None or gains_by_export(form) for form in forms)
         if self.rebuilt_note and any(to_gain):
             report.notes.append(self.rebuilt_note)
-        if self.unmodified_object and report.after and (forms or self._stored_to_estimate):
+        to_estimate = self._stored_to_estimate
+        if self.unmodified_object and report.after and (forms or to_estimate):
             stored = report.stored_form(self.unmodified_object, self.unmodified_instances)
-            if self._stored_to_estimate:
-                stored.exported_cost = _exported_cost(
-                    estimator.plan(self._stored_to_estimate), stored
-                )
+            if to_estimate:
+                stored.exported_cost = _exported_cost(estimator.plan(to_estimate), stored)
             forms.insert(0, stored)
         report.evaluated = forms
 

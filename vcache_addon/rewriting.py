@@ -68,12 +68,10 @@ class Rewrite:
     @property
     def is_certain(self) -> bool:
         """Whether writing is known to give the very figures of the plan."""
-        stored = [each for each in self.meshes if each.mesh]
+        stored = [each.mesh for each in self.meshes if each.mesh]
         if not (stored and self.has_changes):
             return True
-        is_rewritten = self._triangulates or any(
-            m.mesh and m.mesh.has_custom_normals for m in stored
-        )
+        is_rewritten = self._triangulates or any(mesh.has_custom_normals for mesh in stored)
         return not (is_rewritten or self.affected_objects or self._most_harmed())
 
     def write(self) -> None:
@@ -133,7 +131,8 @@ class Rewrite:
         return max((each for each in rises if each[0]), default=None)
 
     def _undo_harm(self, rise: float, name: str) -> None:
-        """Where copies in other files get this order, the vertices must follow it all the same."""
+        """Gives the faces their old order back. If copies in other files of the run get new vertex
+        numbers, this mesh takes them too, so that they still pair up."""
         plan, self._has_undone_harm = self.plans[0], True
         kept = "its order"
         if self._planner.shares_order(plan.geometry):

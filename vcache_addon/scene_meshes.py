@@ -27,7 +27,7 @@ from .meshes.materials import (
     slots_of_users,
     unread_layers,
 )
-from .meshes.objects import mesh_of
+from .meshes.objects import has_polygons, mesh_of
 from .meshes.reading import (
     MeshDraws,
     evaluated_mesh,
@@ -155,7 +155,7 @@ def _forms_of(
     instances: Instances,
     dependencies: FileDependencies,
 ) -> MeshForms:
-    """It also counts the instances in the report."""
+    """Gathers the mesh's objects, with and without modifiers, and sets `report.instances`."""
     forms = MeshForms(report, evaluated.found.get(mesh, []))
     unmodified = [obj for obj in dependencies.users[mesh] if not is_modified(obj)]
     if unmodified or not dependencies.users[mesh]:
@@ -222,11 +222,10 @@ def _read_mesh(
     report.notes += [dependency.note(report.name) for dependency in own.deciding]
     may_move = own.allowed != AllowedReorder.NEVER
 
-    has_polygons = len(mesh.loops) > 3 * len(mesh.polygons)
     triangulates = False
-    if options.triangulate and has_polygons and may_move:
+    if options.triangulate and has_polygons(mesh) and may_move:
         triangulates = _may_triangulate(mesh, report, dependencies, own)
-    _note_rebuilding(mesh, forms, dependencies, own, has_polygons and not triangulates)
+    _note_rebuilding(mesh, forms, dependencies, own, has_polygons(mesh) and not triangulates)
 
     kept_draws: frozenset[int] = frozenset()
     if not options.reorder_blended:
@@ -238,10 +237,13 @@ def _read_mesh(
     slots = slots_of_users(mesh, users)
     geometry = replace(
         draws.geometry,
-        constraints=Constraints(own.allowed, kept_draws, not triangulates, pairs),
+        constraints=Constraints(
+            own.allowed, kept_draws, whole_polygons=not triangulates, face_pairs=pairs
+        ),
         double_sided_draws=draws_with(mesh, slots, is_double_sided),
     )
-    forms.for_export = replace(geometry, constraints=Constraints(mark_of(mesh), kept_draws, False))
+    in_an_export = Constraints(mark_of(mesh), kept_draws, whole_polygons=False)
+    forms.for_export = replace(geometry, constraints=in_an_export)
     forms.gains_less_than_export = not may_move or len(pairs) > 0
     draws = draws._replace(
         geometry=_as_mostly_drawn(geometry, mesh, forms) if may_move else geometry
@@ -273,18 +275,16 @@ def _note_rebuilding(
     forms: MeshForms,
     dependencies: FileDependencies,
     own: MeshDependencies,
-    has_polygons: bool,
+    keeps_polygons: bool,
 ) -> None:
-    """`has_polygons` is of the mesh as the click will leave it."""
-    report, evaluated = (
-        forms.report,
-        [each for each in forms.evaluated if each.generated_index is None],
-    )
+    """`keeps_polygons` says that the mesh has polygons, and that the click will not cut them."""
+    report = forms.report
+    evaluated = [each for each in forms.evaluated if each.generated_index is None]
     keeping_faces = {
         each.obj for each in evaluated if each.gpu_vertices_of_stored_corners is not None
     }
     others = [obj for obj in dependencies.users[mesh] if obj not in keeping_faces]
-    if not (modifier := first_rebuilding(others, has_polygons)):
+    if not (modifier := first_rebuilding(others, keeps_polygons)):
         return
     report.rebuilt = True
     report.rebuilt_triangles = max((len(each.geometry.triangles) for each in evaluated), default=0)
@@ -363,7 +363,9 @@ def read_with_modifiers(items: Iterable[Object | Mesh], options: Options) -> Sce
             report.instances = sum(instances.own[each] for each in (obj, *others))
             result.in_run.append(scene_mesh)
             result.rows.append(scene_mesh.forms)
-    by_maker = instances._replace(generated=[g._replace(stored=None) for g in instances.generated])
+    by_maker = instances._replace(
+        generated=[place._replace(stored=None) for place in instances.generated]
+    )
     result.rows += _rows_without_a_stored_mesh(read_evaluated([], by_maker, blending, options))
     return result
 

@@ -17,14 +17,14 @@ def can_estimate(options: Options) -> bool:
 
 
 class Estimator:
-    """It holds no Blender data, and fills the cache of `planner` if that has one."""
+    """Plans geometries as an export would, but quickly. It holds no Blender data, and shares the
+    cache of `planner` if that has one."""
 
     def __init__(self, planner: Planner) -> None:
         # Fast comes within a few percent of the slower methods. Forsyth counts no pixels.
         method = "FORSYTH" if planner.options.method == "FORSYTH" else "FAST"
-        self.options = replace(planner.options, method=method)
         self._planner = Planner(
-            self.options,
+            replace(planner.options, method=method),
             planner.progress,
             is_for_export=True,
             measures_all_models=planner.measures_all_models,
@@ -34,7 +34,8 @@ class Estimator:
 
     def plan(self, geometry: Geometry) -> Plan:
         """As the export options would order it alone. One that may not move is only measured."""
-        allowed = geometry.allowed if can_estimate(self.options) else AllowedReorder.NEVER
+        may_search = can_estimate(self._planner.options)
+        allowed = geometry.allowed if may_search else AllowedReorder.NEVER
         (plan,) = self._planner.plan_group(TopologyGroup([geometry], allowed))
         self._figures[geometry.plan_key] = plan.before
         return plan

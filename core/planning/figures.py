@@ -84,8 +84,10 @@ class Meter(NamedTuple):
         if self.counts_pixels:
             culled = OverdrawStats(*pixels[:2]).overdraw
             overdraw = OverdrawStats(*pixels[2:]).overdraw if pixels[3] else culled
-        costs = self.cost(misses), overfetch, overdraw, culled
-        return DrawFigures(triangles, vertices, misses, *costs, 0.0, self.target == "mobile")
+        cost, is_mobile = self.cost(misses), self.target == "mobile"
+        return DrawFigures(
+            triangles, vertices, misses, cost, overfetch, overdraw, culled, is_for_mobile=is_mobile
+        )
 
 
 def _measure_draw(

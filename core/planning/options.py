@@ -146,8 +146,8 @@ class Options:
     use_modifiers: bool = option(
         False,
         "Analyze with Modifiers",
-        "Let each row's own figures be those of the object after its modifiers, as an export "
-        "would order it",
+        "Give each modified object its own row, with the figures that ordering an export would "
+        "reach",
     )
     line_bytes: str = option(
         "32", "Memory Line", "The line size for which overfetch is simulated", choices=LINE_SIZES

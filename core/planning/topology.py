@@ -85,7 +85,7 @@ def _are_exact_duplicates(copies: list[Geometry]) -> bool:
 
 
 def _are_parts_of_one_mesh(copies: list[Geometry]) -> bool:
-    """As a head's two eyes are. They are drawn side by side, and are no shapes of each other."""
+    """Primitives of one mesh, such as two eyes, are drawn together. No engine blends them."""
     wholes = {copy.part_of for copy in copies}
     return len(wholes) == 1 and None not in wholes
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..analysis.models import target_models
-from ..analysis.simulation import count_all
+from ..analysis.models import parse_model
+from ..analysis.simulation import count_misses
 from ..mesh import Mesh, Order, Remap, as_uint32, gather, starts_of
 from ..ordering import size_walk
 from ..ordering.methods import method_to_run
@@ -77,8 +77,9 @@ def number_by_topology(geometry: Geometry, options: Options) -> Reordering:
 
 
 def _is_worse_on_mali(mesh: Mesh, faces: Order) -> bool:
-    """With the faces in that order and the vertices by first use, than the mesh as it is."""
-    (given,) = count_all(mesh, target_models("mali")).values()
+    """Whether that order of faces, with vertices numbered by first use, has noticeably more misses
+    on Mali than the mesh has now."""
+    given = count_misses(mesh, parse_model("mali"))
     return cost_in_order(mesh, faces, Request("mali")) > MOST_MALI_GROWTH * given
 
 

@@ -27,7 +27,7 @@ UNKNOWN = Cause(UNMERGED.words, "Shade more of it smooth, with fewer seams")
 
 
 def _main_cause(form: Form) -> tuple[Cause, int]:
-    """And how many GPU vertices would go with it, or 0 where that is not known."""
+    """The cause of most splits, and how many GPU vertices would go with it, or 0 if not known."""
     assert form.after
     if not form.splits:  # a file does not say
         return UNKNOWN, 0
@@ -41,7 +41,7 @@ def _main_cause(form: Form) -> tuple[Cause, int]:
 
 
 def best_remedy(form: Form) -> str:
-    """For the mesh's details."""
+    """A sentence on what would remove the most GPU vertices."""
     assert form.after
     (cause, removed), vertices = _main_cause(form), form.after.gpu_vertices
     if cause != UNMERGED and vertices - form.splits["mesh"] < NOTICEABLE * vertices:
@@ -61,3 +61,8 @@ def floor_note(mesh: MeshReport) -> str | None:
         f"{mesh.name}: no order can get below ACMR {form.floor:.2f}, because of {cause.words}. "
         f"{cause.way_out}."
     )
+
+
+def notes_without_floor_note(mesh: MeshReport) -> list[str]:
+    on_floor = floor_note(mesh)
+    return [note for note in mesh.notes if note != on_floor]

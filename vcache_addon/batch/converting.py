@@ -20,6 +20,7 @@ from ...core.reports.data import FileReport
 from ...core.runs.jobs import Destination
 from ..exports.fbx import collecting_hints
 from ..meshes.marks import mark_of
+from ..meshes.objects import has_polygons
 from ..meshes.triangulation import bent_normals_note, triangulate
 from ..pipeline import process_meshes
 from ..safety import blended_primitives
@@ -122,7 +123,7 @@ class Conversion:
 
     def _triangulate(self, mesh: Mesh) -> None:
         """No user needs updating: modifiers are applied already, and no vertex moves."""
-        if len(mesh.loops) > 3 * len(mesh.polygons) and (bent := triangulate(mesh, users=[])):
+        if has_polygons(mesh) and (bent := triangulate(mesh, users=[])):
             self.notes.append(bent_normals_note(mesh.name, bent))
 
     def _dependencies(self) -> FileDependencies:

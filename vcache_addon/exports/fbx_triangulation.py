@@ -12,10 +12,10 @@ from bpy.types import Mesh
 from ...core.reports.data import MeshReport
 from ...core.reports.text import counted, percent
 from ..evaluated import is_modified
-from ..meshes.objects import evaluated_data, mesh_of
+from ..meshes.objects import evaluated_data, has_polygons, mesh_of
 from ..meshes.reading import read_draws
 
-NOTICEABLE = 0.05  # of a mesh's GPU vertices; ordering single triangles saves about that much
+NOTICEABLE = 0.05  # the growth in a mesh's GPU vertices that is worth a warning
 
 
 def added_vertices_note(written: list[MeshReport], applies_modifiers: bool) -> str:
@@ -46,7 +46,7 @@ def _mesh_with_polygons(name: str, applies_modifiers: bool) -> Mesh | None:
     mesh = (
         cast(Mesh, evaluated_data(obj)) if applies_modifiers and is_modified(obj) else mesh_of(obj)
     )
-    return mesh if not mesh.is_editmode and len(mesh.loops) > 3 * len(mesh.polygons) else None
+    return mesh if not mesh.is_editmode and has_polygons(mesh) else None
 
 
 def _gpu_vertices(mesh: Mesh) -> int:

@@ -7,11 +7,12 @@ from ...core.pipeline import process_file
 from ...core.planning.planner import Planner
 from ...core.reports.building import Reporter
 from ...core.reports.data import FileReport, MeshReport, drawn_total, pixel_saving, saving, total
-from ...core.reports.split_advice import floor_note
+from ...core.reports.split_advice import notes_without_floor_note
 from ...core.reports.text import (
     HELD_BACK,
     counts_strips,
     error_line,
+    headline,
     headline_of_all,
     merged_phrase,
     size_lines,
@@ -47,7 +48,7 @@ def _gain_text(meshes: list[MeshReport], target: str) -> str:
     before, after = (side.cost / drawn.triangles for side in (drawn.before, drawn.after))
     is_same = abs(saving(drawn)) < IN_ORDER and pixel_saving(drawn) < IN_ORDER
     if not is_same:
-        words = headline_of_all(meshes, "optimize", target)
+        words = headline(drawn, "optimize", target)
         return f"{words} (simulated ACMR {before:.2f} \u2192 {after:.2f})"
     is_held_back = any(mesh.status in HELD_BACK for mesh in meshes)
     words = "No change in vertex work" if is_held_back else "In order already"
@@ -56,7 +57,7 @@ def _gain_text(meshes: list[MeshReport], target: str) -> str:
 
 def _reasons_for_holding_back(meshes: list[MeshReport]) -> list[str]:
     """The first few. Every note on a mesh is one, except that on its lowest possible ACMR."""
-    notes = [note for mesh in meshes for note in mesh.notes if note != floor_note(mesh)]
+    notes = [note for mesh in meshes for note in notes_without_floor_note(mesh)]
     if len(notes) <= MOST_REASONS:
         return notes
     return [*notes[:MOST_REASONS], f"And {len(notes) - MOST_REASONS:,} more."]

@@ -41,7 +41,7 @@ def visible_among(objects: Iterable[Object]) -> list[Object]:
 
 
 def count_instances(objects: list[Object]) -> Instances:
-    """Of those of the objects that are visible, and of all that they instance."""
+    """How often the visible ones among `objects`, and all that they instance, are drawn."""
     chosen = set(objects)
     visible = dict.fromkeys(obj for obj in visible_among(objects) if not _is_template(obj, chosen))
     shown = _shown_meshes(bpy.context.evaluated_depsgraph_get())
@@ -78,9 +78,8 @@ def _shown_meshes(depsgraph: Depsgraph) -> Counter[tuple[Object, Object, Mesh]]:
     There may be millions of instances, so no Python code runs for each.
     """
     shown: Counter[tuple[Object, Object, Mesh]] = Counter()
-    for (parent, source, data), count in Counter(
-        map(_identity, depsgraph.object_instances)
-    ).items():
+    counts = Counter(map(_identity, depsgraph.object_instances))
+    for (parent, source, data), count in counts.items():
         if isinstance(data, Mesh) and (parent or source.type != "MESH"):
             shown[original_of(parent) if parent else source, source, data] += count
     return shown
@@ -121,7 +120,7 @@ def _has_same_corners(one: Mesh, other: Mesh) -> bool:
 
 
 def _is_template(obj: Object, chosen: set[Object]) -> bool:
-    """Renders and exports have it only on the vertices or faces of its parent."""
+    """Whether its parent instances it on its vertices or faces. It is then drawn only there."""
     return obj.parent in chosen and obj.parent.instance_type in ("VERTS", "FACES")
 
 

@@ -25,7 +25,6 @@ class ShownObject(NamedTuple):
     owner: Object  # the original that instances it, or else its own original
     is_instance: bool
     matrix: Matrix
-    random_id: int
 
 
 def shown_objects(depsgraph: Depsgraph, owners: Container[Object]) -> Iterator[ShownObject]:
@@ -34,7 +33,7 @@ def shown_objects(depsgraph: Depsgraph, owners: Container[Object]) -> Iterator[S
         source = each.parent if each.is_instance else each.object
         if source and (owner := source.original) in owners:
             shown, owner = cast(Object, each.object), cast(Object, owner)
-            yield ShownObject(shown, owner, each.is_instance, each.matrix_world, each.random_id)
+            yield ShownObject(shown, owner, each.is_instance, each.matrix_world)
 
 
 def original_of(evaluated: Object) -> Object:
@@ -44,6 +43,11 @@ def original_of(evaluated: Object) -> Object:
 def mesh_of(obj: Object) -> Mesh:
     """For an object of the type MESH."""
     return cast(Mesh, obj.data)
+
+
+def has_polygons(mesh: Mesh) -> bool:
+    """Whether any face has more than three corners."""
+    return len(mesh.loops) > 3 * len(mesh.polygons)
 
 
 def evaluated_data(obj: Object) -> ID | None:

@@ -155,8 +155,10 @@ def read_draws_and_splits(
         source_vertices=corner_vertices.take(corners),
         link_name="" if mesh.library else mesh.name,
     )
-    counts = splits.counts(), splits.removable()
-    return MeshDraws(geometry, corners, labels, *counts, normals, starts), splits
+    draws = MeshDraws(
+        geometry, corners, labels, splits.counts(), splits.removable(), normals, starts
+    )
+    return draws, splits
 
 
 def _corner_of_each(gpu_vertices: Integers) -> Integers:

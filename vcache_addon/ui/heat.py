@@ -81,7 +81,9 @@ class ColoredLines(NamedTuple):
 
 def split_lines(mesh: bpy.types.Mesh, is_edge_split: bool) -> ColoredLines:
     """The edges along which GPU vertices split. One with several causes has a part for each."""
-    draws, splits = read_draws_and_splits(mesh, mesh.name, False, 0, is_edge_split)
+    draws, splits = read_draws_and_splits(
+        mesh, mesh.name, with_keys=False, skin=0, is_edge_split=is_edge_split
+    )
     edges = splits.edges(draws.corner_starts)
     starts, ends = draws.geometry.positions[arrays.corner_vertices(mesh)[edges.corners.T]]
     causes = np.stack([edges.causes[name] for name in SPLIT_COLORS], axis=1)

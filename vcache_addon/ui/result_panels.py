@@ -9,7 +9,7 @@ from bpy.types import Context, UILayout
 from ...core.planning.options import INDEX_FORMS
 from ...core.reports.budgets import totals
 from ...core.reports.data import FIFO_MODELS, GPU_MODELS, SPLITS, STATUSES, Form, MeshReport
-from ...core.reports.split_advice import best_remedy, floor_note
+from ...core.reports.split_advice import best_remedy, notes_without_floor_note
 from ...core.reports.text import DOUBLE_SIDED, saving_phrases, work_figure
 from . import results
 from .mesh_list import ROWS_SHOWN
@@ -73,7 +73,7 @@ def _draw_summary(layout: UILayout, context: Context, stored: results.VCACHE_Res
 
 
 def _outcome(mesh: MeshReport) -> str:
-    """Of its costliest form."""
+    """The line under the list: the size, status and saving of the mesh's costliest form."""
     name, form, status = mesh.name, mesh.costliest_form, STATUSES[mesh.status]
     if not form:
         return f"{name}: {status.lower()}."
@@ -122,7 +122,7 @@ class VIEW3D_PT_vcache_vertices(_OfActiveMesh, bpy.types.Panel):
 
 
 class VIEW3D_PT_vcache_notes(InTab, bpy.types.Panel):
-    """Those on the active mesh, and then those on the whole run."""
+    """The notes on the active mesh, and then those on the whole run."""
 
     bl_label = "Notes"
     bl_parent_id = "VIEW3D_PT_vcache_results"
@@ -139,7 +139,7 @@ class VIEW3D_PT_vcache_notes(InTab, bpy.types.Panel):
 def _notes() -> list[str]:
     """Without the note on the floor and the line on exports, which other panels show."""
     stored, mesh = results.stored(), _active_mesh()
-    on_mesh = [note for note in mesh.notes if note != floor_note(mesh)] if mesh else []
+    on_mesh = notes_without_floor_note(mesh) if mesh else []
     return on_mesh + [line for line in stored.note.splitlines() if line != stored.with_exports]
 
 

@@ -55,7 +55,8 @@ class _RunOperator(SteppedOperator):
         if held:
             sentences.append(f"{len(held)} left alone, see the Vertex Cache tab.")
         self.report({"INFO"}, " ".join(sentences + run.notes))
-        has_only_counted = all(mesh.evaluated and not mesh.after for mesh in run.meshes)  # as text
+        # Text and curves are counted, but have no stored mesh to work on.
+        has_only_counted = all(mesh.evaluated and not mesh.after for mesh in run.meshes)
         return {"CANCELLED"} if has_only_counted else {"FINISHED"}
 
     def execute(self, _context: Context | None) -> OperatorResult:

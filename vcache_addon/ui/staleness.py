@@ -171,7 +171,7 @@ def _settings_of(owner: Any, left_out: Container[str] = ()) -> list[object]:
 
 
 def _inputs_of(modifier: Modifier) -> list[object]:
-    """Of Geometry Nodes."""
+    """The values of a Geometry Nodes modifier's inputs."""
     if not isinstance(modifier, NodesModifier):
         return []
     if not hasattr(modifier, "properties"):  # in older Blenders they are custom properties
@@ -182,7 +182,7 @@ def _inputs_of(modifier: Modifier) -> list[object]:
 
 
 def _state_of_node(node: Node) -> object:
-    """What all nodes have, such as a place and a label, changes no result."""
+    """It leaves out what changes no mesh, such as the node's place and label."""
     settings = _settings_of(node, left_out=Node.bl_rna.properties.keys())
     sockets = *node.inputs, *node.outputs
     values = [_plain(getattr(each, "default_value", None)) for each in sockets]

@@ -98,16 +98,19 @@ def _add_mesh(
     restriction = rules.restriction_of(node, mesh.layers, scene, hints)
     kept_draws = _blended_draws(slots, models, scene, blended)
     constraints = Constraints(strictest([AllowedReorder.FACES, restriction.allowed]), kept_draws)
-    geometry = _geometry(
-        next(filter(None, objects), name), positions, mesh, face_draws, constraints, scene
-    )
+    object_name = next(filter(None, objects), name)  # notes on copies name it as users know it
+    geometry = _geometry(object_name, positions, mesh, face_draws, constraints, scene)
 
     notes = restriction.notes(name)
     if kept_draws and not notes:
         notes.append(blended_note(name))
     draws = [(geometry, draw) for draw in range(len(slots))]
-    facts = str(geometry.stride), gpu_vertices.dynamic_cause(node, scene)
-    file.meshes.append(ReportedMesh(name, objects, draws, notes, *facts, instances=instances))
+    dynamic_cause = gpu_vertices.dynamic_cause(node, scene)
+    file.meshes.append(
+        ReportedMesh(
+            name, objects, draws, notes, str(geometry.stride), dynamic_cause, instances=instances
+        )
+    )
     file.geometries.append(geometry)
     file.fbx_meshes.append(mesh)
 
