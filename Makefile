@@ -1,15 +1,15 @@
 # Each target sets up what it needs under .venvs/. docs/development.md describes them.
 BPY ?= 4.5
+PYTHON ?= python3
 DEV := .venvs/dev/bin/python
 BLENDER := .venvs/bpy-$(BPY)/bin/python
-NATIVE := $(wildcard core/native/*.[ch]) core/native/targets.py scripts/build_kernel.py
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
 
 .PHONY: demo test test-core test-addon test-install test-sanitized test-window test-platforms \
-	lint dist kernel bench clean
+	lint dist release kernel bench clean
 .PRECIOUS: .venvs/bpy-%/ready
 
-demo: dist
+demo: dist .venvs/bpy-$(BPY)/ready
 	$(BLENDER) scripts/demo_scene.py build/demo/scene.blend
 	$(BLENDER) batch.py optimize build/demo/scene.blend --output-dir build/demo/optimized \
 		--report build/demo/report.html
@@ -17,14 +17,14 @@ demo: dist
 test: test-core test-addon test-install
 	$(DEV) -m pytest tests/window
 
-test-core: kernel build/node_modules
+test-core: kernel build/node_modules .venvs/dev/ready
 	$(DEV) -m pytest tests/core tests/web
 
 test-addon: dist build/node_modules .venvs/bpy-$(BPY)/ready
 	$(BLENDER) -m pytest tests/addon
 
 # These two need root, and scripts/debian_packages.sh. Under Wine, / is the drive Z.
-test-window: dist
+test-window: dist .venvs/dev/ready
 	sh scripts/debian_blender.sh --install
 	VCACHE_BLENDER="sh $(CURDIR)/scripts/debian_blender.sh" $(DEV) -m pytest tests/window
 
@@ -35,8 +35,8 @@ test-platforms: dist .venvs/linux-arm64/python .venvs/windows-x64/python
 		.venvs/windows-x64/python -m pytest \
 		tests/core --ignore tests/core/test_tuner.py --ignore tests/core/test_corpus.py
 
-test-install: .venvs/dev/ready
-	$(DEV) -m pytest tests/install
+test-install: release .venvs/bpy-$(BPY)/ready
+	$(BLENDER) -m pytest tests/install
 
 test-sanitized: .venvs/dev/ready
 	$(DEV) scripts/build_kernel.py --sanitized build
@@ -51,21 +51,21 @@ lint: .venvs/dev/ready
 	$(DEV) -m ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed/vcache
 	cp -R __init__.py __main__.py batch.py core vcache_addon build/typed/vcache
-	cp benchmarks/*.py scripts/*.py build/typed
+	cp -R benchmarks/*.py scripts/*.py core/toolchain build/typed
 	cd build/typed && ../../$(DEV) -m mypy --config-file ../../pyproject.toml --cache-dir ../mypy .
 
-dist: kernel .venvs/bpy-$(BPY)/ready
-	rm -f dist/vcache-*.zip
-	$(BLENDER) scripts/build_zip.py dist --kernels build/kernels
+# The scripts compile a kernel only when its sources have changed.
+dist:
+	$(PYTHON) scripts/build_zip.py
 
-kernel: build/kernels/ready
+kernel:
+	$(PYTHON) scripts/build_kernel.py
 
-build/kernels/ready: $(NATIVE) .venvs/dev/ready
-	$(DEV) scripts/build_kernel.py --all build/kernels
-	$(DEV) scripts/build_kernel.py
-	touch $@
+release: .venvs/dev/ready
+	rm -rf dist/release
+	$(DEV) scripts/build_release.py dist/release $(if $(TAG),--tag "$(TAG)")
 
-bench: kernel .venvs/bpy-$(BPY)/ready
+bench: kernel .venvs/dev/ready .venvs/bpy-$(BPY)/ready
 	$(DEV) benchmarks/bench.py $(if $(MESHES),--meshes "$(MESHES)") --plots build
 	$(DEV) benchmarks/whole_files.py $(if $(FILES),--files "$(FILES)")
 	$(DEV) benchmarks/fbx_files.py

@@ -1,6 +1,6 @@
 """vcache: orders meshes for the GPU's vertex cache. Importing it needs no Blender."""
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 
 def register() -> None:

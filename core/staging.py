@@ -56,13 +56,17 @@ def real_path(path: Path) -> Path:
     return Path(real)
 
 
+def temporary_in(folder: Path, suffix: str = "") -> Path:
+    """A new name, by which `is_abandoned` can tell whether its process has ended."""
+    return folder / f"{PREFIX}{MACHINE}-{os.getpid()}-{uuid.uuid4().hex[:16]}{suffix}"
+
+
 @contextmanager
 def temporary_for(path: Path) -> Iterator[Path]:
     """A new name in the folder of `path`. If the block succeeds, its file is ready to replace
     `path`, and the caller must move or remove it."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    name = f"{PREFIX}{MACHINE}-{os.getpid()}-{uuid.uuid4().hex[:16]}{path.suffix.lower()}"
-    temporary = path.with_name(name)
+    temporary = temporary_in(path.parent, path.suffix.lower())
     try:
         yield temporary
         _flush(temporary)
@@ -70,7 +74,7 @@ def temporary_for(path: Path) -> Iterator[Path]:
             shutil.copymode(path, temporary)
     except BaseException:
         remove(temporary)
-        remove(path.with_name(f"{name}@"))  # Blender's name for it while it writes
+        remove(path.with_name(f"{temporary.name}@"))  # Blender's name for it while it writes
         raise
 
 

@@ -83,4 +83,4 @@ def write_manual(docs: Path, folder: Path) -> None:
             '<meta name="color-scheme" content="light dark">'
             f"<title>{titles[name]}</title><style>{STYLE}</style><nav>{links}</nav>\n{body}</html>\n"
         )
-        (folder / f"{name}.html").write_text(page, encoding="utf-8")
+        (folder / f"{name}.html").write_text(page, encoding="utf-8", newline="\n")

@@ -1,50 +1,82 @@
-"""Build the add-on's zip with Blender's own packer, and validate it. Needs bpy.
+"""Build the add-on's zip, with the kernels of all platforms and the manual.
 
-`build_zip.py OUTPUT_FOLDER [--kernels FOLDER]`. Without kernels it is the bare source.
+It needs only Python 3.11 or later, on any system, and keeps the compiler that it fetches in build/.
 """
 
-import argparse
-import shutil
-import subprocess
 import sys
+
+if sys.version_info < (3, 11):  # noqa: UP036  (macOS comes with an older one)
+    sys.exit("error: this needs Python 3.11 or later")
+
+import argparse
 import tempfile
 import tomllib
+import zipfile
 from pathlib import Path
 
-import bpy
+from build_kernel import ROOT, current_kernel
 from build_manual import write_manual
 
-ROOT = Path(__file__).resolve().parents[1]
-SHIPPED = ["__init__.py", "batch.py", "blender_manifest.toml", "LICENSE", "core", "vcache_addon"]
+from toolchain.processes import BuildError
+from toolchain.targets import TARGETS
+
+SHIPPED_FILES = ["__init__.py", "batch.py", "blender_manifest.toml", "LICENSE"]
+SHIPPED_FOLDERS = ["core", "vcache_addon"]
+LEFT_OUT = (".", "__pycache__", "kernel-")  # the beginnings of names
+MANIFEST = tomllib.loads((ROOT / "blender_manifest.toml").read_text(encoding="utf-8"))
 
 
-def build(output_folder: Path, kernels: Path | None) -> Path:
-    version = tomllib.loads((ROOT / "blender_manifest.toml").read_text())["version"]
-    archive = output_folder.resolve() / f"vcache-{version}.zip"
-    scripts = bpy.utils.system_resource("SCRIPTS")  # type: ignore[attr-defined]
-    packer = Path(scripts, "addons_core/bl_pkg/cli/blender_ext.py")
-    output_folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory() as source:
-        for name in SHIPPED:
-            if (ROOT / name).is_dir():
-                ignore = shutil.ignore_patterns("__pycache__", "kernel-*")
-                shutil.copytree(ROOT / name, Path(source, name), ignore=ignore)
-            else:
-                shutil.copy(ROOT / name, source)
-        write_manual(ROOT / "docs", Path(source, "manual"))
-        for kernel in kernels.glob("kernel-*") if kernels else []:
-            shutil.copy(kernel, Path(source, "core", "native"))
-        run = [sys.executable, str(packer)]
-        subprocess.run(
-            [*run, "build", "--source-dir", source, "--output-filepath", archive], check=True
-        )
-        subprocess.run([*run, "validate", archive], check=True)
+def files_of(folder: Path) -> dict[str, Path]:
+    """By their names in the zip, which begin with that of the folder."""
+    paths = {path.relative_to(folder.parent): path for path in folder.rglob("*") if path.is_file()}
+    return {
+        name.as_posix(): path
+        for name, path in paths.items()
+        if not any(part.startswith(LEFT_OUT) for part in name.parts)
+    }
+
+
+def write_zip(path: Path, files: dict[str, Path]) -> None:
+    """With no dates, and alike on every system, so that the same files give the same zip."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name in sorted(files):
+            entry = zipfile.ZipInfo(name)
+            entry.create_system, entry.external_attr = 3, 0o100644 << 16  # a plain Unix file
+            archive.writestr(entry, files[name].read_bytes(), zipfile.ZIP_DEFLATED)
+
+
+def build_zip(folder: Path, kernels: list[Path]) -> Path:
+    files = {name: ROOT / name for name in SHIPPED_FILES}
+    for name in SHIPPED_FOLDERS:
+        files |= files_of(ROOT / name)
+    files |= {f"core/native/{kernel.name}": kernel for kernel in kernels}
+    folder.mkdir(parents=True, exist_ok=True)
+    archive = folder / f"vcache-{MANIFEST['version']}.zip"
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        manual, unfinished = Path(scratch, "manual"), Path(scratch, "unfinished")
+        write_manual(ROOT / "docs", manual)
+        write_zip(unfinished, files | files_of(manual))
+        unfinished.replace(archive)
     return archive
 
 
-if __name__ == "__main__":
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("output_folder", type=Path)
-    parser.add_argument("--kernels", type=Path)
+    parser.add_argument("folder", type=Path, nargs="?", default=ROOT / "dist", help="[dist]")
+    parser.add_argument("--kernels", type=Path, help="take them from this folder, and compile none")
     arguments = parser.parse_args()
-    print(build(arguments.output_folder, arguments.kernels))
+    if arguments.kernels:
+        kernels = list(arguments.kernels.glob("kernel-*"))
+    else:
+        kernels = [current_kernel(target) for target in TARGETS]
+    archive = build_zip(arguments.folder.resolve(), kernels)
+    megabytes = archive.stat().st_size / 1e6
+    print(f"Wrote {archive}: {megabytes:.1f} MB, with {len(kernels)} kernels and the manual")
+    print("Drag it into Blender 4.2 or later, on Windows, macOS or Linux.")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except (BuildError, OSError) as error:
+        sys.exit(f"error: {error}")

@@ -3,18 +3,21 @@
 import importlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import bpy
 from bpy.props import PointerProperty
 from bpy.types import Context, Menu
 
+from ..core import native
 from .exports import fbx
 from .meshes.marks import register_mark
 from .ui import (
     export_dialogs,
     file_operators,
     grid_operator,
+    kernel,
     manual,
     mesh_list,
     overlay,
@@ -36,6 +39,8 @@ classes: tuple[type, ...] = (
     file_operators.WM_OT_vcache_save_report,
     file_operators.EXPORT_SCENE_OT_vcache_buffers,
     grid_operator.MESH_OT_vcache_grid_add,
+    kernel.WM_OT_vcache_build_kernel,
+    kernel.VCACHE_Preferences,
     manual.WM_OT_vcache_open_manual,
     mesh_list.VCACHE_UL_meshes,
     panels.VIEW3D_PT_vcache,
@@ -86,6 +91,8 @@ def _append(container: Any, item: object) -> None:
 
 def register() -> None:
     types: Any = bpy.types
+    with suppress(ValueError):  # a script has registered it, and it is no extension
+        native.set_build_folder(Path(bpy.utils.extension_path_user(kernel.ADD_ON)))
     for each in classes:
         bpy.utils.register_class(each)
     types.Scene.vcache = PointerProperty(type=settings.VCACHE_Settings)

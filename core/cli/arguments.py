@@ -195,6 +195,8 @@ def _parser() -> argparse.ArgumentParser:
     unused = [field.name for field in user_fields(Options) if field.name not in GRID_OPTIONS]
     _add_options(grid, "ordering", Options, *unused)
     _add_options(grid, "for GPU buffers", BufferOptions)
+
+    command("build-kernel", "Download a compiler and build the kernel, if this copy has none")
     return parser
 
 
@@ -236,11 +238,12 @@ def _settle_output(arguments: argparse.Namespace, parser: argparse.ArgumentParse
 def parse(words: list[str]) -> argparse.Namespace:
     parser = _parser()
     arguments, rest = parser.parse_known_args(_with_check_value(words))
-    if rest and (arguments.action == "grid" or any(word.startswith("-") for word in rest)):
+    takes_inputs = arguments.action in ("optimize", "analyze")
+    if rest and (not takes_inputs or any(word.startswith("-") for word in rest)):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if rest:  # inputs that stand after a flag
         arguments.inputs += map(Path, rest)
-    if arguments.action != "grid":
+    if takes_inputs:
         _settle_compression(arguments, parser)
         _settle_budget(arguments, parser)
         output = arguments.output_dir or (arguments.output and Path(arguments.output))

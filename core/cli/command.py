@@ -9,7 +9,9 @@ from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 
+from .. import native
 from ..formats.table import format_name, why_converted
+from ..native import building
 from ..planning.options import Options, options_from
 from ..reports.budgets import totals
 from ..reports.data import FileReport, Report, saving
@@ -20,6 +22,8 @@ from ..runs.inputs import Inputs
 from ..runs.jobs import Job, path_key
 from ..runs.outputs import Outputs, add_maps_paths, assign_destinations
 from ..staging import real_path
+from ..toolchain.processes import BuildError
+from ..toolchain.zig import download_notice
 from . import workers
 from .arguments import OUTPUT_FORMATS, STANDARD_OUTPUT, parse
 from .batch_run import BatchRun
@@ -40,9 +44,10 @@ class _Command:
         self.terminal, self.signals = Terminal(arguments.quiet), Signals()
 
     def run(self) -> int:
+        without_inputs = {"grid": self._run_grid, "build-kernel": self._run_build_kernel}
         try:
             with self.signals:
-                return self._run_grid() if self.arguments.action == "grid" else self._run_files()
+                return without_inputs.get(self.arguments.action, self._run_files)()
         except KeyboardInterrupt:
             self.terminal.error("Stopped. Every file is either finished or as it was.")
             return STOPPED_BY_SIGNAL + (self.signals.received or signal.SIGINT)
@@ -131,6 +136,25 @@ class _Command:
             self.terminal.error(f"error: {output}: {error_line(error)}")
             return FAILED
         self.terminal.say(f"Wrote {output}")
+        return DONE
+
+    def _run_build_kernel(self) -> int:
+        if native.available():
+            self.terminal.say("This copy has its kernel already.")
+            return DONE
+        said: set[str] = set()
+
+        def say_once(activity: str, _share_done: float) -> None:
+            if activity not in said:
+                self.terminal.say(activity if said else f"{activity} {download_notice()}")
+                said.add(activity)
+
+        try:
+            building.install(building.fetch_and_compile(say_once))
+        except BuildError as error:
+            self.terminal.error(f"error: the kernel was not built, because {error}")
+            return FAILED
+        self.terminal.say("The kernel is built, and the compiler is removed again.")
         return DONE
 
 

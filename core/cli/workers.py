@@ -16,6 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
+from .. import native
 from ..runs.jobs import Job
 from .steps import LoadBlender
 
@@ -79,7 +80,11 @@ class _Worker:
     def __init__(self) -> None:
         shown = None if os.environ.get("VCACHE_VERBOSE") else subprocess.DEVNULL
         self.process = subprocess.Popen(
-            [*_launcher(), WORKER], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=shown
+            [*_launcher(), WORKER],
+            env=os.environ | native.variables_for_workers(),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=shown,
         )
         self._is_ready = False
         self._sent: dict[int, frozenset[object]] = {}

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh import FITS_PROCESSOR_CACHE, Array, Bytes, Mesh
-from .targets import host_target, library_name, source_digest
+from ..toolchain.targets import SOURCES, host_target, library_name, source_digest
 
 Argument = Mesh | Array | int | None
 
@@ -43,7 +43,8 @@ SCRATCH_BYTES = 32 << 20  # only the pages that get used count
 NO_MEMORY = np.empty(0, np.uint8)
 _free_scratch: list[Bytes] = []
 
-INSTALL = "Install the built zip for full speed and the better methods"
+NO_PLATFORM = "there is no compiled kernel for this platform"
+BUILT_PREFIX = "kernel-built-"
 
 
 class _Kernel(NamedTuple):
@@ -51,7 +52,36 @@ class _Kernel(NamedTuple):
 
     library: ctypes.CDLL | None
     problem: str = ""
-    remedy: str = ""
+    path: Path | None = None
+
+
+def _usual_build_folder() -> Path:
+    """For batch.py run as a script, where no registered add-on has named the folder.
+
+    Blender keeps the user folder of extensions/REPOSITORY/vcache at
+    extensions/.user/REPOSITORY/vcache. Any other copy builds its kernel beside the sources.
+    """
+    root = SOURCES.parents[1]
+    extensions = root.parent.parent
+    if extensions.name == "extensions":
+        return extensions / ".user" / root.relative_to(extensions)
+    return SOURCES
+
+
+_build_folder = _usual_build_folder()
+
+
+def set_build_folder(folder: Path) -> None:
+    """Where Build Kernel keeps its result."""
+    global _build_folder
+    _build_folder = folder
+    load_again()
+
+
+def built_kernel_path(target: str) -> Path:
+    """The folder outlasts an update, so the name says which sources the kernel is from."""
+    suffix = Path(library_name(target)).suffix
+    return _build_folder / f"{BUILT_PREFIX}{source_digest():08x}-{target}{suffix}"
 
 
 def _open(path: Path) -> ctypes.CDLL | None:
@@ -70,30 +100,44 @@ def _open_copy(path: Path) -> ctypes.CDLL | None:
         shutil.rmtree(folder, ignore_errors=True)  # Windows keeps a file that is loaded
 
 
-@functools.cache
-def _load() -> _Kernel:
-    """VCACHE_KERNEL names another build to use."""
-    target = host_target()
-    if target is None:
-        return _Kernel(None, "there is no compiled kernel for this platform", "Use another machine")
-    path = Path(os.environ.get("VCACHE_KERNEL") or Path(__file__).with_name(library_name(target)))
-    if not path.is_file():
-        problem = "this copy was installed from source, without the compiled kernel"
-        return _Kernel(None, problem, INSTALL)
+def _load_file(path: Path) -> _Kernel:
     try:
         library = _open(path)
     except (OSError, AttributeError) as error:
-        return _Kernel(None, f"the compiled kernel did not load ({error})", INSTALL)
+        return _Kernel(None, f"the compiled kernel did not load ({error})")
     with suppress(OSError):
         library = library or _open_copy(path)
     if library is None:
-        problem = "the compiled kernel is from another version"
-        return _Kernel(None, problem, "Restart Blender, or rebuild the kernel")
-    return _Kernel(library)
+        return _Kernel(None, "the compiled kernel is from another version")
+    return _Kernel(library, path=path)
 
 
-def kernel_remedy() -> str:
-    return _load().remedy
+@functools.cache
+def _load() -> _Kernel:
+    """The kernel that came with this copy, or else the one from Build Kernel.
+
+    VCACHE_KERNEL names a file to take in place of the first.
+    """
+    target = host_target()
+    if target is None:
+        return _Kernel(None, NO_PLATFORM)
+    kernel = _Kernel(None, "this copy was installed from source, without the compiled kernel")
+    shipped = Path(os.environ.get("VCACHE_KERNEL") or SOURCES / library_name(target))
+    if os.path.isfile(shipped):
+        kernel = _load_file(shipped)
+    if not kernel.library and os.path.isfile(built := built_kernel_path(target)):
+        kernel = _load_file(built)
+    return kernel
+
+
+def load_again() -> None:
+    _load.cache_clear()
+
+
+def variables_for_workers() -> dict[str, str]:
+    """With these in its environment, another process loads the same kernel."""
+    path = _load().path
+    return {"VCACHE_KERNEL": str(path)} if path else {}
 
 
 def available() -> bool:

@@ -58,6 +58,12 @@ class Counts(NamedTuple):
     pixels: list[int]  # as from `count_pixels`
 
 
+@lru_cache(maxsize=16)
+def _models_to_measure(target: str, all_models: bool) -> dict[str, CacheModel]:
+    names = *(MEASURED_MODELS if all_models else FEW_MODELS), *model_names(target)
+    return {name: parse_model(name) for name in names}
+
+
 class Meter(NamedTuple):
     """What is measured of each draw."""
 
@@ -67,11 +73,9 @@ class Meter(NamedTuple):
     counts_pixels: bool
 
     @classmethod
-    @lru_cache(maxsize=16)
     def of(cls, options: Options, all_models: bool) -> "Meter":
         """Without `all_models` it has those that choosing, notes and the command's table need."""
-        names = *(MEASURED_MODELS if all_models else FEW_MODELS), *model_names(options.core_target)
-        models = {name: parse_model(name) for name in names}
+        models = _models_to_measure(options.core_target, all_models)
         return cls(options.core_target, models, int(options.line_bytes), options.orders_overdraw)
 
     def cost(self, misses: dict[str, int]) -> float:

@@ -52,9 +52,13 @@ def nothing_to_order_note(cause: str) -> str:
 
 
 def kernel_notes() -> list[str]:
-    if problem := native.kernel_problem():
-        return [
-            f"Every method runs as Forsyth, in slow Python code, and overdraw is not ordered, "
-            f"because {problem}. {native.kernel_remedy()}."
-        ]
-    return []
+    problem = native.kernel_problem()
+    if not problem:
+        return []
+    note = (
+        f"Ordering is slower and gains less, overdraw is not ordered and nothing is compressed, "
+        f"because {problem}."
+    )
+    if problem != native.NO_PLATFORM:
+        note += " Click Build Kernel in the Vertex Cache tab, or run: vcache build-kernel"
+    return [note]

@@ -13,10 +13,10 @@ from models import obj_lines, sheet
 from vcache import core
 from vcache.core import native
 from vcache.core.cli.arguments import parse
-from vcache.core.native.targets import source_digest
 from vcache.core.ordering.search_rules import RULES
 from vcache.core.planning.options import METHOD_CHOICES
 from vcache.core.reports.data import Figures, MeshReport
+from vcache.core.toolchain.targets import source_digest
 
 LAYERS = [
     "cli",
@@ -29,7 +29,7 @@ LAYERS = [
     "remap",
     "native fallback",
     "fingerprints",
-    "mesh progress staging text threads",
+    "mesh progress staging text threads toolchain",
 ]
 HEIGHTS = {name: -place for place, line in enumerate(LAYERS) for name in line.split()}
 

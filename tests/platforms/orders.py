@@ -13,7 +13,7 @@ import numpy as np
 from shapes import boxes
 
 from vcache import core
-from vcache.core.native.targets import host_target
+from vcache.core.toolchain.targets import host_target
 
 assert core.kernel_problem() is None, core.kernel_problem()
 results = {}

@@ -5,10 +5,11 @@ from typing import Any
 import bpy
 from bpy.types import Context, UILayout
 
-from ... import core
+from ...core import native
 from ...core.reports.budgets import BUDGETED
 from ..meshes.objects import mesh_of
 from . import results
+from .kernel import draw_offer
 from .settings import (
     draw_compression,
     draw_ordering,
@@ -16,6 +17,7 @@ from .settings import (
     draw_target_warning,
     scene_settings,
 )
+from .stepping import draw_progress
 from .widgets import paragraph
 
 WHERE_IT_HELPS = (
@@ -62,31 +64,16 @@ class VIEW3D_PT_vcache(InTab, bpy.types.Panel):
         column.prop(settings, "scope")
         draw_ordering(column, settings)
         draw_target_warning(layout, context, settings)
-        if core.kernel_problem():
-            paragraph(
-                layout,
-                context,
-                "No compiled kernel: every method runs as Forsyth, slowly, and overdraw is not "
-                "ordered.",
-                "ERROR",
-            )
+        if not native.available():
+            draw_offer(layout, context)
         layout.prop(stored, "overlay")
         row = layout.row(align=True)
         row.scale_y = 1.4
-        # The bar must come last. If it goes while the mouse is on it, Blender takes the next label
-        # for it, and draws that as a bar.
         if stored.running:
-            _draw_progress(row, stored)
+            draw_progress(row)
         else:
             row.operator("object.vcache_analyze", text="Analyze").scope = settings.scope
             row.operator("object.vcache_optimize", text="Optimize").scope = settings.scope
-
-
-def _draw_progress(layout: UILayout, stored: results.VCACHE_Results) -> None:
-    column = layout.column(align=True)
-    column.scale_y = 0.7
-    column.progress(factor=stored.progress, text=stored.activity)
-    column.label(text="Esc stops")
 
 
 class VIEW3D_PT_vcache_budgets(InTab, bpy.types.Panel):

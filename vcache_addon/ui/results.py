@@ -160,6 +160,11 @@ def store(
     _Latest.baseline, _Latest.reporter, _Latest.meshes = baseline, reporter, meshes
 
 
+def clear() -> None:
+    stored().rows.clear()
+    _Latest.baseline, _Latest.reporter, _Latest.meshes = None, None, []
+
+
 def _fill_row(row: VCACHE_Row, ranked: Ranked, action: str) -> None:
     mesh, form = ranked.mesh, ranked.mesh.costliest_form
     row.name, row.status, row.has_notes = mesh.name, mesh.status, bool(mesh.notes)
@@ -241,13 +246,12 @@ def before_load(path: str, *_: object) -> None:
 
 @persistent  # type: ignore[untyped-decorator]
 def after_load(*_: object) -> None:
+    clear()
     results = stored()
-    results.rows.clear()
     while _carried_rows:
         _assign(results.rows.add(), _carried_rows.pop(0))
     _assign(results, _carried)
     results.running = False
-    _Latest.reporter, _Latest.meshes = None, []
     set_all_stale()
 
 

@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import bpy
-from bpy.types import Context, Event, Timer
+from bpy.types import Context, Event, Timer, UILayout
 
 from ..meshes.objects import window_manager
 from . import results
@@ -66,6 +66,15 @@ def _show(status: Status) -> None:
         redraw("UI")
 
 
+def draw_progress(layout: UILayout) -> None:
+    """It must come last in its panel. If the bar goes while the mouse is on it, Blender takes the
+    next label for it, and draws that as a bar."""
+    stored, column = results.stored(), layout.column(align=True)
+    column.scale_y = 0.7
+    column.progress(factor=stored.progress, text=stored.activity)
+    column.label(text="Esc stops")
+
+
 def _take_step() -> OperatorResult | None:
     """Returns the result after the last step."""
     assert _Running.steps
@@ -99,8 +108,9 @@ class SteppedOperator(_Operator):
         return not results.stored().running
 
     def invoke(self, context: Context, _event: Event) -> OperatorResult:
-        if bpy.app.background:
-            return self.execute(context)
+        return self.execute(context) if bpy.app.background else self.start_steps(context)
+
+    def start_steps(self, context: Context) -> OperatorResult:
         self._tools = OtherTools(self)
         _Running.steps = self.steps(self._tools)
         if result := _take_step():

@@ -25,11 +25,13 @@ def ui_scale() -> float:
 
 
 def redraw(*region_types: str) -> None:
-    """Those regions of each 3D view, or else all."""
-    areas = [area for window in window_manager().windows for area in window.screen.areas]
-    for region in (region for area in areas if area.type == "VIEW_3D" for region in area.regions):
-        if region.type in region_types or not region_types:
-            region.tag_redraw()
+    """Those regions of each 3D view, or else all; and the preferences."""
+    for area in (area for window in window_manager().windows for area in window.screen.areas):
+        if area.type == "PREFERENCES":
+            area.tag_redraw()
+        for region in area.regions if area.type == "VIEW_3D" else ():
+            if region.type in region_types or not region_types:
+                region.tag_redraw()
 
 
 def is_narrow(context: Context) -> bool:
