@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 from fbx_bytes import Node, file_bytes, geometry, layer
-from meshes import Array
 from tables import table
 from whole_files import Surface, keep_bytecode_in, run_optimize, terrain, write_glb
+
+from vcache.core.mesh import Array
 
 FILES = "a.glb", "Blender.fbx", "Maya.fbx"
 ROUNDS = 2  # in which the files take turns, so that a slow spell of the machine hits them all

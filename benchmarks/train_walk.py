@@ -25,8 +25,9 @@ from walk_network import LOGIT, UNIT, Array, Critic, Decisions, Policy, log_soft
 
 from vcache.core import native
 from vcache.core.analysis.models import CacheModel, parse_model, target_models
-from vcache.core.analysis.simulation import MISSES, triangle_flags
+from vcache.core.analysis.simulation import triangle_flags
 from vcache.core.mesh import Mesh, mesh_of_polygons
+from vcache.core.native.structs import MISSES
 from vcache.core.ordering import walk
 
 FIFO_SIZES = (8, 10, 12, 16, 16, 20, 24, 32)

@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 from checkout import ROOT
-from meshes import Array
 from tables import table
 
+from vcache.core.mesh import Array
 from vcache.core.ordering.grid import scanline_triangles
 
 REPEATS = 3
@@ -76,7 +76,7 @@ def write_glb(path: Path, surfaces: list[Surface], is_textured: bool = False) ->
     path.write_bytes(b"glTF" + struct.pack("<II", 2, 12 + len(body)) + body)
 
 
-def _write_obj(path: Path, surface: Surface) -> None:
+def write_obj(path: Path, surface: Surface) -> None:
     positions, normals, uvs, triangles = surface
     with path.open("w") as file:
         np.savetxt(file, positions, "v %.6f %.6f %.6f")
@@ -92,7 +92,7 @@ def write_inputs(folder: Path) -> dict[str, list[Path]]:
     random, small = np.random.default_rng(0), (terrain(10, seed) for seed in range(5000))
     write_glb(hills, [terrain(1000)])
     write_glb(parts, [(*each[:3], random.permutation(each[3])) for each in small])
-    _write_obj(text, terrain(707))
+    write_obj(text, terrain(707))
     return {
         "One terrain of 2M triangles": [hills],
         "5,000 parts of 200 triangles": [parts],

@@ -12,10 +12,8 @@ from numpy.typing import ArrayLike
 from .. import native
 from ..fallback import simulate as fallback
 from ..mesh import Bytes, Integers, Mesh, checked_triangles
+from ..native.structs import NO_LIMIT
 from .models import CacheModel, Policy, parse_model
-
-MISSES, STARTS_BATCH = 3, 4  # the bits of a triangle's flags
-NO_LIMIT = 2**30
 
 
 @dataclass(frozen=True)
@@ -83,8 +81,7 @@ def _passes(models: tuple[CacheModel, ...]) -> list[tuple[CacheModel, ...]]:
 def triangle_flags(mesh: Mesh, model: CacheModel) -> Bytes:
     """For each triangle its misses, plus STARTS_BATCH if the cache was emptied before it."""
     if not native.available():
-        entries = mesh.triangles // model.group
-        return np.array(fallback.triangle_flags(entries.tolist(), model), np.uint8)
+        return fallback.triangle_flags(mesh, model)
     flags = np.empty(len(mesh.triangles), np.uint8)
     _simulate_together(mesh, (model,), flags)
     return flags
@@ -93,7 +90,7 @@ def triangle_flags(mesh: Mesh, model: CacheModel) -> Bytes:
 def count_all(mesh: Mesh, models: tuple[CacheModel, ...]) -> dict[CacheModel, int]:
     """How many vertices each model shades."""
     if not native.available():
-        return {m: m.group * int((triangle_flags(mesh, m) & MISSES).sum()) for m in models}
+        return {model: model.group * fallback.count_misses(mesh, model) for model in models}
     counts: dict[CacheModel, int] = {}
     for together in _passes(models):
         counts |= _simulate_together(mesh, together)

@@ -1,4 +1,4 @@
 """Plain Python versions of the kernel's essential functions, for where no kernel loads.
 
-Each module gives exactly the results of the C file of the same name, and the tests hold it so.
+A module with the name of a C file gives exactly that file's results, and the tests hold it so.
 """

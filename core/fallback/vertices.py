@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..mesh import ranges
+
 Numbers = NDArray[np.uint32]
 
 
@@ -24,11 +26,10 @@ def first_use(indices: Numbers) -> Numbers:
 
 
 def lines_fetched(indices: Numbers, stride: int, line_bits: int, tag_count: int) -> int:
-    tags: dict[int, int] = {}
-    fetched = 0
-    for index in indices.tolist():
-        start = index * stride
-        for line in range(start >> line_bits, ((start + stride - 1) >> line_bits) + 1):
-            fetched += tags.get(line % tag_count) != line
-            tags[line % tag_count] = line
-    return fetched
+    """A line is fetched unless the latest line that went into its slot was the same."""
+    starts = indices.astype(np.int64) * stride
+    first_lines = starts >> line_bits
+    lines = ranges(first_lines, ((starts + stride - 1) >> line_bits) - first_lines + 1)
+    slots = (lines % tag_count).astype(np.min_scalar_type(tag_count))  # narrow ones sort faster
+    by_slot = lines[np.argsort(slots, kind="stable")]
+    return int(np.count_nonzero(np.diff(by_slot, prepend=-1)))

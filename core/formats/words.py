@@ -1,7 +1,6 @@
 """Reads and rewrites the numbers on many lines of text at once.
 
-The kernel does the plain lines (see native/text.c). Python does the few others, or without a
-kernel all of them.
+The kernel or its fallback does the plain lines (see native/text.c), and this module the few others.
 """
 
 import re
@@ -12,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import native
-from ..mesh import Integers, Mask, as_uint32, starts_of
+from ..fallback import text as fallback
+from ..mesh import Bytes, Integers, Mask, as_uint32, starts_of
+from ..native.structs import KEEP
 from ..staging import Chunk, Chunks, Streamed
 from ..threads import map_ahead, threads_for
 from .lines import Lines
 
-KEEP = -(2**31)  # in place of a new number: the old text stays
 MOST_DIGITS = 11  # of a new number, with its sign
 SLACK = 16  # bytes past its end that the kernel may write
 MOST_WRITERS = 2  # threads
@@ -55,19 +55,25 @@ class Words:
     def of_line(self, number: int) -> list[str]:
         return self.syntax.words_of(self.lines[number])
 
-    def read_in_kernel(self, name: str, lines: Integers, *arguments: native.Argument) -> Mask:
-        """Says which lines that function has read."""
-        is_read = np.zeros(len(lines), bool)
+    def _text_of(self, lines: Integers) -> tuple[Bytes, Integers, Integers]:
+        return self.lines.data, self.lines.starts, as_uint32(lines)
+
+    def read_plain_corners(self, lines: Integers, counts: Integers, indices: Integers) -> Mask:
+        """Fills the (3, corners) `indices` of OBJ elements, and says which lines it has read."""
+        is_read, text = np.zeros(len(lines), bool), self._text_of(lines)
         if native.available():
-            text = self.lines.data, self.lines.starts
-            native.call(name, *text, as_uint32(lines), len(lines), *arguments, is_read)
+            corner_count = indices.shape[1]
+            native.call("read_corners", *text, len(lines), counts, corner_count, indices, is_read)
+        else:
+            fallback.read_corners(*text, counts, indices, is_read)
         return is_read
 
     def count(self, lines: Integers) -> Integers:
-        counts = np.full(len(lines), -1, np.int32)
+        counts = np.empty(len(lines), np.int32)
         if native.available():
-            text = self.lines.data, self.lines.starts
-            native.call("count_words", *text, as_uint32(lines), len(lines), counts)
+            native.call("count_words", *self._text_of(lines), len(lines), counts)
+        else:
+            fallback.count_words(*self._text_of(lines), counts)
         self._is_plain[lines] = counts >= 0
         for place in np.flatnonzero(counts < 0).tolist():
             counts[place] = len(self.of_line(int(lines[place])))
@@ -86,7 +92,11 @@ class Words:
             as_uint32(np.broadcast_to(each, len(lines))) for each in (first_words, counts)
         )
         numbers = np.empty(int(sizes.sum(dtype=np.int64)))
-        is_read = self.read_in_kernel("read_numbers", lines, firsts, sizes, numbers)
+        is_read, text = np.zeros(len(lines), bool), self._text_of(lines)
+        if native.available():
+            native.call("read_numbers", *text, len(lines), firsts, sizes, numbers, is_read)
+        else:
+            fallback.read_numbers(*text, firsts, sizes, numbers, is_read)
         if is_read.all():
             return numbers
         starts = starts_of(sizes)
@@ -111,8 +121,6 @@ class Words:
         for line in new.lines[~self._is_plain[new.lines]].tolist():
             values = new.values[:, value_starts[line] : value_starts[line + 1]]
             replaced[line] = self._with_numbers(self.lines[line], values, new.first_word)
-        if not native.available():
-            return [self.lines.encode(replaced.get(n) or self.lines[n] for n in order.tolist())]
 
         text, starts, order = self.lines.data, self.lines.starts, as_uint32(order)
         if replaced:  # they become further lines of the text
@@ -132,6 +140,10 @@ class Words:
 
         def write_part(first: int) -> Chunk:
             lines = order[first : first + LINES_AT_ONCE].astype(np.intp)
+            if not native.available():
+                return fallback.write_lines(
+                    text, starts, lines, new.first_word, value_starts, new.values
+                )
             old_bytes = (starts[1:].take(lines) - starts.take(lines)).sum()
             columns = (value_starts[1:].take(lines) - value_starts.take(lines)).sum(dtype=np.int64)
             out = np.empty(old_bytes + MOST_DIGITS * len(new.values) * columns + SLACK, np.uint8)

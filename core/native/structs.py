@@ -3,6 +3,10 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+MISSES, STARTS_BATCH = 3, 4  # the bits of a triangle's flags
+NO_LIMIT = 2**30
+KEEP = -(2**31)  # in place of a new number in a line of text: the old text stays
+
 
 class Policy(IntEnum):
     """Which vertex a full cache drops. docs/methods.md states each rule."""

@@ -3,6 +3,7 @@
  * It takes only plain lines: printable ASCII between spaces and tabs, with no comment and no
  * backslash. It marks any other line, and core/formats/ then handles that one in Python.
  * Line n is text[starts[n]] to text[starts[n + 1]], and always ends in CR or LF.
+ * In Python: core/fallback/text.py.
  */
 #include "kernel.h"
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.models import CacheModel, Policy
-from ..analysis.simulation import STARTS_BATCH, triangle_flags
+from ..analysis.simulation import triangle_flags
 from ..mesh import Mesh, Order
+from ..native.structs import STARTS_BATCH
 from ..progress import Progress
 from ..remap import submesh
 from ..threads import parallel_map

@@ -5,7 +5,9 @@ from functools import partial
 from typing import NamedTuple, Protocol
 
 from .. import native
+from ..fallback import fan_walk
 from ..mesh import Mesh, Order
+from ..progress import watching
 from . import beam, forsyth, search, walk
 from .draw_groups import CHEAP, FINE, FINEST, DrawGroups, OverdrawEffort
 from .precedence import possible_repairs
@@ -13,6 +15,7 @@ from .request import Request, cheapest
 from .weights import size_tables
 
 BALANCED_TRIES = 5
+FAN_WINDOW = 12  # the FIFO with which the fan walk does best on a mix of caches
 LARGE_MESH = 5000  # triangles
 FEW_PAIRS = 0.005  # for each face; so few are repaired at no real cost
 
@@ -54,6 +57,14 @@ def _walk_or_search(mesh: Mesh, request: Request, groups: DrawGroups | None = No
     return _walk(mesh, request, groups, 2 if has_spent_its_time else BALANCED_TRIES)
 
 
+def _fan_walk(mesh: Mesh, request: Request, groups: DrawGroups | None = None) -> Order:
+    assert groups is None
+    caches, window = walk.choose_tables(request.target)
+    with watching(request.progress, mesh.face_count, len(mesh.triangles)) as watch:
+        order = fan_walk.order_faces(mesh, window if caches == "fifo" else FAN_WINDOW, watch)
+    return cheapest(mesh, possible_repairs(mesh, order), request)
+
+
 def _as_forsyth(tables_for: Callable[[Request], forsyth.Tables]) -> OrderFaces:
     def order_faces(mesh: Mesh, request: Request, groups: DrawGroups | None = None) -> Order:
         assert groups is None
@@ -71,6 +82,7 @@ FORSYTH = Method(
 STRIPS = Method(
     "Strips", "The one method for the target size", _as_forsyth(lambda _request: size_tables())
 )
+FAN_WALK = Method("Fan Walk", "It stands in for the methods that need the kernel", _fan_walk)
 
 # Blender saves a choice as its place in this table: add new ones at the end.
 METHODS = {
@@ -105,4 +117,4 @@ def method_to_run(name: str, target: str) -> Method:
     method = method_named(name)
     if target == "size":
         return STRIPS
-    return method if native.available() else FORSYTH
+    return method if native.available() or method is FORSYTH else FAN_WALK

@@ -55,12 +55,12 @@ class WalkSettings(NamedTuple):
 
 @functools.lru_cache(maxsize=32)
 def settings_for(target: str, has_polygons: bool, tries: int) -> WalkSettings:
-    caches, window = _choose_tables(target)
+    caches, window = choose_tables(target)
     table = _stored_table(f"{caches}-{'polygons' if has_polygons else 'triangles'}", window)
     return WalkSettings(table, tries, caches == "universal")
 
 
-def _choose_tables(target: str) -> tuple[str, int]:
+def choose_tables(target: str) -> tuple[str, int]:
     """Which pair of tables to take, and the size of the FIFO to walk with."""
     models = target_models(target)
     if target == "mobile":

@@ -45,8 +45,8 @@ def order_triangles(
     """Order (n, 3) `triangles` for the GPU's vertex cache. `triangles[order]` is the result.
 
     `faces[i]` is the polygon of triangle i; a polygon's triangles stay together, in their order.
-    `method` is "fast", "balanced", "best" or "forsyth". Without the compiled kernel, all of them
-    give Forsyth's order (see `kernel_problem`). `constants` are for Forsyth's method.
+    `method` is "fast", "balanced", "best" or "forsyth". Without the compiled kernel, the first
+    three give one simpler order (see `kernel_problem`). `constants` are for Forsyth's method.
     Balanced and best never return a worse order than the given one. With `positions`, which is
     (vertices, 3), all but Forsyth's also order for overdraw.
     `target` is "universal", "mobile", a cache model's name, or "size": short strips and small

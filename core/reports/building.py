@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
+from .. import native
 from ..analysis.advice import BufferFacts, advise_all
 from ..mesh import Positions, Triangles
 from ..planning.draws import index_buffer, triangles_by_draw
@@ -81,7 +82,7 @@ class Reporter:
         report.stride = plans[0].geometry.stride
         report.double_sided = any(draw in plan.geometry.double_sided_draws for plan, draw in draws)
         report.merged_vertices = self._newly_merged_vertices(plans)
-        if report.triangles <= self.index_bytes_up_to:
+        if native.available() and report.triangles <= self.index_bytes_up_to:
             report.index_bytes = _index_bytes(self._buffers(draws, reordered=True))
         report.notes += _notes(report, plans)
 

@@ -17,7 +17,8 @@ from vcache.core.formats import lines as lines_module
 from vcache.core.formats import words
 from vcache.core.formats.lines import Lines, lines_holding
 from vcache.core.formats.obj.statements import SYNTAX
-from vcache.core.formats.words import KEEP, NewNumbers, Words
+from vcache.core.formats.words import NewNumbers, Words
+from vcache.core.native.structs import KEEP
 
 
 def words_of(text):

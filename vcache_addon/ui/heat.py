@@ -6,8 +6,9 @@ import bpy
 import numpy as np
 
 from ...core.analysis.models import parse_model
-from ...core.analysis.simulation import MISSES, triangle_flags
+from ...core.analysis.simulation import triangle_flags
 from ...core.mesh import Floats, Integers, Mesh, Positions, Triangles
+from ...core.native.structs import MISSES
 from ...core.planning.draws import triangles_by_draw
 from ..meshes import arrays
 from ..meshes.materials import Slots, in_slot, is_double_sided

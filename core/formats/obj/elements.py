@@ -35,9 +35,8 @@ class Elements:
 
     def _read_indices(self, words: Words) -> Integers:
         """As the file has them, and 0 where one is left out."""
-        count = int(self.sizes.sum(dtype=np.int64))
-        indices = np.zeros((3, count), np.int32)
-        is_read = words.read_in_kernel("read_corners", self.lines, self.sizes, count, indices)
+        indices = np.zeros((3, int(self.sizes.sum(dtype=np.int64))), np.int32)
+        is_read = words.read_plain_corners(self.lines, self.sizes, indices)
         if is_read.all():
             return indices
         starts = starts_of(self.sizes)

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...mesh import Integers, Order, Remap, gather
+from ...native.structs import KEEP
 from ...remap import NumberMap, Reordering, inverse
 from ...staging import Chunks
 from ..side_files import PlaceSideFile, replace_reference
-from ..words import KEEP, NewNumbers
+from ..words import NewNumbers
 from . import rules
 from .elements import POSITION
 from .reader import ObjFile

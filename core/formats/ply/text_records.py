@@ -5,8 +5,9 @@ import re
 import numpy as np
 
 from ...mesh import Array, Integers, ranges, starts_of
+from ...native.structs import KEEP
 from ..lines import Lines
-from ..words import KEEP, Syntax, Words
+from ..words import Syntax, Words
 from .header import Fields, Property
 
 SYNTAX = Syntax(re.compile(r"\S+"))
