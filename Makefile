@@ -71,6 +71,7 @@ bench: kernel .venvs/dev/ready .venvs/bpy-$(BPY)/ready
 	$(DEV) benchmarks/fbx_files.py
 	$(DEV) benchmarks/downloads.py $(if $(FILES),--files "$(FILES)")
 	$(BLENDER) benchmarks/click.py
+	$(BLENDER) benchmarks/without_kernel.py
 
 .venvs/dev/ready: requirements-dev.txt
 	sh scripts/make_venv.sh 3.11 $(@D) -r requirements-dev.txt

@@ -12,7 +12,7 @@ from .topology import TopologyGroup
 
 
 def can_estimate(options: Options) -> bool:
-    """Without the kernel it would take minutes, and an export for File Size has another goal."""
+    """Without the kernel it would take too long, and an export for File Size has another goal."""
     return native.available() and options.target != "SIZE"
 
 

@@ -19,6 +19,7 @@ from .data import Figures, Measured, MeshReport, combined
 from .split_advice import floor_note
 
 QUICK_INDEX_BYTES_UP_TO = 250_000  # triangles; above this, index forms take a while to measure
+INDEX_BYTES_WITHOUT_KERNEL_UP_TO = 2000  # triangles; Python sizes them slower than it orders them
 WORSE_ON_MALI = 1.02
 
 PlannedDraws = list[tuple[Plan, int]]  # each draw of a mesh: a plan, and the draw's number in it
@@ -82,7 +83,7 @@ class Reporter:
         report.stride = plans[0].geometry.stride
         report.double_sided = any(draw in plan.geometry.double_sided_draws for plan, draw in draws)
         report.merged_vertices = self._newly_merged_vertices(plans)
-        if native.available() and report.triangles <= self.index_bytes_up_to:
+        if report.triangles <= self.index_bytes_up_to and can_size_indices(report.triangles):
             report.index_bytes = _index_bytes(self._buffers(draws, reordered=True))
         report.notes += _notes(report, plans)
 
@@ -146,6 +147,10 @@ class Reporter:
         if self.action == "analyze":
             return "improvable"
         return "faces_only" if all(plan.keeps_gpu_vertices for plan in plans) else "optimized"
+
+
+def can_size_indices(triangle_count: int) -> bool:
+    return native.available() or triangle_count <= INDEX_BYTES_WITHOUT_KERNEL_UP_TO
 
 
 def count_unread_draws(

@@ -10,7 +10,7 @@ from dataclasses import fields
 import bpy
 import pytest
 from gltf_files import read
-from installed import ROOT, archive, module
+from installed import archive, module
 from scenes import add_keys, asset, get, hills, link, select, subdivide
 
 
@@ -64,13 +64,13 @@ def test_the_script_works_without_the_add_on_and_obeys_marks(tmp_path, unpacked)
     assert script(unpacked, "optimize", source).returncode == 2
 
 
-def test_the_bare_source_works_and_says_that_it_is_slow(tmp_path):
-    subprocess.run([sys.executable, ROOT / "scripts/build_zip.py", tmp_path], check=True)
-    zipfile.ZipFile(next(tmp_path.glob("*.zip"))).extractall("source")
+def test_without_the_kernel_the_script_works_and_names_the_way_out(unpacked, tmp_path, monkeypatch):
+    monkeypatch.setenv("VCACHE_KERNEL", "none")
     asset()
-    result = script(tmp_path / "source", "optimize", save(tmp_path / "a.blend"), "--in-place")
-    assert result.returncode == 0 and "Optimized" in result.stdout, result.stderr
-    assert "runs as Forsyth" in result.stdout
+    result = script(unpacked, "optimize", save(tmp_path / "a.blend"), "--in-place")
+    assert result.returncode == 0, result.stderr
+    assert "% less vertex work" in result.stdout
+    assert "vcache build-kernel" in result.stdout
 
 
 def test_every_option_has_a_flag(capsys):

@@ -334,6 +334,7 @@ RELEASED_OPERATORS = {
     "object.vcache_analyze": "scope method target fifo_size reorder_vertices reorder_blended "
     "triangulate line_bytes overdraw use_modifiers",
     "wm.vcache_measure": "",
+    "wm.vcache_build_kernel": "",
     "wm.vcache_save_report": "filepath format",
     "export_scene.vcache_buffers": "filepath scope index_form split_16bit prime_grids ring_kib",
     "mesh.vcache_grid_add": "width height size method target fifo_size",

@@ -143,14 +143,6 @@ def test_forsyth_equals_its_fallback(without_kernel, triangles, face_size, targe
         assert np.array_equal(core.order_triangles(triangles, target=target, **options), compiled)
 
 
-@pytest.mark.parametrize("name", AWKWARD)
-def test_without_the_kernel_every_method_is_forsyth(without_kernel, name):
-    expected = core.order_triangles(AWKWARD[name], method="forsyth")
-    with without_kernel():
-        assert np.array_equal(core.order_triangles(AWKWARD[name], method="fast"), expected)
-        assert core.kernel_problem()
-
-
 def test_forsyths_scores_are_those_of_his_listing():
     by_position, by_valence = forsyth.score_tables(core.ForsythConstants())
     expected = [0.75, 0.75, 0.75, 1, (28 / 29) ** 1.5, (1 / 29) ** 1.5, 2, 1]

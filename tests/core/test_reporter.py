@@ -71,6 +71,13 @@ def test_index_forms_are_sized_up_to_a_limit(up_to, is_sized):
     assert report.index_bytes.get("list") == (1200 if is_sized else None)
 
 
+@pytest.mark.parametrize(("side", "is_sized"), [(31, True), (32, False)])
+def test_without_the_kernel_only_small_meshes_are_sized(without_kernel, side, is_sized):
+    with without_kernel():
+        (report,) = described(Reporter("optimize"), geometry("A", *sheet(side)))
+    assert bool(report.index_bytes) == is_sized
+
+
 def test_a_copy_is_blamed_only_where_an_order_moves():
     def notes(triangles):
         held = geometry("Held", POINTS * 2, triangles, AllowedReorder.NEVER)

@@ -4,7 +4,6 @@ import ast
 import inspect
 import re
 import sys
-from pathlib import Path
 
 import pytest
 from installed import ROOT
@@ -52,6 +51,24 @@ def test_core_needs_no_blender_and_imports_only_downwards():
         for first, *rest in imports(path):
             assert first not in ("bpy", "bmesh", "gpu", "mathutils", "vcache_addon"), path
             assert first != "core" or HEIGHTS[rest[0]] <= own, (path, rest)
+
+
+def test_the_toolchain_needs_only_the_standard_library():
+    for path in (ROOT / "core/toolchain").glob("*.py"):
+        for name in imports(path):
+            assert name[0] in sys.stdlib_module_names or name[:2] == ["core", "toolchain"], path
+
+
+def test_nothing_but_build_kernel_can_reach_the_network():
+    networking = {"socket", "ssl", "http", "requests", "ftplib", "smtplib", "xmlrpc", "asyncio"}
+    downloaders = []
+    for path in *(ROOT / "core").rglob("*.py"), *(ROOT / "vcache_addon").rglob("*.py"):
+        for name in imports(path):
+            assert name[0] not in networking, path
+            assert name[:2] != ["urllib", "request"], path
+            if name[-1] == "download_zig":
+                downloaders.append(path)
+    assert downloaders == [ROOT / "core/native/building.py"]
 
 
 def test_only_registration_imports_the_interface():
@@ -181,7 +198,7 @@ def test_a_released_report_is_read_and_its_fields_are_written():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a loaded library cannot be deleted there")
 def test_after_an_update_the_new_kernel_is_loaded(tmp_path, monkeypatch):
-    new, path = Path(native._load().library._name).read_bytes(), tmp_path / "kernel.so"
+    new, path = native._load().path.read_bytes(), tmp_path / "kernel.so"
     path.write_bytes(new.replace(source_digest().to_bytes(4, "little"), b"old!"))
     assert native._open(path) is None
     path.unlink()

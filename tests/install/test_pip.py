@@ -1,11 +1,9 @@
 """`pip install` gives the library with its kernel, outside the checkout."""
 
-import shutil
-import subprocess
 import sys
 
 import pytest
-from installed import ROOT, VERSION
+from installed import ROOT, VERSION, run
 
 CHECK = """
 import sys
@@ -16,33 +14,15 @@ print(core.__file__)
 """
 
 
-def run(*command, **settings):
-    result = subprocess.run(command, capture_output=True, text=True, **settings)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
-
-
-@pytest.fixture(scope="module")
-def repository(tmp_path_factory):
-    """The work tree as it is now, committed in a folder of another name."""
-    folder = tmp_path_factory.mktemp("a-clone")
-    ignored = shutil.ignore_patterns(".*", "build", "dist", "kernel-*", "*.egg-info", "__pycache__")
-    shutil.copytree(ROOT, folder, ignore=ignored, dirs_exist_ok=True)
-    author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
-    for words in ["init"], ["add", "."], [*author, "commit", "-m", "Test"]:
-        run("git", *words, cwd=folder)
-    return folder
-
-
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_has_the_kernel_and_the_command(repository, tmp_path, source):
-    pip, wanted = [sys.executable, "-m", "pip"], f"git+{repository.as_uri()}"
-    if source == "wheel":
-        run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, repository)
-        (wanted,) = tmp_path.glob("vcache-*-py3-none-*.whl")
-        assert ("-manylinux_" in wanted.name) == (sys.platform == "linux")
+@pytest.mark.parametrize("source", ["wheel", "source package", "git"])
+def test_an_install_has_the_kernel_and_the_command(repository, release, tmp_path, source):
+    wanted = {
+        "wheel": ["--no-index", "--find-links", release, "--only-binary=:all:", "vcache"],
+        "source package": [release / f"vcache-{VERSION}.tar.gz"],
+        "git": [f"git+{repository.as_uri()}"],
+    }[source]
     site = tmp_path / "site"
-    run(*pip, "install", "--no-deps", "--target", site, wanted)
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, *wanted)
     assert run(sys.executable, "-c", CHECK, cwd=site).startswith(str(site))
     assert {each.name for each in site.iterdir()} == {
         "bin",

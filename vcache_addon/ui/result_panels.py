@@ -8,6 +8,7 @@ from bpy.types import Context, UILayout
 
 from ...core.planning.options import INDEX_FORMS
 from ...core.reports.budgets import totals
+from ...core.reports.building import can_size_indices
 from ...core.reports.data import FIFO_MODELS, GPU_MODELS, SPLITS, STATUSES, Form, MeshReport
 from ...core.reports.split_advice import best_remedy, notes_without_floor_note
 from ...core.reports.text import DOUBLE_SIDED, saving_phrases, work_figure
@@ -249,6 +250,7 @@ def _draw_buffers(layout: UILayout, context: Context, mesh: MeshReport) -> None:
     for form, size in mesh.index_bytes.items():
         figure(column, context, INDEX_FORMS[form.upper()][0], f"{size:,}")
     if not mesh.index_bytes:
-        paragraph(column, context, "Analyze to measure them.")
+        way_out = "Analyze" if can_size_indices(mesh.triangles) else "Build the kernel"
+        paragraph(column, context, f"{way_out} to measure them.")
     for advice in mesh.advice:
         paragraph(layout.box(), context, advice.sentence)
