@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "core"))  # for `toolchain` alone
@@ -61,6 +62,13 @@ def build_sanitized(folder: Path) -> None:
     save(path, compile_sources(compiler, path.name, folder, ignore_progress))
 
 
+def run_script(main: Callable[[], None]) -> None:
+    try:
+        main()
+    except (BuildError, OSError) as error:
+        sys.exit("\n".join([*getattr(error, "__notes__", []), f"error: {error}"]))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?", default=SOURCES)
@@ -75,7 +83,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except (BuildError, OSError) as error:
-        sys.exit(f"error: {error}")
+    run_script(main)

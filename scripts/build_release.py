@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from build_kernel import ROOT, current_kernel
+from build_kernel import ROOT, current_kernel, run_script
 from build_zip import MANIFEST, SHIPPED_FILES, SHIPPED_FOLDERS, build_zip
 
 from toolchain.targets import TARGETS
@@ -79,4 +79,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

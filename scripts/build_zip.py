@@ -14,10 +14,9 @@ import tomllib
 import zipfile
 from pathlib import Path
 
-from build_kernel import ROOT, current_kernel
+from build_kernel import ROOT, current_kernel, run_script
 from build_manual import write_manual
 
-from toolchain.processes import BuildError
 from toolchain.targets import TARGETS
 
 SHIPPED_FILES = ["__init__.py", "batch.py", "blender_manifest.toml", "LICENSE"]
@@ -76,7 +75,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except (BuildError, OSError) as error:
-        sys.exit(f"error: {error}")
+    run_script(main)

@@ -15,7 +15,7 @@ install_chroot() {
     debootstrap --variant=minbase trixie "$jail" "$mirror" >/dev/null
     echo force-unsafe-io >"$jail/etc/dpkg/dpkg.cfg.d/quick"
     chroot "$jail" sh -c 'apt-get update -qq && apt-get install -qq -y --no-install-recommends \
-        blender python3-numpy python3-requests xvfb xauth imagemagick \
+        blender python3-numpy python3-pip python3-requests xvfb xauth imagemagick \
         libegl1 libglx-mesa0 libgl1-mesa-dri' >/dev/null
     touch "$jail/installed"
 }

@@ -32,5 +32,14 @@ def compile_sources(
         command = [*compiler, f"-DSOURCE_DIGEST={source_digest()}u", *map(str, sources)]
         caches = {"ZIG_GLOBAL_CACHE_DIR": scratch, "ZIG_LOCAL_CACHE_DIR": scratch}
         if failure := run_program([*command, "-o", output], caches, show_progress):
-            raise BuildError(f"the compiler failed: {failure}")
+            raise _compiler_error(failure)
         return output.read_bytes()
+
+
+def _compiler_error(output: str) -> BuildError:
+    """The first error is for the user. The note, which the scripts print, is for a developer."""
+    lines = output.splitlines()
+    first_error = next((line for line in lines if "error" in line), lines[0])
+    error = BuildError(f"the compiler failed: {first_error}")
+    error.add_note(output)
+    return error

@@ -177,7 +177,7 @@ def test_a_disk_that_fills_up_later(index, refusal, monkeypatch, step):
 @pytest.mark.parametrize(
     ("code", "cause"),
     [
-        ("sys.exit('NoSpaceLeft')", "the compiler failed: NoSpaceLeft"),
+        ("sys.exit('warning\\nerror: full\\nerror: more')", "the compiler failed: error: full"),
         ("sys.exit(3)", "the compiler failed: exit status 3"),
         ("open(output, 'w').write('junk')", "did not load"),
     ],

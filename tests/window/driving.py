@@ -115,8 +115,8 @@ def open_the_tab(name="Vertex Cache"):
     yield 1
 
 
-def install():
-    archive = str(next(Path().resolve().glob("vcache-*.zip")))
+def install(pattern="vcache-*.zip"):
+    archive = str(next(Path().resolve().glob(pattern)))
     in_view(
         bpy.ops.extensions.package_install_files,
         filepath=archive,

@@ -9,7 +9,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from installed import ROOT, archive
+from installed import ROOT, archive, commit_work_tree, source_zip
 
 COMMAND = shlex.split(os.environ.get("VCACHE_BLENDER", ""))
 pytestmark = pytest.mark.skipif(not COMMAND, reason="VCACHE_BLENDER names no Blender executable")
@@ -21,7 +21,8 @@ def folder():
     path = ROOT / "build/window"
     shutil.rmtree(path, ignore_errors=True)
     path.mkdir(parents=True)
-    for file in archive(), ROOT / "scripts/demo_scene.py", *Path(__file__).parent.glob("*.py"):
+    helpers = ROOT / "scripts/demo_scene.py", ROOT / "tests/package_index.py"
+    for file in archive(), *helpers, *Path(__file__).parent.glob("*.py"):
         if not file.name.startswith("test_"):
             shutil.copy(file, path)
     zipfile.ZipFile(archive()).extractall(path / "unpacked")
@@ -131,6 +132,17 @@ def test_the_option_in_the_fbx_dialog_orders_that_export(seen):
 
 def test_disabling_with_the_overlay_on_and_a_run_going_is_clean(seen):
     assert seen["disabled"] == [0, False]
+
+
+def test_build_kernel_asks_first_stops_on_esc_and_needs_no_restart(folder, tmp_path):
+    source_zip(commit_work_tree(tmp_path), folder / "source.zip")
+    assert seen_in_window(folder, "building") == {
+        "while asking": [False, []],
+        "after no": [False, []],
+        "after a failure": [False, []],
+        "after Esc": [False, False, []],
+        "after a build": [True, ["kernel-built-"]],
+    }
 
 
 def test_batch_runs_on_the_open_file_and_in_jobs_and_sets_the_exit_status(folder):
