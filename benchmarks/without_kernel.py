@@ -46,6 +46,10 @@ def optimize(path: Path) -> float:
     return mesh.after.misses["fifo:16"]
 
 
+def order(triangles: Any) -> float:
+    return core.simulate(triangles[core.order_triangles(triangles)], "fifo:16").misses
+
+
 def cases(folder: Path) -> Iterator[tuple[str, Case]]:
     *attributes, triangles = terrain(QUADS_A_SIDE)
     shuffled = np.random.default_rng(0).permutation(triangles)
@@ -56,6 +60,7 @@ def cases(folder: Path) -> Iterator[tuple[str, Case]]:
     yield "A click on a sphere of quads", click
     for path in sorted(folder.iterdir()):
         yield f"A shuffled terrain, as {path.suffix}", partial(partial, optimize, path)
+    yield "Its indices alone, by `order_triangles`", lambda: partial(order, shuffled)
 
 
 def main() -> None:

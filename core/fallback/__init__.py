@@ -1,4 +1,5 @@
 """Plain Python versions of the kernel's essential functions, for where no kernel loads.
 
-A module with the name of a C file gives exactly that file's results, and the tests hold it so.
+A module with the name of a C file gives that file's results, and the tests hold it so.
+fan_walk.py is a method of its own, since the kernel's would be too slow in Python.
 """

@@ -29,7 +29,7 @@ def meeting_pairs(boxes: Boxes, is_crowded: Mask) -> Iterator[Pairs]:
     boxes there. Only pairs of two crowded boxes can be missing.
     """
     items, levels = _build(boxes)
-    pairs = np.empty(0, np.intp), np.empty(0, np.intp)
+    pairs: Pairs = np.empty(0, np.intp), np.empty(0, np.intp)
     level = len(levels) - 1  # the root
     while level > CROWD_LEVEL:
         level -= 1

@@ -30,7 +30,8 @@ def order_faces(mesh: Mesh, cache_size: int, watch: Watch) -> Order:
     fan_start = starts_of(uses).tolist()
 
     undrawn = uses.tolist()  # for each vertex, how many triangles still use it
-    is_drawn, order = bytearray(mesh.face_count), []
+    is_drawn = bytearray(mesh.face_count)
+    order: list[int] = []
     clock, expiry = 0, [0] * mesh.vertex_count  # as in simulate.py
     # Where to go on from a dead end, the last first. Islands begin at their least used vertex.
     trail = np.argsort(uses, kind="stable")[::-1].tolist()

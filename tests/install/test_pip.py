@@ -38,3 +38,4 @@ def test_an_install_has_the_kernel_and_the_command(repository, release, tmp_path
 
 def test_the_package_and_the_add_on_have_one_version():
     assert f'__version__ = "{VERSION}"' in (ROOT / "__init__.py").read_text()
+    assert f"`vcache-{VERSION}.zip`" in (ROOT / "README.md").read_text()

@@ -21,7 +21,6 @@ WHEELS = {
     "macosx_11_0_x86_64": "kernel-macos-x64.dylib",
     "macosx_11_0_arm64": "kernel-macos-arm64.dylib",
 }
-MUSL = Path("/lib/ld-musl-x86_64.so.1")
 
 
 def extension_command(*words):
@@ -57,7 +56,7 @@ def test_a_wheel_has_the_kernel_of_its_tag_alone(release, tag, name):
     assert kernels_in(wheel) == {name: kernels_in(archive())[name]}
 
 
-@pytest.mark.skipif(not MUSL.exists(), reason="it needs Debian's musl")
+@pytest.mark.skipif(not shutil.which("musl-gcc"), reason="it needs Debian's musl-tools")
 def test_the_linux_kernel_loads_on_musl(tmp_path):
     program, kernel = tmp_path / "load", ROOT / "build/kernels/kernel-linux-x64.so"
     source = tmp_path / "load.c"
