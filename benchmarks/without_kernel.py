@@ -78,7 +78,7 @@ def main() -> None:
             (misses, fast), (more_misses, slow) = results
             times = f"{fast:.2f} s", f"{slow:.2f} s", f"{slow / fast:.0f}"
             rows.append([name, *times, more_misses / misses])
-    heads = ["Work", "With the kernel", "Without", "Ratio", "Misses without, FIFO 16"]
+    heads = ["Work", "With the kernel", "Without", "Ratio of times", "Ratio of misses, `fifo:16`"]
     table("The default method on 200,000 triangles", heads, rows)
 
 

@@ -1,6 +1,7 @@
 """Temporary files that take the place of others in one step, so that a kill or a full disk leaves
 the old ones whole."""
 
+import ctypes
 import errno
 import os
 import platform
@@ -23,6 +24,7 @@ MACHINE = f"{zlib.crc32(platform.node().encode()):08x}"
 TEMPORARY_NAME = re.compile(rf"{re.escape(PREFIX)}(?P<machine>\w{{8}})-(?P<process>\d{{1,9}})-")
 VERBATIM = "\\\\?\\"  # the prefix of a Windows path that is not to be parsed
 ABANDONED_AFTER = 24 * 3600  # seconds; for a file whose process cannot be asked after
+SYNCHRONIZE, NO_SUCH_PROCESS = 0x100000, 87  # an access right and an error code of Windows
 RETRY_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)  # seconds
 
 Chunk = bytes | memoryview | Bytes  # a part of a file; an array must be contiguous
@@ -124,9 +126,23 @@ def is_abandoned(path: Path) -> bool:
     name = TEMPORARY_NAME.match(path.name)
     if name is None:
         return False
+    if name["machine"] == MACHINE and _has_ended(int(name["process"])):
+        return True
     try:
-        if name["machine"] == MACHINE and sys.platform != "win32":
-            os.kill(int(name["process"]), 0)  # this signal only asks whether it runs
         return time.time() - path.stat().st_mtime > ABANDONED_AFTER
+    except OSError:
+        return False
+
+
+def _has_ended(process_id: int) -> bool:
+    """False where the system will not say."""
+    if sys.platform == "win32":
+        system = ctypes.WinDLL("kernel32", use_last_error=True)
+        if handle := system.OpenProcess(SYNCHRONIZE, False, process_id):
+            system.CloseHandle(handle)
+        return not handle and ctypes.get_last_error() == NO_SUCH_PROCESS
+    try:
+        os.kill(process_id, 0)  # this signal only asks whether it runs
     except OSError as error:
         return isinstance(error, ProcessLookupError)
+    return False

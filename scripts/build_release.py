@@ -34,7 +34,10 @@ def build_packages(kernels: dict[str, Path], folder: Path) -> None:
         for name in *SHIPPED_FILES, *PACKAGING_FILES:
             shutil.copy(ROOT / name, source)
         build_package("sdist", source, folder)
-        shutil.unpack_archive(next(folder.glob("*.tar.gz")), source / "unpacked")
+        package = folder / f"vcache-{MANIFEST['version']}.tar.gz"
+        if not package.exists():
+            sys.exit("error: __init__.py and blender_manifest.toml have different versions")
+        shutil.unpack_archive(package, source / "unpacked")
         (unpacked,) = (source / "unpacked").iterdir()
         for target, kernel in kernels.items():
             variables = {"VCACHE_WHEEL_TARGET": target, "VCACHE_WHEEL_KERNEL": str(kernel)}

@@ -17,7 +17,7 @@ from pathlib import Path
 from build_kernel import ROOT, current_kernel, run_script
 from build_manual import write_manual
 
-from toolchain.targets import TARGETS
+from toolchain.targets import TARGETS, library_name
 
 SHIPPED_FILES = ["__init__.py", "batch.py", "blender_manifest.toml", "LICENSE"]
 SHIPPED_FOLDERS = ["core", "vcache_addon"]
@@ -65,7 +65,10 @@ def main() -> None:
     parser.add_argument("--kernels", type=Path, help="take them from this folder, and compile none")
     arguments = parser.parse_args()
     if arguments.kernels:
-        kernels = list(arguments.kernels.glob("kernel-*"))
+        kernels = [arguments.kernels / library_name(target) for target in TARGETS]
+        kernels = [kernel for kernel in kernels if kernel.is_file()]
+        if not kernels:
+            parser.error(f"there is no kernel in {arguments.kernels}")
     else:
         kernels = [current_kernel(target) for target in TARGETS]
     archive = build_zip(arguments.folder.resolve(), kernels)

@@ -54,6 +54,7 @@ def order_faces(mesh: Mesh, cache_size: int, watch: Watch) -> Order:
                     clock += 1
                     expiry[vertex] = clock + cache_size
 
+        # Each triangle that is left round a vertex costs about one miss. The weight 2 was tuned.
         best, best_rank = None, NO_LIMIT
         for vertex in trail[fan_begins:]:
             if (left := undrawn[vertex]) and clock + left <= expiry[vertex]:

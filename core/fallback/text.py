@@ -2,6 +2,7 @@
 
 A plain line has only printable ASCII, and no comment or backslash. Line n of a text is
 `data[starts[n]:starts[n + 1]]`. What these functions leave unread, the caller reads line by line.
+One odd number leaves all its LINES_AT_ONCE unread.
 """
 
 from collections.abc import Iterator

@@ -67,4 +67,4 @@ def install(kernel: bytes) -> None:
 
 
 def _refused(folder: Path, error: OSError) -> BuildError:
-    return BuildError(f"it could not work in {folder} ({error.strerror})")
+    return BuildError(f"{folder} cannot be written ({error.strerror})")

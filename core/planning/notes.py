@@ -60,5 +60,7 @@ def kernel_notes() -> list[str]:
         f"because {problem}."
     )
     if problem != native.NO_PLATFORM:
-        note += " Click Build Kernel in the Vertex Cache tab, or run: vcache build-kernel"
+        note += (
+            " Click Build Kernel in the Vertex Cache tab, or run the batch command build-kernel."
+        )
     return [note]

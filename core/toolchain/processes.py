@@ -29,7 +29,12 @@ def run_program(
 
     `variables` are added to its environment. If `while_running` raises, the program is ended.
     """
-    with _start(command, variables) as process:
+    try:
+        process = _start(command, variables)
+    except OSError as error:
+        cause = f"{Path(command[0]).name} would not start ({error.strerror})"
+        raise BuildError(f"{cause}. A virus scanner or a policy may have blocked it") from error
+    with process:
         try:
             while True:
                 while_running()

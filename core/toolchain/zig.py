@@ -27,8 +27,8 @@ PIP_FAILURES = {
     ),
     "No space left": "the disk is full. Free some space and try again",
     "(from versions: none)": (
-        "pip could not reach its package index to download the compiler. Check the network "
-        "connection and any proxy, and try again"
+        "pip found no compiler to download. Check the network connection and any proxy. If pip "
+        "uses a mirror, that must have the package ziglang"
     ),
     "No matching distribution": (
         "the package index has no Zig compiler of the right version for this system. On a Mac it "

@@ -70,7 +70,7 @@ def test_without_the_kernel_the_script_works_and_names_the_way_out(unpacked, tmp
     result = script(unpacked, "optimize", save(tmp_path / "a.blend"), "--in-place")
     assert result.returncode == 0, result.stderr
     assert "% less vertex work" in result.stdout
-    assert "vcache build-kernel" in result.stdout
+    assert "build-kernel" in result.stdout
 
 
 def test_every_option_has_a_flag(capsys):

@@ -1,9 +1,9 @@
 """`vcache build-kernel`, and all that can go wrong. tests/install has the real compiler."""
 
 import errno
+import math
 import os
 import shutil
-import subprocess
 import sys
 import sysconfig
 import time
@@ -13,7 +13,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from installed import ROOT
+from installed import ROOT, run
 from models import model, vcache
 from package_index import requirement_for, serving, write_wheel
 
@@ -21,7 +21,6 @@ from vcache import core
 from vcache.core import native, staging
 from vcache.core.native import building
 from vcache.core.toolchain import targets, zig
-from vcache.core.toolchain.processes import ignore_progress
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 needs_scripts = pytest.mark.skipif(sys.platform == "win32", reason="its compiler is a script")
@@ -103,7 +102,7 @@ def test_a_copy_with_a_kernel_downloads_nothing(index, kernel, monkeypatch):
 def test_the_notes_name_the_command(kernel):
     model("a.glb")
     (note,) = core.optimize_file("a.glb", "b.glb").notes
-    assert note.endswith("vcache build-kernel")
+    assert note.endswith("build-kernel.")
 
 
 def test_a_platform_without_a_kernel_is_offered_none(index, refusal, monkeypatch):
@@ -124,7 +123,7 @@ def test_a_wrong_hash_runs_nothing(index, refusal):
 @needs_scripts
 def test_no_network(index, refusal):
     index.hangs_up = True
-    assert "could not reach its package index" in refusal()
+    assert "found no compiler" in refusal()
 
 
 @needs_scripts
@@ -188,6 +187,12 @@ def test_a_failed_compiler(index, refusal, code, cause):
 
 
 @needs_scripts
+def test_a_compiler_that_may_not_run(index, refusal, monkeypatch):
+    monkeypatch.setattr(Path, "chmod", lambda *_: None)
+    assert "zig would not start" in refusal()
+
+
+@needs_scripts
 def test_cancelling_ends_the_compiler_with_its_children_and_removes_it(index):
     beat = Path("beat").resolve()
     child = (
@@ -227,15 +232,14 @@ def test_progress_counts_the_compiled_sources(index):
     assert seen.exists()
 
 
-@needs_scripts
-def test_what_a_killed_build_left_is_removed_by_the_next(index):
-    ended = subprocess.Popen([sys.executable, "-c", ""])
-    ended.wait()
+def test_what_a_killed_build_left_is_removed_by_the_next(index, monkeypatch):
+    ended = int(run(sys.executable, "-c", "import os; print(os.getpid())"))
     of_a_running_build = staging.temporary_in(USER_FOLDER)
-    left = Path(str(of_a_running_build).replace(f"-{os.getpid()}-", f"-{ended.pid}-"))
+    left = Path(str(of_a_running_build).replace(f"-{os.getpid()}-", f"-{ended}-"))
     for folder in left, of_a_running_build:
         (folder / "ziglang").mkdir(parents=True)
-    building.fetch_and_compile(ignore_progress)
+    monkeypatch.setattr(zig, "DISK_MEGABYTES", math.inf)
+    assert vcache("build-kernel") == 1
     assert list(USER_FOLDER.iterdir()) == [of_a_running_build]
 
 

@@ -51,7 +51,7 @@ def test_it_obeys_allow_online_access(seen):
 
 
 def test_a_failure_is_one_message_and_changes_nothing(seen):
-    assert "could not reach its package index" in seen["no network"]
+    assert "found no compiler" in seen["no network"]
     assert len(seen["no network"].splitlines()) == 1
     assert seen["problem after failures"] == seen["problem before"]
 

@@ -69,6 +69,27 @@ def press(name):
 def build_until_compiling():
     yield from click_build_kernel()
     yield from press("RET")
+    yield from until_compiling()
+
+
+def build_from_preferences_and_close_them():
+    in_view(bpy.ops.screen.userpref_show)
+    yield 1.5
+    preferences = bpy.context.window_manager.windows[1]
+    preferences.event_simulate("MOUSEMOVE", "NOTHING", x=400, y=300)
+    yield 0.2
+    with bpy.context.temp_override(window=preferences, area=preferences.screen.areas[0]):
+        bpy.ops.wm.vcache_build_kernel("INVOKE_DEFAULT")
+    yield 0.5
+    for value in "PRESS", "RELEASE":
+        preferences.event_simulate("RET", value, x=400, y=300)
+    yield from until_compiling()
+    with bpy.context.temp_override(window=preferences):
+        bpy.ops.wm.window_close()
+    yield 1
+
+
+def until_compiling():
     deadline = time.monotonic() + 60
     while not results().activity.startswith("Compiling") or not results().running:
         assert time.monotonic() < deadline, results().activity
@@ -116,7 +137,7 @@ def steps():
     yield from key("ESC")
     seen["after Esc"] = results().running, has_kernel(), user_files()
 
-    yield from build_until_compiling()
+    yield from build_from_preferences_and_close_them()
     MAY_FINISH.touch()
     yield from until_finished()
     seen["after a build"] = has_kernel(), user_files()

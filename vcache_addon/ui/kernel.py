@@ -45,7 +45,9 @@ class WM_OT_vcache_build_kernel(SteppedOperator, bpy.types.Operator):
     def execute(self, context: Context) -> OperatorResult:
         """Blender calls this for a script, and also when the user has agreed in the dialog."""
         if self.options.is_invoke and not bpy.app.background:
-            return self.start_steps(context)
+            # In the main window, or closing the preferences would end it.
+            with context.temp_override(window=window_manager().windows[0]):
+                return self.start_steps(context)
         return self._build_at_once()
 
     def cancel(self, context: Context) -> None:
@@ -118,4 +120,4 @@ class VCACHE_Preferences(bpy.types.AddonPreferences):
             return
         draw_offer(layout, context)
         if stored.running:
-            draw_progress(layout.row())
+            draw_progress(layout.row(), "Esc in the main window stops")

@@ -66,13 +66,13 @@ def _show(status: Status) -> None:
         redraw("UI")
 
 
-def draw_progress(layout: UILayout) -> None:
+def draw_progress(layout: UILayout, hint: str = "Esc stops") -> None:
     """It must come last in its panel. If the bar goes while the mouse is on it, Blender takes the
     next label for it, and draws that as a bar."""
     stored, column = results.stored(), layout.column(align=True)
     column.scale_y = 0.7
     column.progress(factor=stored.progress, text=stored.activity)
-    column.label(text="Esc stops")
+    column.label(text=hint)
 
 
 def _take_step() -> OperatorResult | None:
