@@ -95,7 +95,7 @@ def process_file(
     # Write: `publish` stages the result.
     if destination and (file.is_changed or path_key(destination.path) != path_key(source)):
         report.notes += save_mesh_file(file, destination)
-        if destination.maps_path:
+        if destination.maps_path and not _old_maps_still_fit(file, plan_of, destination):
             destination.changes.write(destination.maps_path, render_maps(maps))
         report.output = str(destination.path)
     return report
@@ -104,6 +104,17 @@ def process_file(
 def save_mesh_file(file: MeshFile, destination: Destination) -> list[str]:
     """Stages it as it now is, with its side files. Returns notes."""
     return publish(partial(format_of(file.path).render, file), destination)
+
+
+def _old_maps_still_fit(
+    file: MeshFile, plan_of: dict[Geometry, Plan], destination: Destination
+) -> bool:
+    """After a run in place that moves nothing, they are all that leads from the first numbers."""
+    assert destination.maps_path
+    is_renumbered = any(plan.order.moves for plan in plan_of.values())
+    is_renumbered |= any(mesh.is_triangulated for mesh in file.meshes)
+    is_in_place = path_key(destination.path) == path_key(file.path)
+    return is_in_place and not is_renumbered and destination.maps_path.exists()
 
 
 def _plans_to_report(plans: list[Plan], reporter: Reporter) -> dict[Geometry, Plan]:

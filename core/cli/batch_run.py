@@ -40,7 +40,7 @@ class BatchRun:
         self.jobs, self.arguments, self.blender = jobs, arguments, blender
         self.progress = Progress()  # of the work in this process
         self._signals = signals
-        self._workers = Workers() if arguments.jobs and arguments.inputs else None
+        self._workers = Workers()
         self._pool = ThreadPoolExecutor(arguments.jobs or min(core_count(), MOST_FILES_AT_ONCE))
         self._scanned = steps.ScannedFiles()  # only in this process
         self._unscanned: list[Job] = []  # by a fault of ours
@@ -66,17 +66,20 @@ class BatchRun:
     def close(self) -> None:
         """Ends the workers, and removes all that was staged and not committed."""
         self.progress.cancel()
-        if self._workers:
-            self._workers.stop()
+        self._workers.stop()
         self._pool.shutdown(cancel_futures=True)
         for outcome in self._waiting.values():
             outcome.changes.discard()
         for job in self.jobs:  # one may have been stopped halfway
             job.changes.discard()
-        if self._workers:
+        if any(map(self._runs_in_worker, self.jobs)):
             for folder in self._jobs_by_folder():
                 with suppress(OSError, ValueError):
                     tidy(folder)
+
+    def _runs_in_worker(self, job: Job) -> bool:
+        """Blender may crash on a file, which must not end the run. Its open file cannot move."""
+        return bool(self.arguments.inputs and (self.arguments.jobs or job.needs_blender))
 
     def _jobs_by_folder(self) -> dict[Path, list[Job]]:
         """The folders that the run is known to write in."""
@@ -101,7 +104,7 @@ class BatchRun:
 
     def _map(self, step: Callable[..., T], *columns: Iterable[object]) -> Iterator[T]:
         """In the order of the jobs, though several may run at once."""
-        is_parallel = self._workers or (
+        is_parallel = (self.arguments.jobs and self.arguments.inputs) or (
             not self.arguments.measure and all(map(self._scanned.has, self.jobs))
         )
         for result in self._pool.map(step, *columns) if is_parallel else map(step, *columns):
@@ -113,7 +116,7 @@ class BatchRun:
         if job.error:
             return None
         try:
-            if self._workers:
+            if self._runs_in_worker(job):
                 result = self._workers.call(steps.scan, job, self.arguments)
             else:
                 result = steps.scan(job, self.arguments, self.blender, self._scanned)
@@ -135,7 +138,7 @@ class BatchRun:
     def _process(self, job: Job, shared: SharedState) -> Outcome:
         if job.error:
             return Outcome.of_error(job, job.error)
-        if not self._workers:
+        if not self._runs_in_worker(job):
             return steps.process(
                 job, self.arguments, self.blender, shared, self.progress, self._scanned
             )
@@ -160,7 +163,7 @@ class BatchRun:
                 report = FileReport(report.input, error=job.error)
             elif is_written:
                 job.changes.superseded = changes.superseded
-                report.notes += _stale_maps_notes(job)
+                report.notes += _stale_maps_notes(job, report)
             yield number, report
 
     def _commit(self, outcomes: list[Outcome]) -> str | None:
@@ -174,8 +177,11 @@ class BatchRun:
         return None
 
 
-def _stale_maps_notes(job: Job) -> list[str]:
+def _stale_maps_notes(job: Job, report: FileReport) -> list[str]:
     if not job.destination or job.destination.maps_path:
+        return []
+    is_renumbered = any(mesh.status in ("optimized", "faces_only") for mesh in report.meshes)
+    if job.output == job.input and not is_renumbered:
         return []
     path = maps_path_of(job.destination.path)
     return [f"{path.name} is from an earlier run, and no longer fits."] if path.exists() else []

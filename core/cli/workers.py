@@ -1,4 +1,4 @@
-"""Runs the steps of a run in processes of their own, for --jobs.
+"""Runs the steps of a run in processes of their own: for --jobs, and for Blender.
 
 A worker takes one request after another on its standard input, and answers on its standard output.
 It ends when that input closes. It only stages files, so one that outlives its run changes nothing.

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..staging import Chunk
 from ..text import Encoding
 
 LINE_END = re.compile(rb"\r\n|\r|\n")
+END_MARK = re.compile(rb"[\0\x1a]+[\r\n]*\Z")  # ZBrush ends a file in a zero, and DOS in Ctrl-Z
 BLOCK_BYTES = 1 << 18
 
 
@@ -30,6 +32,9 @@ class Lines:
             text = file_bytes.removeprefix(self.encoding.mark)
         else:
             text = self.as_bytes(self.encoding.decode(file_bytes))
+        end_mark = END_MARK.search(text, max(len(text) - 8, 0))
+        self._end_mark = end_mark[0] if end_mark else b""
+        text = text.removesuffix(self._end_mark)
         first = LINE_END.search(text)
         self.newline = first[0].decode() if first else "\n"
         self.ends_open = not text.endswith((b"\r", b"\n"))
@@ -80,6 +85,7 @@ class Lines:
         """The same for whole lines in UTF-8."""
         if self.ends_open:
             parts = _without_last_line_end(parts)
+        parts = chain(parts, [self._end_mark])
         if self.is_utf8:
             yield self.encoding.mark
             yield from parts

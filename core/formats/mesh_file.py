@@ -70,7 +70,7 @@ class MeshFile:
     # The side files with the buffers that a loader reads, so not a fallback buffer.
     buffer_paths: list[Path] = field(default_factory=list)
     has_compression: bool = False  # it came compressed, or is to be
-    keeps_compression: bool = False  # it came so, and is written in the same form without loss
+    keeps_compression: bool = False  # it came so, and is written in the same form
     must_not_grow: bool = False  # likewise, and it is ordered for the download
     quantization_errors: QuantizationErrors | None = None
     unread_compression: str = ""  # the kind that hides some of its meshes, if any

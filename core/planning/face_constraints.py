@@ -6,7 +6,7 @@ import numpy as np
 
 from ..mesh import FacePairs, Integers, Mask, Order, as_uint32, distinct, is_among, places_by_label
 from ..ordering.precedence import obey_pairs
-from ..remap import split_labels
+from ..remap import split_labels, used_vertices
 from .coplanar import sort_by_position
 from .geometry import Geometry
 
@@ -85,12 +85,19 @@ class FaceConstraints:
         if not len(spanning):
             return faces
         staying = _pairs_that_keep(~self._is_movable(open_draws))
-        return obey_pairs(faces, np.concatenate([self.face_pairs, staying]))
+        return self._obey(faces, np.concatenate([self.face_pairs, staying]))
 
     def repair_for_more_pairs(self, faces: Order, more: FacePairs) -> Order:
         """`faces`, changed no more than those further pairs demand."""
         staying = _pairs_that_keep(self.is_pinned)
-        return obey_pairs(faces, np.concatenate([self.face_pairs, staying, more]))
+        return self._obey(faces, np.concatenate([self.face_pairs, staying, more]))
+
+    def _obey(self, faces: Order, pairs: FacePairs) -> Order:
+        """Sections also keep the order of their first use, by which importers number submeshes."""
+        repaired = obey_pairs(faces, pairs)
+        if np.array_equal(used_vertices(self.sections[repaired]), used_vertices(self.sections)):
+            return repaired
+        return obey_pairs(faces, np.concatenate([pairs, _pairs_of_first_use(self.sections)]))
 
 
 def _split_by_span(pairs: FacePairs, sections: Integers) -> tuple[FacePairs, FacePairs]:
@@ -105,6 +112,15 @@ def _pairs_that_keep(is_kept: Mask) -> FacePairs:
     """The pairs that keep those faces in their order among themselves."""
     faces = np.flatnonzero(is_kept)
     return np.stack([faces[:-1], faces[1:]], axis=1)
+
+
+def _pairs_of_first_use(sections: Integers) -> FacePairs:
+    """Each face waits for the first face of the section that begins before its own."""
+    _, firsts, which = np.unique(sections, return_index=True, return_inverse=True)
+    in_order = np.sort(firsts)
+    ranks = in_order.searchsorted(firsts)[which]
+    waiting = np.flatnonzero(ranks)
+    return np.stack([in_order[ranks[waiting] - 1], waiting], axis=1)
 
 
 def _distinct_pairs(pairs: FacePairs) -> FacePairs:

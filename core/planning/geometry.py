@@ -62,6 +62,8 @@ class Geometry:
     constraints: Constraints = field(default_factory=Constraints)
     polygon_starts: Integers | None = None  # uint32: each one's first triangle, and then the count
     source_vertices: Integers | None = None  # by GPU vertex; None where no seam splits them
+    # `triangles` on source vertices. Only where one GPU vertex may stand for several equal ones.
+    source_triangles: Triangles | None = None
     weld_remap: Remap | None = None  # to the first equal vertex; None where none may be welded
     double_sided_draws: frozenset[int] = frozenset()  # no face of these is culled
     link_name: str = ""  # by which other .blend files link it
@@ -126,7 +128,9 @@ class Geometry:
         """Its faces, on source vertices."""
         if self.source_vertices is None:
             return self.mesh
-        triangles = gather(as_uint32(self.source_vertices), self.triangles)
+        triangles = self.source_triangles
+        if triangles is None:
+            triangles = gather(as_uint32(self.source_vertices), self.triangles)
         return Mesh(triangles, len(self.positions), self.mesh.face_start)
 
     @cached_property
@@ -179,7 +183,7 @@ class Geometry:
         and the modifiers."""
         if self.before_modifiers:
             return self.before_modifiers.duplicate_key
-        vertices = self.source_vertices, self.weld_remap
+        vertices = self.source_vertices, self.source_triangles, self.weld_remap
         return digest(self.positions_key, self.triangles, self.polygon_starts, *vertices)
 
     @cached_property

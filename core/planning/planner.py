@@ -163,18 +163,21 @@ class Planner:
         """Names the copies that hold each plan back.
 
         `held_by` keeps the group's vertices. `others` has for each plan a member that shares its
-        order, which is named only if a quick order of the geometry alone would be much better.
+        order, which is named only if the geometry would get a much better order alone.
         """
-        costs_alone: dict[str, float] = {}  # by `structure_key`
+        quick_options = replace(self.options, method="FAST", overdraw=False)
+        quick_costs: dict[str, float] = {}  # by `structure_key`; they spare most full searches
         result = []
         for plan, other in zip(plans, others, strict=True):
             geometry = plan.geometry
             if plan.allowed.is_stricter_than(geometry.allowed):
                 plan = plan._replace(held_by=held_by)
             if other or (plan.held_by and self._cost_depends_on_vertices(geometry)):
-                if geometry.structure_key not in costs_alone:
-                    costs_alone[geometry.structure_key] = self._cost_alone(geometry)
-                if plan.cost > COSTLY_TIE * costs_alone[geometry.structure_key]:
+                if geometry.structure_key not in quick_costs:
+                    quick_costs[geometry.structure_key] = self._cost_alone(geometry, quick_options)
+                limit = plan.cost / COSTLY_TIE
+                may_gain = quick_costs[geometry.structure_key] < limit
+                if may_gain and self._cost_alone(geometry, self.options) < limit:
                     plan = plan._replace(tied_to=plan.held_by or other)
             result.append(plan)
         return result
@@ -183,8 +186,7 @@ class Planner:
         shades_groups = any(model.group > 1 for model in target_models(self.options.core_target))
         return shades_groups or geometry.weld_remap is not None
 
-    def _cost_alone(self, geometry: Geometry) -> float:
-        options = replace(self.options, method="FAST", overdraw=False)
+    def _cost_alone(self, geometry: Geometry, options: Options) -> float:
         alone = Planner(
             options, self.progress, is_for_export=self.is_for_export, measures_all_models=False
         )

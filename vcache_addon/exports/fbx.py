@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import bpy
 from bpy.app.handlers import persistent
@@ -27,6 +27,7 @@ from ..meshes.materials import original_materials
 from ..meshes.objects import current_scene, window_manager
 from ..safety.blending import Blending
 from .fbx_triangulation import added_vertices_note
+from .reloading import ReloadWatch
 from .written_file import failure_line, optimize_export, outcome_text, show_in_panel
 
 EXPORTER = "io_scene_fbx.export_fbx_bin"
@@ -141,18 +142,30 @@ def _optimize(
         report = optimize_export(path, planner, hints())
     except Exception as error:
         figures = failure_line(FBX_OPTION, path, error)
-        operator.report({"WARNING"}, figures)
+        _report(operator, "WARNING", figures)
     else:
         figures = outcome_text(path, report, options.target)
         for line in *report.notes, figures:
-            operator.report({"INFO"}, line)
+            _report(operator, "INFO", line)
         applies_modifiers = bool(settings.get("use_mesh_modifiers", True))
         if settings.get("use_triangles") and (
             note := added_vertices_note(report.meshes, applies_modifiers)
         ):
-            operator.report({"WARNING"}, note)
+            _report(operator, "WARNING", note)
             figures += f" {note}"
     show_in_panel(figures)
+
+
+def _report(operator: Operator, kind: Literal["INFO", "WARNING"], text: str) -> None:
+    """Add-ons such as Send to Unreal pass a stand-in. Its `report` may be no function, or take
+    all but a warning for an error."""
+    if isinstance(operator, Operator):
+        operator.report({kind}, text)
+        return
+    print(text)
+    if kind == "WARNING":
+        with suppress(Exception):
+            operator.report({kind}, text)
 
 
 @persistent  # type: ignore[untyped-decorator]
@@ -175,10 +188,16 @@ def _sync_wrapper(*_: object) -> None:
         restore_exporter()
     elif (exporter := _find_exporter()) and not isinstance(exporter.save_single, _SaveAndOrder):
         exporter.save_single = _SaveAndOrder(exporter)
+        _RELOADS.start()
+
+
+# Send to Unreal reloads the exporter right before each export, which drops the wrapper.
+_RELOADS = ReloadWatch(EXPORTER, _sync_wrapper)
 
 
 def restore_exporter() -> None:
     """If another add-on has wrapped it since, ours stays in between, and only passes calls on."""
+    _RELOADS.stop()
     wrapper = getattr(sys.modules.get(EXPORTER), "save_single", None)
     if isinstance(wrapper, _SaveAndOrder):
         wrapper.exporter.save_single = wrapper.save_single

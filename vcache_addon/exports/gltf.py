@@ -28,6 +28,7 @@ from .written_file import failure_line, optimize_export, outcome_text, show_in_p
 TRIANGLES = (None, 4)  # as the mode of a primitive
 DIALOG_DRACO = "export_draco_mesh_compression_enable"
 VRM_ADD_ON = re.compile(r"(^|\.)(io_scene_vrm|vrm|VRM_Addon_for_Blender[^.]*)\.")  # its modules
+GODOT_IMPORT_FOLDERS = (".godot", "imported"), ("godot", "imported")
 
 
 class _Material(Protocol):
@@ -63,10 +64,12 @@ class _Log(Protocol):
     def warning(self, message: str, popup: bool) -> None: ...
 
 
-def _compression_of(settings: Any) -> Compression:
-    """The VRM add-on calls the glTF exporter and reads the result, which must then be plain."""
+def _compression_of(settings: Any, path: Path) -> Compression:
+    """Two programs call the glTF exporter and read the result, which must then be plain: the VRM
+    add-on, and Godot when it imports a .blend file."""
     callers = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
-    if settings.compress == "KEEP" or any(map(VRM_ADD_ON.search, callers)):
+    is_for_godot = path.parent.parts[-2:] in GODOT_IMPORT_FOLDERS
+    if settings.compress == "KEEP" or is_for_godot or any(map(VRM_ADD_ON.search, callers)):
         return Compression()
     return options_from(Compression, settings)
 
@@ -152,7 +155,7 @@ class ExportHook:
     def _optimize(self, path: Path, log: _Log, is_packed: bool) -> None:
         try:
             options = options_from(Options, self.settings)
-            options = replace(options, compression=_compression_of(self.settings))
+            options = replace(options, compression=_compression_of(self.settings, path))
             planner = Planner(options, is_for_export=True)
             report = optimize_export(path, planner, self.hints)
         except Exception as error:

@@ -1,8 +1,11 @@
 """Finds the vertices that an importer makes of an FBX mesh's corners."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ...mesh import Array, Integers, as_uint32, gather
+from ...fingerprints import hash32
+from ...mesh import Array, Integers, Positions, as_uint32, gather
 from ...planning.geometry import MORPH_BYTES
 from ...remap import split_labels
 from ..polygons import labels_by_value, number_gpu_vertices
@@ -10,10 +13,12 @@ from .layers import Domain, Layer, rows_of
 from .nodes import MISSING, Node
 from .polygons import Polygons
 from .scene import Scene, subtype_of
+from .smoothing import SMOOTHING, normals_from_smoothing
 
-SPLITTING = (b"Normals", b"UV", b"Colors")
+NORMALS = b"Normals"
+SPLITTING = (NORMALS, b"UV", b"Colors")
 NORMAL_STEPS = 10_000  # so normals are equal if they agree to four decimals
-BYTES_ON_GPU = {b"Normals": 12, b"Tangents": 16, b"UV": 8, b"Colors": 4}
+BYTES_ON_GPU = {NORMALS: 12, b"Tangents": 16, b"UV": 8, b"Colors": 4}
 POSITION_BYTES = 12
 SKIN_BYTES = 20  # four joints and their weights
 DYNAMIC_CAUSES = {
@@ -23,17 +28,38 @@ DYNAMIC_CAUSES = {
 }
 
 
-def split_at_seams(polygons: Polygons, layers: list[Layer]) -> tuple[Integers, Integers]:
+def share_equal_vertices(
+    mesh: Node, layers: list[Layer], scene: Scene, positions: Positions
+) -> Integers | None:
+    """For each source vertex, the first that is equal in all it has. None if all positions differ.
+
+    Importers share vertices by value, so it does not matter how many copies a file stores.
+    """
+    labels, added = split_labels(np.zeros(len(positions), np.uint32), _comparable(positions))
+    if added == len(positions) - 1:
+        return None
+    for rows in _values_by_vertex(mesh, layers, scene, len(positions)):
+        labels, _ = split_labels(labels, rows)
+    _, firsts, which = np.unique(labels, return_index=True, return_inverse=True)
+    return firsts[which]
+
+
+def split_at_seams(
+    mesh: Node, layers: list[Layer], polygons: Polygons, positions: Positions, vertices: Integers
+) -> tuple[Integers, Integers]:
     """The GPU vertex of each corner, and the source vertex of each GPU vertex.
 
-    Corners are one GPU vertex if they have one source vertex, and equal normals, UVs and colors.
+    Corners are one GPU vertex if they are equal in `vertices`, and in normals, UVs and colors.
     """
-    vertices = as_uint32(polygons.corner_vertices)
+    vertices = as_uint32(vertices)
     labels: Integers = vertices
     for layer in layers:
         for name in SPLITTING:
             if layer.columns and layer.node.child(name) is not MISSING:
                 labels = _split_by_layer(labels, layer, name, polygons)
+    if not _layer_with(NORMALS, layers) and (smoothing := _layer_with(SMOOTHING, layers)):
+        normals = normals_from_smoothing(mesh, smoothing, polygons, positions)
+        labels, _ = split_labels(labels, _comparable(normals, NORMALS))
     return number_gpu_vertices(vertices, labels)
 
 
@@ -54,6 +80,39 @@ def dynamic_cause(mesh: Node, scene: Scene) -> str:
     return next((cause for subtype, cause in DYNAMIC_CAUSES.items() if subtype in subtypes), "")
 
 
+def _layer_with(name: bytes, layers: list[Layer]) -> Layer | None:
+    return next((layer for layer in layers if layer.node.child(name) is not MISSING), None)
+
+
+def _values_by_vertex(mesh: Node, layers: list[Layer], scene: Scene, count: int) -> Iterator[Array]:
+    """Arrays with a row for each vertex: of layers, and a checksum of its weights and shapes."""
+    for layer in layers:
+        for name in SPLITTING if layer.domain == Domain.ORDER_FREE else ():
+            rows, indices = (rows_of(layer.node.child(each)) for each in (name, name + b"Index"))
+            if len(rows) and len(indices) == count:
+                rows = rows.take(indices.ravel().astype(np.intp), axis=0, mode="clip")
+            if len(rows) == count:
+                yield _comparable(rows, name)
+
+    checksums = np.zeros(count, np.uint32)
+    for number, part in enumerate(_parts_of_deformers(mesh, scene)):
+        vertices = rows_of(part.child(b"Indexes")).ravel().astype(np.intp)
+        salt = hash32(np.array([number + 1], np.uint32))
+        for name in b"Weights", b"Vertices", NORMALS:
+            if len(rows := rows_of(part.child(name))) == len(vertices):
+                for column in _comparable(rows, name).view(np.uint32).T:
+                    hashes = hash32(column ^ salt) * (column != 0)
+                    np.add.at(checksums, vertices % count, hashes)
+    yield checksums
+
+
+def _parts_of_deformers(mesh: Node, scene: Scene) -> list[Node]:
+    """A skin has a cluster for each bone. A blend shape has channels, and each of those shapes."""
+    deformers = scene.sources(mesh, b"Deformer")
+    parts = [part for each in deformers for part in scene.sources(each, b"Deformer")]
+    return parts + [shape for each in parts for shape in scene.sources(each, b"Geometry")]
+
+
 def _split_by_layer(labels: Integers, layer: Layer, name: bytes, polygons: Polygons) -> Integers:
     if layer.index_column() is MISSING:
         rows = _comparable(rows_of(layer.column(name)), name)
@@ -69,11 +128,11 @@ def _split_by_layer(labels: Integers, layer: Layer, name: bytes, polygons: Polyg
     return split_labels(labels, gather(labels_by_value(table), places))[0]
 
 
-def _comparable(rows: Array, name: bytes) -> Array:
+def _comparable(rows: Array, name: bytes = b"") -> Array:
     """In single precision, and with equal bits for equal values."""
     with np.errstate(all="ignore"):
         result = rows.astype(np.float32)
-        if name == b"Normals":
+        if name == NORMALS:
             np.rint(np.multiply(result, NORMAL_STEPS, out=result), out=result)
         result += 0.0  # which makes -0 into 0
     return result

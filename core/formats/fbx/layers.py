@@ -86,6 +86,20 @@ def read_layer(node: Node, polygons: Polygons, has_edges: bool) -> Layer:
     return Layer(node, domain, columns, is_understood=all(map(is_uniform, others)))
 
 
+def by_polygon(name: bytes, layers: list[Layer], polygons: Polygons) -> Array:
+    """The first array of that name, with a value for each polygon. Without one, all have 0."""
+    values = np.zeros(len(polygons.sizes), np.int32)
+    for layer in layers:
+        rows = rows_of(layer.node.child(name)).ravel()
+        if len(rows) and rows.dtype.kind != "f":
+            if layer.domain == Domain.POLYGON and layer.column(name) is not MISSING:
+                values[: len(rows)] = rows
+            else:
+                values[:] = rows[0].astype(np.int32)
+            break
+    return values
+
+
 def per_row_lists(layer: Node) -> list[Node]:
     """Its index arrays, or all its arrays if it has no index."""
     lists = [each for each in layer.children if each.holds_list()]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...mesh import Array, Integers, Positions, distinct, near_origin
+from ...mesh import Integers, Positions, distinct, near_origin
 from ...planning.geometry import AllowedReorder, Constraints, Geometry, strictest
 from ...planning.notes import blended_note, nothing_to_order_note
 from ...planning.options import Options
@@ -14,9 +14,18 @@ from ..mesh_file import ExportHints, MeshFile, ReportedMesh
 from ..side_files import SideFile
 from . import gpu_vertices, media, rules
 from .arrays import READ_AHEAD_ABOVE
-from .layers import Domain, Layer, domain_of, is_layer, per_row_lists, read_layer, rows_of
+from .layers import (
+    Domain,
+    Layer,
+    by_polygon,
+    domain_of,
+    is_layer,
+    per_row_lists,
+    read_layer,
+    rows_of,
+)
 from .materials import blended_materials
-from .nodes import MISSING, Node, Tree, Value
+from .nodes import Node, Tree, Value
 from .polygons import Faces, Polygons
 from .scene import Scene, name_of, properties_of, subtype_of
 
@@ -128,8 +137,16 @@ def _geometry(
     constraints: Constraints,
     scene: Scene,
 ) -> Geometry:
-    corner_vertices, source_vertices = gpu_vertices.split_at_seams(mesh.faces.polygons, mesh.layers)
+    polygons = mesh.faces.polygons
+    shared = gpu_vertices.share_equal_vertices(mesh.node, mesh.layers, scene, positions)
+    vertices = polygons.corner_vertices if shared is None else shared[polygons.corner_vertices]
+    corner_vertices, source_vertices = gpu_vertices.split_at_seams(
+        mesh.node, mesh.layers, polygons, positions, vertices
+    )
     triangles, face_starts = mesh.faces.cut_into_triangles(corner_vertices)
+    source_triangles = None
+    if shared is not None:
+        source_triangles, _ = mesh.faces.cut_into_triangles(polygons.corner_vertices)
     return Geometry(
         name,
         positions,
@@ -139,6 +156,7 @@ def _geometry(
         constraints=constraints,
         polygon_starts=face_starts,
         source_vertices=source_vertices,
+        source_triangles=source_triangles,
         gpu_vertices_follow_faces=True,
     )
 
@@ -155,27 +173,13 @@ def _read_mesh(node: Node, scene: Scene) -> FbxMesh:
     polygons = Polygons(rows_of(node.child(b"PolygonVertexIndex")).ravel())
     has_edges = node.child(b"Edges").holds_list()
     layers = [read_layer(each, polygons, has_edges) for each in node.children if is_layer(each)]
-    faces = Faces(polygons, is_hole=_by_polygon(b"Hole", layers, polygons) != 0)
+    faces = Faces(polygons, is_hole=by_polygon(b"Hole", layers, polygons) != 0)
     return FbxMesh(node, faces, layers, rules.selections_of(node, scene))
-
-
-def _by_polygon(name: bytes, layers: list[Layer], polygons: Polygons) -> Array:
-    """The first array of that name, with a value for each polygon. Without one, all have 0."""
-    values = np.zeros(len(polygons.sizes), np.int32)
-    for layer in layers:
-        rows = rows_of(layer.node.child(name)).ravel()
-        if len(rows) and rows.dtype.kind != "f":
-            if layer.domain == Domain.POLYGON and layer.column(name) is not MISSING:
-                values[: len(rows)] = rows
-            else:
-                values[:] = rows[0].astype(np.int32)
-            break
-    return values
 
 
 def _draws(mesh: FbxMesh) -> tuple[list[int], Integers]:
     """The material slot of each draw, and the draw of each face."""
-    face_slots = _by_polygon(b"Materials", mesh.layers, mesh.faces.polygons)
+    face_slots = by_polygon(b"Materials", mesh.layers, mesh.faces.polygons)
     face_slots = face_slots.take(mesh.faces.first_polygons)
     slots = distinct(face_slots)
     return slots.tolist(), slots.searchsorted(face_slots).astype(np.int32)

@@ -13,6 +13,7 @@ from .nodes import Node, Tree, Value
 
 PROPERTIES = b"Properties70"
 FIRST_VALUE = 4  # of a property's node: after its name, two types and flags
+SINGLE_NUMBERS = {b"number", b"double", b"real", b"float", b"int", b"integer", b"bool"}  # types
 
 
 class Source(NamedTuple):
@@ -64,7 +65,13 @@ class Scene:
 
 
 def properties_of(node: Node) -> dict[bytes, Sequence[Value]]:
-    return {each.string(): each.values[FIRST_VALUE:] for each in node.child(PROPERTIES).children}
+    return {each.string(): _values_of(each) for each in node.child(PROPERTIES).children}
+
+
+def _values_of(property_node: Node) -> Sequence[Value]:
+    """Without the least and the most, which may follow a single number."""
+    values = property_node.values[FIRST_VALUE:]
+    return values[:1] if property_node.string(1).lower() in SINGLE_NUMBERS else values
 
 
 def name_of(node: Node) -> str:

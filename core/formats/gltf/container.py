@@ -163,6 +163,11 @@ class Container:
         self.changed_buffers = {n for n, old in enumerate(numbers) if old in changed}
         self.homes = {}
 
+    def declares(self, extension: str) -> bool:
+        document = cast(Json, self.document)
+        tables = document.get("extensionsUsed") or (), document.get("extensionsRequired") or ()
+        return any(extension in table for table in tables)
+
     def declare(self, extension: str, is_required: bool) -> None:
         """An extension that was required stays so."""
         document = cast(Json, self.document)

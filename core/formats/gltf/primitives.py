@@ -19,6 +19,7 @@ from .accessors import SHAPES, Accessors, component_type, padded, row_size
 from .schema import NONE, MeshPrimitive, number_in
 
 POINTS, TRIANGLES, TRIANGLE_STRIP, TRIANGLE_FAN = 0, 4, 5, 6  # modes
+RESTARTING_MODES = (2, 3, TRIANGLE_STRIP, TRIANGLE_FAN)  # with loops and strips of lines
 MOST_TRIANGLES_A_BYTE = 8  # of the file's buffers; only many views of the same bytes give more
 NEW_INDEX_BYTES = 2
 WEIGHTIEST = ("POSITION", "NORMAL", "TEXCOORD_0")  # in a download
@@ -50,6 +51,7 @@ class Primitive:
     is_double_sided: bool  # likewise
     is_unlit: bool  # in every variant
     may_rotate: bool  # the corners of a triangle, when it is compressed
+    may_restart: bool  # at the largest index that its type has, a new strip begins
     restriction: Restriction = UNRESTRICTED
     polygon_sizes: Integers | None = None  # in triangles, if its exporter has told
 
@@ -123,9 +125,12 @@ class PrimitiveGroup:
         if primitive.indices is None:
             return np.arange(count, dtype=np.uint32)
         indices = self.accessors.values(primitive.indices).ravel()
-        if len(indices) and indices.max() >= count:
+        named = (
+            indices[indices != np.iinfo(indices.dtype).max] if primitive.may_restart else indices
+        )
+        if len(named) and named.max() >= count:
             raise ValueError(
-                f"accessor {primitive.indices} names vertex {indices.max():,}, of {count:,}"
+                f"accessor {primitive.indices} names vertex {named.max():,}, of {count:,}"
             )
         return as_uint32(indices)
 

@@ -19,7 +19,7 @@ from .container import Container
 from .glb import may_name_files
 from .instances import instances_by_mesh, size_of
 from .materials import Materials, materials_of
-from .primitives import Primitive, PrimitiveGroup, Storage
+from .primitives import RESTARTING_MODES, Primitive, PrimitiveGroup, Storage
 from .schema import Document, MeshPrimitive, checked_structure
 
 
@@ -37,6 +37,7 @@ class GltfFile(MeshFile):
         container = Container(self.path)
         container.load_buffers()
         self.container, self.packing, self.is_changed = container, None, False
+        self.quantization_errors = None
 
 
 @checked_structure()
@@ -52,7 +53,8 @@ def read(path: Path, options: Options, hints: ExportHints) -> GltfFile:
     unpacked = unpack(container, options.compression, path.name)
     accessors, document, packing = Accessors(container), container.document, unpacked.packing
     extension = packing.extension if packing else None
-    storage = Storage(extension, unpacked.keeps_form and options.orders_for_download(extension))
+    must_not_grow = unpacked.keeps_form and options.orders_for_download(extension)
+    storage = Storage(extension, must_not_grow and not unpacked.errors)  # rounding makes room
 
     primitives = list(_read_primitives(container, hints))
     geometries: dict[PrimitiveGroup, Geometry] = {}
@@ -80,7 +82,7 @@ def read(path: Path, options: Options, hints: ExportHints) -> GltfFile:
         buffer_paths=buffer_paths,
         has_compression=bool(packing or unpacked.notes),
         keeps_compression=unpacked.keeps_form,
-        must_not_grow=storage.must_not_grow,
+        must_not_grow=must_not_grow,
         quantization_errors=unpacked.errors,
         unread_compression=unpacked.unread,
         packing=packing,
@@ -98,6 +100,7 @@ def mesh_name(document: Document, number: int) -> str:
 def _read_primitives(container: Container, hints: ExportHints) -> Iterator[Primitive]:
     document = container.document
     materials = Materials(document)
+    has_restarts = container.declares(rules.RESTART)
     for number, mesh in enumerate(document.get("meshes") or ()):
         name, mark = mesh_name(document, number), rules.mark_of(mesh)
         for place, json in enumerate(mesh.get("primitives") or ()):
@@ -110,6 +113,7 @@ def _read_primitives(container: Container, hints: ExportHints) -> Iterator[Primi
                 is_double_sided=bool(own & materials.double_sided),
                 is_unlit=own <= materials.unlit,
                 may_rotate=corners_may_rotate(container, mesh, json),
+                may_restart=has_restarts and json.get("mode") in RESTARTING_MODES,
                 restriction=mark,
                 polygon_sizes=hints.polygon_sizes.get((name, place)),
             )

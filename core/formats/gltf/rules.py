@@ -15,6 +15,7 @@ ORDER_FREE_EXTENSIONS = {
     "KHR_xmp_json_ld", "KHR_xmp",
 }  # fmt: skip
 COMPRESSIONS = (EXT, KHR, DRACO)
+RESTART = "KHR_mesh_primitive_restart"
 STILL_COMPRESSED = "it is compressed"
 SHARED_BYTES = Restriction(AllowedReorder.FACES, "other data in the file shares their bytes")
 
@@ -30,6 +31,8 @@ def uses_of_vertex_numbers(primitive: Primitive) -> Iterator[Restriction]:
         yield Restriction(AllowedReorder.FACES, "EXT_mesh_features takes their numbers as IDs")
     if primitive.indices is None and not primitive.is_triangles:
         yield Restriction(AllowedReorder.FACES, "points, lines or strips draw them in that order")
+    if primitive.may_restart:
+        yield Restriction(AllowedReorder.FACES, f"strips draw them with {RESTART}")
 
 
 def why_unreadable(primitive: Primitive, mesh: Mesh, accessors: Accessors) -> str:

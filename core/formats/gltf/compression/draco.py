@@ -2,6 +2,7 @@
 
 import importlib
 from types import ModuleType
+from typing import cast
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from ..schema import DRACO, NONE, Accessor, MeshPrimitive, extension
 from ..storing import encode_index_rows
 from .decoding import check_decoded_size
 from .uses import primitives_of
+
+MOST_FRACTION = 1.01  # a normalized byte of -128 is a little below -1
 
 
 def draco_primitives(container: Container) -> list[MeshPrimitive]:
@@ -31,7 +34,7 @@ def draco_note(file_name: str) -> str:
     return (
         "Its Draco meshes were left alone, because Draco chooses its own order. To order them, "
         f"{install}run: vcache optimize {file_name} -o OUTPUT --compress meshopt --quantize. "
-        "The download will grow somewhat."
+        "The download will grow, maybe by half."
     )
 
 
@@ -112,9 +115,7 @@ def _store(
     else:
         if values.shape[1:] != (SHAPES[accessor["type"]][1],):
             raise ValueError(f"an attribute is no {accessor['type']}")
-        if values.dtype.kind != "f" and component_type(accessor).kind == "f":
-            values = values / (np.iinfo(values.dtype).max if accessor.get("normalized") else 1)
-        values = np.ascontiguousarray(values, component_type(accessor))
+        values = np.ascontiguousarray(_in_type_of(accessor, values))
         rows = padded(values.view(np.uint8))
     accessor["count"] = len(rows)
     if "min" in accessor or "max" in accessor:
@@ -122,3 +123,23 @@ def _store(
         accessor["min"], accessor["max"] = columns.min(0).tolist(), columns.max(0).tolist()
     accessor["bufferView"] = container.add_view(rows, home)
     accessor.pop("byteOffset", None)
+
+
+def _in_type_of(accessor: Accessor, values: Array) -> Array:
+    """DracoPy gives most integers as floats: as fractions of 1 if Draco flags them as normalized.
+
+    It does not pass that flag on, and the accessor's need not agree, so the values have to tell.
+    """
+    kind = component_type(accessor)
+    if kind.kind == "f":
+        is_normalized = values.dtype.kind != "f" and accessor.get("normalized")
+        return (values / np.iinfo(values.dtype).max if is_normalized else values).astype(kind)
+    limits = np.iinfo(cast(np.dtype[np.integer], kind))
+    if values.dtype.kind == "f":
+        may_be_fractions = accessor.get("normalized") or (values != np.rint(values)).any()
+        is_within_one = abs(values).max() <= MOST_FRACTION
+        scale = limits.max if may_be_fractions and is_within_one else 1
+        values = np.rint(values.astype(np.float64) * scale)
+    if not limits.min <= values.min() <= values.max() <= limits.max:
+        raise ValueError("an attribute does not fit the type of its accessor")
+    return values.astype(kind)

@@ -1,6 +1,7 @@
 """Lays a file's buffers and views out anew, from its streams: compressed, or all plain."""
 
 from collections import defaultdict
+from collections.abc import Hashable
 from itertools import count
 from typing import NamedTuple
 
@@ -126,7 +127,7 @@ class _Layout:
             data = stream.data.joined() if stream.data.length else FILLER
             if coding:
                 data = apply_filter(coding.filter, data.reshape(-1, coding.stride)).reshape(-1)
-            self._append(view, stream.home.buffer, data)
+            self._append(view, stream.home.buffer, data, stream.origin)
             return
         assert coding and self._extension
         self._is_compressed = True
@@ -182,8 +183,10 @@ class _Layout:
             self._usual_fallback = self._container.add_buffer(None)
         return self._usual_fallback
 
-    def _append(self, pointer: BufferView | Extension, buffer: int, data: Bytes) -> None:
-        self._point(pointer, buffer, self._stores[buffer].add(data), len(data))
+    def _append(
+        self, pointer: BufferView | Extension, buffer: int, data: Bytes, origin: Hashable = None
+    ) -> None:
+        self._point(pointer, buffer, self._stores[buffer].add(data, origin), len(data))
 
     def _point(self, pointer: BufferView | Extension, buffer: int, start: int, length: int) -> None:
         pointer.pop("byteOffset", None)

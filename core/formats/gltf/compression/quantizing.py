@@ -30,6 +30,7 @@ DIRECTION_DELTA_EXPONENT = -10  # for the normals and tangents of morph targets
 # targets at full weight.
 MORPHED_BITS, TARGET_BITS = 1, 3
 SIGNED_BYTE = 5120
+QUANTIZATION = "KHR_mesh_quantization"
 
 POSITION, UV = ATTRIBUTE + "POSITION", ATTRIBUTE + "TEXCOORD_"
 DIRECTIONS = ATTRIBUTE + "NORMAL", ATTRIBUTE + "TANGENT"
@@ -42,8 +43,10 @@ TYPES = {
 }
 
 
-def quantize(accessors: Accessors, spared: set[int]) -> tuple[QuantizationErrors, set[int]]:
+def quantize(accessors: Accessors, spared: set[int]) -> tuple[QuantizationErrors | None, set[int]]:
     """Leaves the accessors `spared` exact. Also returns those of them that it would have rounded.
+
+    The errors are None if it has rounded nothing.
 
     `accessors` is out of date afterwards.
     """
@@ -52,7 +55,7 @@ def quantize(accessors: Accessors, spared: set[int]) -> tuple[QuantizationErrors
     with np.errstate(all="ignore"):  # a scene may hold any numbers
         quantizer.round_positions()
         quantizer.round_the_rest()
-    return quantizer.errors, spared & uses.keys()
+    return quantizer.errors if quantizer.has_rounded else None, spared & uses.keys()
 
 
 def _roundable(accessors: Accessors) -> dict[int, str]:
@@ -79,6 +82,10 @@ class _Quantizer:
         self.errors = QuantizationErrors()
         # So that accessors which shared their bytes go on doing so.
         self._new_views: dict[tuple[int, str], int] = {}
+
+    @property
+    def has_rounded(self) -> bool:
+        return bool(self._new_views)
 
     def round_positions(self) -> None:
         """And their morph targets."""
@@ -152,9 +159,14 @@ class _Quantizer:
                 and self._accessors.regions[indices]
             ):
                 is_used = np.zeros(len(positions), bool)
-                is_used.put(self._accessors.values(indices).astype(np.intp), True, mode="clip")
+                used = self._accessors.values(indices).astype(np.intp)
+                is_used[used[(used >= 0) & (used < len(positions))]] = True  # not a restart
                 positions = positions[is_used]
-            bounds += [[each.min() for each in positions.T], [each.max() for each in positions.T]]
+            if len(positions):
+                bounds += [
+                    [each.min() for each in positions.T],
+                    [each.max() for each in positions.T],
+                ]
         side = float(np.ptp(np.array(bounds, np.float64), axis=0).max()) if bounds else 0.0
         return side if math.isfinite(side) else 0.0
 
@@ -196,7 +208,7 @@ class _Quantizer:
         accessor.pop("min", None)
         accessor.pop("max", None)
         self._store(number, rows, "OCTAHEDRAL")
-        self._container.declare("KHR_mesh_quantization", is_required=True)
+        self._container.declare(QUANTIZATION, is_required=True)
 
     def _store(self, number: int, rows: Bytes, filter_name: str) -> None:
         container, accessor = self._container, self._container.accessor(number)

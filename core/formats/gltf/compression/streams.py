@@ -4,7 +4,6 @@ Accessors of one kind are joined, which spares views and helps gzip. A view that
 by itself.
 """
 
-import zlib
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 
@@ -13,22 +12,23 @@ import numpy as np
 from ....encoding.meshopt import ATTRIBUTES, INDEX_LIMIT, INDICES, MOST_STRIDE, TRIANGLES, Coding
 from ....encoding.meshopt_filters import NO_FILTER
 from ....mesh import Bytes
-from ..accessors import UNSIGNED_BYTE, UNSIGNED_SHORT, Accessors, Role, locations, padded
+from ..accessors import UNSIGNED_BYTE, UNSIGNED_SHORT, Accessors, Region, Role, locations, padded
 from ..container import Home
 from ..schema import BufferView, Location
 from ..storing import INDEX_TARGET, VERTEX_TARGET
 from . import uses as use
 
-HASHED_BYTES = 1 << 14
-
 
 class ByteStore:
-    """Data that is laid end to end. Equal data is stored once."""
+    """Data that is laid end to end.
+
+    Equal data is stored once only if it was so in the input, since loaders edit it where it lies.
+    """
 
     def __init__(self, alignment: int = 1) -> None:
         self.parts: list[Bytes] = []
         self.length, self._alignment = 0, alignment
-        self._seen: dict[tuple[int, int], tuple[Bytes, int]] = {}  # with its start, by a quick hash
+        self._starts: dict[Hashable, int] = {}  # by origin
 
     def reserve(self, length: int) -> int:
         """Returns the start of so many bytes, for which no data will come."""
@@ -36,14 +36,13 @@ class ByteStore:
         self.length = start + length
         return start
 
-    def add(self, data: Bytes) -> int:
-        """Returns its start. `data` is flat."""
-        key = len(data), zlib.crc32(data[:: len(data) // HASHED_BYTES | 1].tobytes())
-        if key in self._seen and np.array_equal(self._seen[key][0], data):
-            return self._seen[key][1]
+    def add(self, data: Bytes, origin: Hashable = None) -> int:
+        """Returns its start. `data` is flat. `origin` says where it lay, if it may be shared."""
+        if origin is not None and origin in self._starts:
+            return self._starts[origin]
         end, start = self.length, self.reserve(len(data))
         self.parts += [np.zeros(start - end, np.uint8), data] if start > end else [data]
-        self._seen[key] = data, start
+        self._starts[origin] = start
         return start
 
     def joined(self) -> Bytes:
@@ -60,6 +59,7 @@ class Stream:
     number: int | None = None  # only if it keeps that
     data: ByteStore = field(default_factory=ByteStore)
     readers: list[Location] = field(default_factory=list)  # which need its number
+    origin: Hashable = None  # of a kept view: equal for those that are on the same bytes
 
     @classmethod
     def of_bytes(
@@ -69,10 +69,10 @@ class Stream:
         stream.data.add(data)
         return stream
 
-    def add(self, reader: Location, data: Bytes) -> None:
+    def add(self, reader: Location, data: Bytes, origin: Region) -> None:
         self.readers.append(reader)
         reader.pop("byteOffset", None)
-        if start := self.data.add(data):
+        if start := self.data.add(data, origin):
             reader["byteOffset"] = start
 
 
@@ -96,7 +96,9 @@ def kept_streams(
             and coding.filter == NO_FILTER
         ):
             coding = None
-        yield Stream.of_bytes(data, view, container.home_of(view), coding, number)
+        stream = Stream.of_bytes(data, view, container.home_of(view), coding, number)
+        stream.origin = container.view_range(view), coding
+        yield stream
 
 
 def joined_streams(accessors: Accessors, uses: dict[int, set[str]], kept: set[int]) -> list[Stream]:
@@ -111,7 +113,8 @@ def joined_streams(accessors: Accessors, uses: dict[int, set[str]], kept: set[in
             home = container.home_of(container.view(location["bufferView"]))
             view, coding, data = _as_stream(accessors, number, role, own_uses)
             key = home, role, min(own_uses, default=""), coding, *view.values()
-            streams.setdefault(key, Stream(view, home, coding)).add(location, data)
+            stream = streams.setdefault(key, Stream(view, home, coding))
+            stream.add(location, data, accessors.regions[number][role])
     return list(streams.values())
 
 
@@ -127,7 +130,8 @@ def _as_stream(
     )
     view: BufferView = {}
     if role == "sparse_indices" or (role == "dense" and _is_index(uses) and rows.shape[1] <= 4):
-        if location["componentType"] == UNSIGNED_BYTE:  # no mode takes those
+        may_restart = role == "dense" and use.INDICES in uses and (rows == 255).any()
+        if location["componentType"] == UNSIGNED_BYTE and not may_restart:  # no mode takes bytes
             location["componentType"], rows = UNSIGNED_SHORT, rows.astype("<u2").view(np.uint8)
         is_triangles = role == "dense" and uses == {use.TRIANGLES} and len(rows) % 3 == 0
         coding = Coding(TRIANGLES if is_triangles else INDICES, rows.shape[1])

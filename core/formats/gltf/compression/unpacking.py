@@ -15,7 +15,7 @@ from ..schema import DRACO
 from . import draco
 from .decoding import compressed_views, decode_views, settle_filters
 from .packing import Packing
-from .quantizing import quantize
+from .quantizing import QUANTIZATION, quantize
 from .references import Number, counts_on_layout, numbers_in_extensions, views_to_keep
 
 # If a file keeps the compression it came with, packing aims to grow its buffers by at most this
@@ -30,7 +30,7 @@ class Unpacked:
     """What became of a file's compression."""
 
     packing: Packing | None = None  # None if its buffers keep their layout
-    keeps_form: bool = False  # it came compressed, and is written in the same form without loss
+    keeps_form: bool = False  # it came compressed, and is written in the same form
     errors: QuantizationErrors | None = None
     notes: list[str] = field(default_factory=list)
     unread: str = ""  # the compression that hides some of its meshes, if any
@@ -45,6 +45,11 @@ def unpack(container: Container, wanted: Compression, file_name: str) -> Unpacke
     if has_draco and not decoder:
         result.notes.append(draco.draco_note(file_name))
         result.unread = "Draco"
+    if wanted.compress == "NONE" and container.declares(QUANTIZATION):
+        result.notes.append(
+            f"It still requires {QUANTIZATION}, which Godot and Bevy refuse. For those, begin "
+            "with the file from before it was quantized."
+        )
     if not (views or extension or decoder):
         return result
 
@@ -75,7 +80,9 @@ def unpack(container: Container, wanted: Compression, file_name: str) -> Unpacke
                 f"{counted(len(spared), 'attribute is', 'attributes are')} not quantized, because "
                 "an unknown extension or other data may read the same bytes."
             )
-    result.keeps_form = extension == came_with and not decoder and not wanted.quantize
+        elif not result.errors:
+            result.notes.append("Nothing was rounded, because it has no plain floats to round.")
+    result.keeps_form = extension == came_with and not decoder
     most_bytes = AIMED_GROWTH * stored_bytes if result.keeps_form else math.inf
     result.packing = Packing(extension, kept_views, came_as, most_bytes)
     return result
