@@ -11,6 +11,7 @@ from .analysis.advice import BufferFacts
 from .formats.mesh_file import ExportHints, MeshFile
 from .formats.sizes import sizes_of
 from .formats.table import FORMATS, format_name, format_of, read_mesh_file
+from .planning.figures import total_score
 from .planning.geometry import Geometry
 from .planning.notes import kernel_notes
 from .planning.options import options_from_keywords
@@ -24,6 +25,7 @@ from .runs.publishing import publish
 
 # A file that must not grow after gzip may grow by this factor before gzip.
 MOST_PLAIN_GROWTH = 1.1
+LEAST_GAIN_IF_COMPRESSED = 0.02  # of a whole file, by `Score.gain_over`
 LEAST_REPACKED = 0.01  # the share of its size that a file must lose by a new packing alone
 
 
@@ -61,6 +63,8 @@ def process_file(
 
     # Plan: each geometry gets an order of faces and vertices, and is measured before and after.
     plans = planner.plan_all(file.geometries, outside=file.point_lists)
+    if _is_settled(file, plans, planner):
+        plans = [plan.undone() for plan in plans]
 
     # Reorder: the format's writer applies the orders in memory.
     report, file_format = FileReport(str(source)), format_of(source)
@@ -124,6 +128,18 @@ def _plans_to_report(plans: list[Plan], reporter: Reporter) -> dict[Geometry, Pl
     return {
         plan.geometry: plan._replace(geometry=plan.geometry.with_own_arrays()) for plan in plans
     }
+
+
+def _is_settled(file: MeshFile, plans: list[Plan], planner: Planner) -> bool:
+    """A compressed file is searched in more ways than it was while plain, and gzip has its chance
+    gains. Without this, a second run would often rewrite it for next to nothing."""
+    if not file.keeps_compression or planner.shared_orders:
+        return False
+    if not plans:
+        return True
+    before = total_score(draw for plan in plans for draw in plan.before.values())
+    after = total_score(draw for plan in plans for draw in plan.after.values())
+    return after.gain_over(before) < LEAST_GAIN_IF_COMPRESSED
 
 
 def _is_better_as_it_came(

@@ -6,6 +6,8 @@ from ..fingerprints import face_sums, position_hashes, random_points, winding_su
 from ..mesh import FacePairs, Integers, Mesh, Order, Positions, as_uint32
 
 CELL_BITS = 10  # along each axis
+CROWDED_CELL = 128  # faces
+DEGENERATE = np.uint32(0x80000000)  # in the hash of a face
 GOLDEN_RATIO_HASH = np.uint32(0x9E3779B1)
 # Each number of CELL_BITS, with two zeros between its bits.
 SPREAD = np.bitwise_or.reduce(
@@ -26,16 +28,18 @@ def _morton_cells(positions: Positions) -> Integers:
 def sort_faces(mesh: Mesh, positions: Positions, draws: Integers) -> tuple[Order, FacePairs]:
     """A stable order, and each pair of neighbors in it on the same positions, in one draw.
 
-    Degenerate faces all have the area 0, and are in no pair.
+    native/sorting.c explains the rule for degenerate faces.
     """
     cells = _morton_cells(positions)[mesh.triangles].max(axis=1)
     if mesh.face_start is not None:
         cells = np.maximum.reduceat(cells, mesh.face_start[:-1].astype(np.intp))
-    areas = face_sums(
-        winding_sums(random_points(position_hashes(positions)), mesh.triangles), mesh.face_start
-    )
-    hashes = np.minimum(areas, np.negative(areas)) ^ draws * GOLDEN_RATIO_HASH
-    keys = cells.astype(np.uint64) << np.uint64(32) | hashes
+    points = random_points(position_hashes(positions))
+    areas = face_sums(winding_sums(points, mesh.triangles), mesh.face_start)
+    corners = face_sums(points[mesh.triangles, 0].sum(axis=1, dtype=np.uint32), mesh.face_start)
+    hashes = np.where(areas, np.minimum(areas, np.negative(areas)), corners | DEGENERATE)
+    keys = cells.astype(np.uint64) << np.uint64(32) | hashes ^ draws * GOLDEN_RATIO_HASH
     order = as_uint32(np.argsort(keys, kind="stable"))
-    ties = np.flatnonzero((np.diff(keys[order]) == 0) & (areas[order[1:]] != 0))
+    _, cell_numbers, cell_sizes = np.unique(cells, return_inverse=True, return_counts=True)
+    may_tie = (hashes < DEGENERATE) | (cell_sizes[cell_numbers] <= CROWDED_CELL)
+    ties = np.flatnonzero((np.diff(keys[order]) == 0) & may_tie[order[1:]])
     return order, np.stack([order[ties], order[ties + 1]], axis=1)

@@ -6,6 +6,8 @@
 #include "floats.h"
 
 enum { CELL_BITS = 10 }; /* along each axis */
+enum { CROWDED_CELL = 128 }; /* faces */
+#define DEGENERATE 0x80000000u /* in the hash of a face */
 
 INLINE uint32_t hash_of_draw(uint32_t draw) { return draw * 0x9E3779B1; }
 
@@ -73,7 +75,10 @@ static void sort_items(Item *items, uint32_t count, Item *spare, uint32_t next[4
 
 /* Orders the faces by their highest cell, and within that by a hash of their positions and draw.
  * Writes the pairs of neighbors in that order that are equal in both, and returns their count.
- * Degenerate faces all have the area 0, and are in no pair. */
+ *
+ * Degenerate faces all have the area 0, and go by the sum of their corners. They draw nothing, but
+ * their pairs let a second run begin from the same order. In a crowded cell they get none, or a
+ * mesh that is collapsed to a point could not be ordered. */
 EXPORT size_t vc_sort_faces(Arena *arena, const Mesh *mesh, const float *positions,
                             const uint32_t *draws, uint32_t *order, uint32_t *ties) {
     const uint32_t face_count = mesh->face_count;
@@ -86,15 +91,18 @@ EXPORT size_t vc_sort_faces(Arena *arena, const Mesh *mesh, const float *positio
     uint32_t *hashes = order; /* by face, until the end */
     for (uint32_t face = 0; face < face_count; face++) {
         uint32_t cell = 0, area = 0; /* signed, and the same for any diagonals and first corner */
+        uint32_t corners = 0;
         for (uint32_t i = first_index(mesh, face), end = i + indices_in(mesh, face); i != end;
              i += 3) {
             Place a = places[mesh->indices[i]], b = places[mesh->indices[i + 1]],
                   c = places[mesh->indices[i + 2]];
             cell = MAX(MAX(cell, a.cell), MAX(b.cell, c.cell));
             area += (b.x - a.x) * (c.y - a.y) - (b.y - a.y) * (c.x - a.x);
+            corners += a.x + b.x + c.x;
         }
         items[face] = (Item){cell, face};
-        hashes[face] = MIN(area, -area) ^ hash_of_draw(draws[face]); /* for either winding */
+        uint32_t hash = area ? MIN(area, -area) : corners | DEGENERATE; /* for either winding */
+        hashes[face] = hash ^ hash_of_draw(draws[face]);
     }
     sort_items(items, face_count, spare, histograms);
 
@@ -104,8 +112,9 @@ EXPORT size_t vc_sort_faces(Arena *arena, const Mesh *mesh, const float *positio
             items[end].key = hashes[items[end].face];
         sort_items(items + first, end - first, spare, histograms);
         for (uint32_t i = first + 1; i < end; i++) {
-            bool is_degenerate = items[i].key == hash_of_draw(draws[items[i].face]);
-            if (items[i].key != items[i - 1].key || is_degenerate) continue;
+            bool is_degenerate = (items[i].key ^ hash_of_draw(draws[items[i].face])) & DEGENERATE;
+            if (items[i].key != items[i - 1].key) continue;
+            if (is_degenerate && end - first > CROWDED_CELL) continue;
             ties[2 * tie_count] = items[i - 1].face;
             ties[2 * tie_count + 1] = items[i].face;
             tie_count++;

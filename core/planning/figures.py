@@ -1,5 +1,6 @@
 """Measures the draws of a geometry in some order."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -48,6 +49,14 @@ class DrawFigures(NamedTuple):
 
 
 FiguresByDraw = dict[int, DrawFigures]
+
+
+def total_score(draws: Iterable[DrawFigures]) -> Score:
+    """As if they were one draw. Without sizes it has the size 1, so that `gain_over` takes it."""
+    figures = list(draws)
+    scores, weights = [each.score for each in figures], [each.triangles for each in figures]
+    overdraw = float(np.average([score.overdraw for score in scores], weights=weights))
+    return Score(sum(s.cost for s in scores), overdraw, sum(s.size for s in scores) or 1.0)
 
 
 class Counts(NamedTuple):
