@@ -89,7 +89,7 @@ bench: kernel .venvs/dev/ready .venvs/bpy-$(BPY)/ready
 .venvs/windows-x64/python: .venvs/dev/ready
 	sh scripts/windows_python.sh $(DEV) $(@D)
 
-# Without npm, the tests that use these skip.
+# Without npm, the tests that use these skip. In CI they fail.
 build/node_modules: Makefile
 	-npm install --prefix build --no-save --no-audit --no-fund gltf-validator@2.0.0-dev.3.10 \
 		meshoptimizer@1.3.0 gltfpack@1.3.0 three@0.188.0 && touch $@

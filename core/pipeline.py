@@ -133,10 +133,8 @@ def _plans_to_report(plans: list[Plan], reporter: Reporter) -> dict[Geometry, Pl
 def _is_settled(file: MeshFile, plans: list[Plan], planner: Planner) -> bool:
     """A compressed file is searched in more ways than it was while plain, and gzip has its chance
     gains. Without this, a second run would often rewrite it for next to nothing."""
-    if not file.keeps_compression or planner.shared_orders:
+    if not (plans and file.must_not_grow) or planner.shared_orders:
         return False
-    if not plans:
-        return True
     before = total_score(draw for plan in plans for draw in plan.before.values())
     after = total_score(draw for plan in plans for draw in plan.after.values())
     return after.gain_over(before) < LEAST_GAIN_IF_COMPRESSED

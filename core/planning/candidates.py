@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..fingerprints import position_hashes
+from ..fingerprints import hash32, position_hashes
 from ..mesh import FITS_PROCESSOR_CACHE, Mesh, Order, Positions, Triangles, as_uint32, gather
 from ..ordering import overdraw
 from ..ordering.methods import Method, method_to_run
@@ -69,7 +69,7 @@ def candidates_for(
         first_equal = start_order.vertices[start_order.remap]
         mesh = replace(mesh, triangles=first_equal.take(mesh.triangles))
     if geometry.corners_rotate and mesh.face_count < FITS_PROCESSOR_CACHE:
-        mesh = replace(mesh, triangles=_from_fixed_corners(mesh.triangles, geometry.positions))
+        mesh = replace(mesh, triangles=_from_fixed_corners(mesh.triangles, geometry))
 
     def order_for_drawing(recipe: Recipe, faces: Order) -> Order:
         section, used = submesh(mesh, faces)
@@ -98,10 +98,15 @@ def candidates_for(
     return [partial(propose, partial(order_for_drawing, recipe)) for recipe in recipes]
 
 
-def _from_fixed_corners(triangles: Triangles, positions: Positions) -> Triangles:
+def _from_fixed_corners(triangles: Triangles, geometry: Geometry) -> Triangles:
     """So that a second run finds the same order, though the codec has rotated the corners. In a
     large mesh such chance evens out."""
-    first = position_hashes(positions).take(triangles).argmin(axis=1)
+    places = values = position_hashes(geometry.positions)
+    for column in geometry.download.keys.T if geometry.download else ():
+        values = hash32(values ^ column.astype(np.uint32))
+    # For the corners of a degenerate triangle that lie in one place.
+    tie_breaks = values[triangles] + hash32(values)[np.roll(triangles, 1, axis=1)]
+    first = (places[triangles].astype(np.uint64) << np.uint64(32) | tie_breaks).argmin(axis=1)
     return np.take_along_axis(triangles, (first[:, None] + np.arange(3)) % 3, axis=1)
 
 

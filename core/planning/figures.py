@@ -52,7 +52,7 @@ FiguresByDraw = dict[int, DrawFigures]
 
 
 def total_score(draws: Iterable[DrawFigures]) -> Score:
-    """As if they were one draw. Without sizes it has the size 1, so that `gain_over` takes it."""
+    """As if they were one draw."""
     figures = list(draws)
     scores, weights = [each.score for each in figures], [each.triangles for each in figures]
     overdraw = float(np.average([score.overdraw for score in scores], weights=weights))

@@ -11,7 +11,7 @@ RESOURCES = tempfile.TemporaryDirectory()
 os.environ["BLENDER_USER_RESOURCES"] = RESOURCES.name
 
 import bpy  # noqa: E402  (reads the variable above)
-from installed import archive  # noqa: E402
+from installed import archive, module  # noqa: E402
 
 bpy.ops.extensions.package_install_files(
     filepath=str(archive()), repo="user_default", enable_on_install=True
@@ -21,6 +21,15 @@ bpy.ops.extensions.package_install_files(
 @pytest.fixture(autouse=True)
 def empty_scene():
     bpy.ops.wm.read_homefile(use_empty=True)
+
+
+@pytest.fixture(autouse=True)
+def allow_workers(monkeypatch):
+    """Until a test calls this, batch starts no Blender without --jobs. That saves minutes."""
+    run = module("core.cli.batch_run").BatchRun
+    usual = run._runs_in_worker
+    monkeypatch.setattr(run, "_runs_in_worker", lambda r, job: r.arguments.jobs and usual(r, job))
+    return lambda: monkeypatch.setattr(run, "_runs_in_worker", usual)
 
 
 def pytest_sessionfinish(session, exitstatus):

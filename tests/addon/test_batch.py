@@ -217,7 +217,9 @@ def test_buffers_and_grids_come_from_batch_too(tmp_path):
     assert module("core").simulate(draw.triangles, "fifo:16").atvr == 1
 
 
-def test_with_jobs_a_crash_costs_one_file(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("flags", [[], ["--jobs", 2]])
+def test_a_crash_costs_one_file(tmp_path, monkeypatch, capsys, allow_workers, flags):
+    allow_workers()
     hills()
     for name in "abc":
         save(tmp_path / f"in/{name}.blend")
@@ -233,7 +235,7 @@ def test_with_jobs_a_crash_costs_one_file(tmp_path, monkeypatch, capsys):
     )
     launcher = [sys.executable, "-c", crash_on_b, str(workers.SCRIPT)]
     monkeypatch.setattr(workers, "_launcher", lambda: launcher)
-    assert vcache("optimize", "in", "--output-dir", "out", "--jobs", 2) == 1
+    assert vcache("optimize", "in", "--output-dir", "out", *flags) == 1
     assert sorted(os.listdir("out")) == ["a.blend", "c.blend"]
     assert f"[2/3] error: in{os.sep}b.blend: Blender crashed" in capsys.readouterr().err
 

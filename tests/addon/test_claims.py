@@ -105,7 +105,7 @@ def test_measure_gives_the_drivers_own_count(tmp_path, unpacked):  # noqa: F811
     said = subprocess.check_output(command, text=True)
     if "llvmpipe" not in said:
         assert "Measured on" in said or "no GPU driver" in said
-        pytest.skip("Mesa's llvmpipe is not the driver here")
+        pytest.skip("it needs Mesa's llvmpipe as the driver")
     old, new = (meshes_in(tmp_path / "r.json")[1][side]["measured"] for side in ("before", "after"))
     assert old["vertex_runs"] == llvmpipe_runs(primitive.indices.ravel()) > 2 * new["vertex_runs"]
     assert min(old["fragments"], new["fragments"]) > 10_000
@@ -117,7 +117,7 @@ def test_the_measure_button_compares_with_the_order_before_the_click_and_changes
     bpy.ops.object.vcache_optimize()
     blocks = set(bpy.data.user_map())
     if bpy.ops.wm.vcache_measure() != {"FINISHED"}:
-        pytest.skip("there is no GPU driver")
+        pytest.skip("it needs a GPU driver")
     old, new = (reports()["Asset"][side]["measured"] for side in ("before", "after"))
     assert (
         new["vertex_runs"] < 0.7 * old["vertex_runs"] and "Vertex shader runs" in results().measured
@@ -129,7 +129,7 @@ def test_measure_culls_back_faces_unless_a_draw_is_double_sided():
     try:
         gpu = module("vcache_addon.gpus.measuring").ThisGpu()
     except ValueError:
-        pytest.skip("there is no GPU driver")
+        pytest.skip("it needs a GPU driver")
     one_sided = module("core.reports.building").Buffers(np.array([[0, 1, 2]]), np.eye(3))
     culled, drawn = gpu.measure([one_sided], [one_sided._replace(is_double_sided=True)])
     assert drawn["fragments"] == pytest.approx(2 * culled["fragments"], rel=0.02)

@@ -1,9 +1,11 @@
 """The option for the FBX exporter, and FBX files in batch. Blender's importer reads the results."""
 
+import importlib
 import json
 import re
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import addon_utils
 import bpy
@@ -278,6 +280,30 @@ def test_a_file_is_ordered_once_under_another_add_ons_wrapper(monkeypatch):
     export_fbx_bin.save_single = lambda *arguments, **settings: ours(*arguments, **settings)
     export("a.fbx", True)
     assert "% less" in bpy.context.window_manager.vcache.exported
+
+
+def refuse_all_but_warnings(kinds, text):
+    assert kinds == {"WARNING"}, text
+
+
+@pytest.mark.parametrize("report", [None, refuse_all_but_warnings])
+@pytest.mark.parametrize("name", ["a.fbx", "a.unknown"])
+def test_an_add_on_may_reload_the_exporter_and_call_it_with_a_stand_in(report, name):
+    hills()
+    bpy.context.scene.vcache.optimize_fbx_export = True
+    bpy.context.view_layer.update()
+    importlib.reload(export_fbx_bin)
+    stand_in = SimpleNamespace(report=report)
+    assert export_fbx_bin.save(stand_in, bpy.context, str(Path(name).resolve())) == {"FINISHED"}
+    expected = "% less" if name == "a.fbx" else "did not run"
+    assert expected in bpy.context.window_manager.vcache.exported
+
+
+def test_with_the_option_off_nothing_watches_imports():
+    hooks = list(sys.meta_path)
+    for is_on in True, False:
+        bpy.context.scene.vcache.optimize_fbx_export = is_on
+        assert (sys.meta_path != hooks) == is_on
 
 
 def test_it_says_so_if_the_exporter_is_missing(monkeypatch):

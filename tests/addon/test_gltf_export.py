@@ -180,6 +180,16 @@ def test_an_export_that_the_vrm_add_on_reads_again_is_not_compressed(tmp_path, c
     assert b"meshopt" not in path.read_bytes() and read(path)[1][0].misses() / 288 < 0.7
 
 
+@pytest.mark.parametrize("folder", [".godot/imported", "godot/imported", "assets/imported"])
+def test_an_export_by_which_godot_imports_a_blend_file_is_not_compressed(tmp_path, folder):
+    hills()
+    settings, path = bpy.context.scene.vcache, tmp_path / folder / "a.glb"
+    settings.optimize_gltf_export, settings.compress, settings.quantize = True, "MESHOPT", True
+    path.parent.mkdir(parents=True)
+    bpy.ops.export_scene.gltf(filepath=str(path))
+    assert (b"meshopt" in path.read_bytes()) == ("godot" not in folder)
+
+
 def test_it_orders_what_the_exporter_has_compressed_with_meshopt(tmp_path):
     """No bpy module can run that encoder. Ours stands in, and the hook is called by hand."""
     path, said = tmp_path / "a.glb", []

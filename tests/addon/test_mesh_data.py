@@ -20,6 +20,7 @@ from scenes import (
     hills,
     link,
     look,
+    material,
     normals,
     orders,
     reports,
@@ -303,3 +304,23 @@ def test_a_note_says_whose_normals_have_used_up_the_gain():
             break
     assert "keeping its normals as they are would use up the gain" in " ".join(report["notes"])
     assert "the normals of its copy Hills" in " ".join(reports()["Copy"]["notes"])
+
+
+@pytest.mark.parametrize("is_rigged", [True, False])
+@pytest.mark.parametrize("seed", range(4))
+def test_materials_are_first_used_in_the_same_order(seed, is_rigged):
+    """Importers number submeshes so. The faces round a custom normal shift those of others."""
+    bpy.ops.mesh.primitive_monkey_add()
+    obj, random = bpy.context.object, np.random.default_rng(seed)
+    mesh, patches = obj.data, random.normal(size=(5, 3))
+    mesh.shade_smooth()
+    for number in range(len(patches)):
+        mesh.materials.append(material(f"Patch {number}"))
+    slots = (get(mesh.polygons, "center", 3) @ patches.T).argmax(axis=1)
+    mesh.polygons.foreach_set("material_index", slots.astype(np.int32))
+    bend_normals(mesh, seed)
+    if is_rigged:
+        weigh(obj)
+    assert click(obj)["status"] == "optimized"
+    after = [face.material_index for face in mesh.polygons]
+    assert list(dict.fromkeys(after)) == list(dict.fromkeys(slots.tolist()))

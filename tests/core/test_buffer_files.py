@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -101,3 +102,22 @@ def test_each_rule_of_advice_carries_its_number():
         "tiny_draw": 1, "small_draw": 2, "stride": 40, "unused_layers": 8, "index_width": 1,
         "unindexed": 1, "shared_format": 2,
     }  # fmt: skip
+
+
+FROZEN = json.loads(Path(__file__).with_name("frozen_buffers.json").read_text())
+
+
+@pytest.mark.parametrize("form", FROZEN)
+def test_what_version_1_wrote_is_read_whole_and_still_written(tmp_path, form):
+    """7dc4816 wrote the frozen files, of these draws."""
+    draws = [draw("a", 2), draw("b", 3), draw("cloth", 2, dynamic=True, width=4)]
+    description, binary = FROZEN[form]["description"], bytes.fromhex(FROZEN[form]["binary"])
+    (tmp_path / "a.json").write_text(json.dumps(description))
+    (tmp_path / "a.bin").write_bytes(binary)
+    read = core.read_buffers(tmp_path / "a.json")
+    assert [(each.name, each.dynamic) for each in read] == [(d.name, d.dynamic) for d in draws]
+    assert [each.vertices.tobytes() for each in read] == [d.vertices.tobytes() for d in draws]
+    assert same_triangles(corners(read), corners(draws))
+
+    assert json.loads(json.dumps(write(tmp_path, draws, form))) == description
+    assert (tmp_path / "a.bin").read_bytes() == binary

@@ -15,6 +15,9 @@ OPAQUE = {
     "3ds Max": {"TransparentColor": (1.0, 1.0, 1.0), "Opacity": 1.0},
     "old Blender": {"TransparentColor": (0.8, 0.2, 0.1), "TransparencyFactor": 0.0},
     "Arnold": {"Maya|transmission": 0.0, "Maya|transmissionColor": (1.0, 0.5, 1.0)},
+    "glTF Material": {"main|alphaMode": 1, "enableTransmission": 0, "transmission": 1.0},
+    "OpenPBR": {"Maya|transmissionWeight": 0.0, "Maya|geometryOpacity": 1.0},
+    "a color without a factor": {"Transparent": (0.0, 0.3, 0.0)},
 }
 SEE_THROUGH = {
     "opacity": {"Opacity": 0.4},
@@ -22,6 +25,13 @@ SEE_THROUGH = {
     "color": {"TransparencyFactor": 1.0, "TransparentColor": (0.0, 0.3, 0.0)},
     "Arnold glass": {"Maya|transmission": 1.0},
     "Physical Material": {"3dsMax|Parameters|transparency": 0.5},
+    "cutout": {"3dsMax|Parameters|cutout": 0.5},
+    "glTF Material that blends": {"3dsMax|main|alphaMode": 3},
+    "glTF Material of glass": {"enableTransmission": 1, "transmission": 1.0},
+    "OpenPBR glass": {"3dsMax|Parameters|transmission_weight": 1.0},
+    "OpenPBR veil": {"Maya|geometryOpacity": 0.5},
+    "old names": {"TransparentFactor": 1.0, "Transparent": (0.0, 0.3, 0.0)},
+    "red alone": {"Maya|opacity": (1.0, 0.0, 0.0)},
 }
 
 
@@ -55,6 +65,29 @@ def test_so_do_those_whose_opacity_is_textured_or_animated(kind, target):
     fbx, slots, material = with_materials()
     fbx.add(kind, to=[material, target])
     assert kept_slots(fbx, slots)[0] == (set() if target == "DiffuseColor" else {1})
+
+
+@pytest.mark.parametrize("is_on", [0, 1])
+@pytest.mark.parametrize(
+    ("target", "switch"),
+    [
+        ("3dsMax|Parameters|cutout_map", "3dsMax|Parameters|cutout_map_on"),
+        ("3dsMax|extension|transmissionMap", "3dsMax|extension|enableTransmission"),
+        ("Maya|TEX_opacity_map", "Maya|use_opacity_map"),
+    ],
+)
+def test_a_texture_counts_only_while_its_switch_is_on(target, switch, is_on):
+    fbx, slots, material = with_materials(**{switch: is_on})
+    fbx.add("Texture", to=[material, target])
+    assert kept_slots(fbx, slots)[0] == ({1} if is_on else set())
+
+
+@pytest.mark.parametrize(("opacity", "kept"), [(1.0, set()), (0.5, {1})])
+def test_the_limits_of_a_number_are_not_its_values(opacity, kept):
+    fbx, slots, _ = with_materials()
+    number = Node("P", "Opacity", "Number", "", "A+U", opacity, 0.0, 0.0)
+    fbx.objects[-1].children[0].children.append(number)
+    assert kept_slots(fbx, slots)[0] == kept
 
 
 def test_a_default_of_the_files_materials_counts():

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from models import Gltf, obj_contents, obj_lines, ply_bytes, ply_contents, sheet, vcache
+from models import Gltf, model, obj_contents, obj_lines, ply_bytes, ply_contents, sheet, vcache
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 
@@ -78,3 +78,38 @@ def test_a_conversion_is_refused_and_no_maps_are_written_unasked(capsys):
     assert "have no maps" in capsys.readouterr().err
     assert vcache("optimize", "a.obj", "--output-dir", "out") == 0
     assert [path.name for path in Path("out").iterdir()] == ["a.obj"]
+
+
+@pytest.mark.parametrize("flags", [[], ["--compress=meshopt", "--quantize"]])
+def test_a_run_in_place_that_moves_nothing_leaves_the_maps(flags):
+    model("a.glb")
+    assert vcache("optimize", "a.glb", "--in-place", "--write-maps", *flags) == 0
+    maps = Path("a.glb.maps.json").read_bytes()
+    assert vcache("optimize", "a.glb", "--in-place", "--write-maps", *flags) == 0
+    assert Path("a.glb.maps.json").read_bytes() == maps
+
+
+@pytest.mark.parametrize("second", [["--write-maps"], []])
+def test_so_does_one_that_only_compresses(second, capsys):
+    model("a.glb")
+    assert vcache("optimize", "a.glb", "--in-place", "--write-maps") == 0
+    maps, flags = Path("a.glb.maps.json").read_bytes(), ["--compress=meshopt", "--target=universal"]
+    assert vcache("optimize", "a.glb", "--in-place", *flags, *second) == 0
+    assert b"meshopt" in Path("a.glb").read_bytes()
+    assert Path("a.glb.maps.json").read_bytes() == maps
+    assert "no longer fits" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("is_in_order", "has_maps", "output"), [(0, 1, "a.glb"), (1, 1, "b.glb"), (1, 0, "a.glb")]
+)
+def test_any_other_run_writes_them(is_in_order, has_maps, output):
+    model("a.glb")
+    assert not is_in_order or vcache("optimize", "a.glb", "--in-place") == 0
+    maps = Path(f"{output}.maps.json")
+    if has_maps:
+        maps.write_text("old")
+    where = ["--in-place"] if output == "a.glb" else ["-o", output]
+    flags = "--write-maps", "--compress=meshopt", "--target=universal"
+    assert vcache("optimize", "a.glb", *where, *flags) == 0
+    assert json.loads(maps.read_text())["meshes"]

@@ -160,3 +160,20 @@ def test_no_face_passes_a_group_with_vertices_of_its_own(tmp_path):
     data, _ = optimized(tmp_path / "a.obj", source)
     old, new = (obj_contents(each.decode().partition("g decal")[0]) for each in (source, data))
     assert new != old and sorted(new) == sorted(old)
+
+
+@pytest.mark.parametrize("end", ["\n\n\0", "\0", "\n\0\r\n", "\n\x1a"])
+def test_a_mark_at_the_end_as_zbrush_writes_it_is_kept(tmp_path, end):
+    text = "\n".join(obj_lines(*sheet()))
+    for name, own_end in ("marked", end), ("plain", end.rstrip("\r\n").rstrip("\0\x1a")):
+        (tmp_path / f"{name}.obj").write_bytes((text + own_end).encode())
+        core.optimize_file(tmp_path / f"{name}.obj", tmp_path / f"{name}.obj")
+    marked, plain = ((tmp_path / f"{name}.obj").read_bytes() for name in ("marked", "plain"))
+    assert marked.startswith(plain.rstrip())
+    assert marked.endswith(end.encode())
+
+
+def test_a_file_whose_end_is_filled_with_zeros_is_damaged(tmp_path):
+    (tmp_path / "a.obj").write_bytes("\n".join([*obj_lines(*sheet()), "\0" * 512]).encode())
+    with pytest.raises(ValueError, match="binary data"):
+        core.optimize_file(tmp_path / "a.obj", tmp_path / "b.obj")

@@ -7,6 +7,7 @@ import pytest
 from models import sheet
 from shapes import grid
 
+from vcache.core.planning.chooser import Score
 from vcache.core.planning.geometry import AllowedReorder, Constraints, Geometry
 from vcache.core.planning.options import Options
 from vcache.core.planning.planner import Planner
@@ -140,3 +141,26 @@ def test_vertices_are_merged_only_if_every_shape_has_them_equal(welded_first):
     shapes = [geometry(POINTS * 2), replace(geometry(), weld_remap=first_equal)]
     shapes = shapes[::-1] if welded_first else shapes
     assert weld_equal_vertices(shapes, shapes[0].given_order()).merged_vertices == 0
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_draws_are_first_used_in_the_same_order_after_a_repair(seed):
+    random = np.random.default_rng(seed)
+    draws = random.integers(5, size=200)
+    pairs = np.unique(np.sort(random.integers(200, size=(150, 2)), axis=1), axis=0)
+    pairs = pairs[pairs[:, 0] < pairs[:, 1]]
+    (plan,) = planned(geometry(draws=draws, face_pairs=pairs))
+    assert plan.order.moves_faces
+    assert obeys(plan.order, pairs)
+    assert list(dict.fromkeys(draws[plan.order.faces])) == list(dict.fromkeys(draws))
+
+
+def test_a_copy_is_not_blamed_where_the_mesh_would_gain_no_more_alone():
+    """Here the chooser refuses any order with overdraw, alone or not."""
+    points, triangles = sheet(height=3)
+    copies = geometry(points, triangles), geometry(points * np.float32(2), triangles)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Score, "beats", lambda score, *_: score.overdraw == 1)
+        plans = Planner(Options(method="FAST")).plan_all(list(copies))
+    assert [plan.order.moves_faces for plan in plans] == [False, False]
+    assert [plan.tied_to for plan in plans] == ["", ""]

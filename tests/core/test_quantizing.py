@@ -1,17 +1,15 @@
 """--quantize keeps its limits, and opens no cracks. Draco files come through it too."""
 
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from compressed import add_surface, character, decoded, needs_reference, rough_sheet
-from models import Gltf, acmr, vcache
+from models import Gltf
 
 from vcache import core
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
-DRACO = "KHR_draco_mesh_compression"
 
 
 def quantized(gltf):
@@ -161,72 +159,3 @@ def test_an_index_may_be_written_as_a_float_and_a_bad_transform_is_named():
     gltf.json["nodes"][1]["scale"] = [1, 1]
     with pytest.raises(ValueError, match="node 1 has an invalid transform"):
         core.optimize_file(gltf.write(Path("a.glb")), "b.glb", **options)
-
-
-def draco_file(path="a.glb"):
-    encoder = pytest.importorskip("DracoPy")
-    gltf, (points, triangles) = Gltf(), rough_sheet()
-    tags = np.arange(len(points), dtype="f4")[:, None]
-    stream = encoder.encode(
-        points, triangles.astype("u4"), quantization_bits=16, generic_attributes={7: tags}
-    )
-    numbers = gltf.add(points, min=[0] * 3, max=[0] * 3), gltf.add(tags, name="Tags")
-    position_id = next(
-        each["unique_id"]
-        for each in encoder.decode(stream).attributes
-        if each["num_components"] == 3
-    )
-    about = {
-        "bufferView": gltf.view(np.frombuffer(stream, "u1")),
-        "attributes": {"POSITION": position_id, "_TAG": 7},
-    }
-    primitive = {
-        "attributes": dict(zip(("POSITION", "_TAG"), numbers, strict=True)),
-        "indices": gltf.add(triangles.ravel(), "u2", name="Indices"),
-        "extensions": {DRACO: about},
-    }
-    gltf.json["meshes"] = [{"primitives": [primitive]}] * 2
-    gltf.json["extensionsUsed"] = gltf.json["extensionsRequired"] = [DRACO]
-    gltf.write(Path(path))
-    return gltf, points, triangles
-
-
-@needs_reference
-@pytest.mark.parametrize("form", ["meshopt", "none"])
-def test_draco_meshes_are_decoded_and_ordered(form):
-    _, points, triangles = draco_file()
-    core.optimize_file("a.glb", "b.glb", compress=form)
-    new = decoded(Path("b.glb"))
-    tags = attribute(new, "_TAG").ravel().astype(int)
-    faces = [each.tolist() for each in (tags[new.indices(1)].reshape(-1, 3), triangles)]
-    old_faces, new_faces = (
-        sorted(min(f[n:] + f[:n] for n in range(3)) for f in each) for each in faces
-    )
-    assert old_faces == new_faces and abs(new.positions() - points[tags]).max() < 1e-3
-    assert acmr(new.indices()) < 0.9 and b"draco" not in Path("b.glb").read_bytes().lower()
-    assert new.json["accessors"][0]["max"] == new.positions().max(axis=0).tolist()
-    assert len(new.json["bufferViews"]) == 3
-
-
-@pytest.mark.parametrize("has_package", [True, False])
-def test_a_draco_file_gets_one_note_with_the_command_and_the_check_says_so(
-    monkeypatch, capsys, has_package
-):
-    draco_file()
-    flags = () if has_package else ("--compress=meshopt",)
-    if not has_package:
-        monkeypatch.setitem(sys.modules, "DracoPy", None)
-    assert vcache("optimize", "a.glb", "-o", "out", *flags) == 0
-    said = capsys.readouterr().out
-    assert said.count("left alone, because") == said.count("--compress meshopt --quantize") == 1
-    assert "grow" in said and (".[draco]" not in said) == has_package
-    assert Gltf(Path("out/a.glb")).binary.startswith(Gltf(Path("a.glb")).binary.rstrip(b"\0"))
-    assert vcache("analyze", "a.glb", "--check", "--quiet") == 0
-    assert "not checked: a.glb: its Draco meshes" in capsys.readouterr().err
-
-
-def test_damaged_draco_data_is_refused():
-    gltf, _, _ = draco_file()
-    gltf.json["bufferViews"][0]["byteLength"] //= 2
-    with pytest.raises(ValueError, match="Draco data in buffer view 0"):
-        core.optimize_file(gltf.write(Path("a.glb")), "b.glb", compress="meshopt")

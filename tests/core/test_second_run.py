@@ -4,19 +4,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from models import Gltf, obj_lines, ply_bytes, sheet, vcache
+from compressed import rewrite
+from models import Gltf, acmr, obj_lines, ply_bytes, sheet, vcache
 
 from vcache.core.formats.table import read_mesh_file
 from vcache.core.mesh import near_origin
 from vcache.core.planning.options import Options
 
 
-def assert_settles():
+def assert_settles(*flags):
     def contents(folder):
         return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
-    assert vcache("optimize", "in", "--output-dir", "once") == 0
-    assert vcache("optimize", "once", "--output-dir", "twice") == 0
+    assert vcache("optimize", "in", "--output-dir", "once", *flags) == 0
+    assert vcache("optimize", "once", "--output-dir", "twice", *flags) == 0
     assert contents("in") != contents("once") == contents("twice")
 
 
@@ -50,3 +51,38 @@ def test_a_pair_with_unused_vertices():
     assert_settles()
     (geometry,) = read_mesh_file(Path("once/a.obj"), Options()).geometries
     assert len(geometry.positions) == len(points)
+
+
+def with_degenerate_faces(seed):
+    """Many lie on the same positions, but on different vertices."""
+    gltf, (points, triangles), random = Gltf(), sheet(14, seed), np.random.default_rng(seed)
+    primitive = gltf.add_mesh(np.floor(points / 3), triangles)
+    primitive["attributes"]["NORMAL"] = gltf.add(random.integers(2, size=points.shape))
+    return gltf
+
+
+@pytest.mark.parametrize(
+    "flags", [[], ["--compress=meshopt"], ["--compress=meshopt", "--quantize"]]
+)
+@pytest.mark.parametrize("seed", range(6))
+def test_degenerate_faces(seed, flags):
+    with_degenerate_faces(seed).write(Path("in/a.glb"))
+    assert_settles(*flags)
+
+
+def test_a_mesh_that_is_collapsed_to_a_point_is_still_ordered():
+    gltf, (points, triangles) = Gltf(), sheet()
+    gltf.add_mesh(0 * points, triangles)["targets"] = [{"POSITION": gltf.add(points)}]
+    assert vcache("optimize", gltf.write(Path("in/a.glb")), "--in-place") == 0
+    assert acmr(Gltf(Path("in/a.glb")).indices()) < 0.8
+
+
+@pytest.mark.parametrize(("large_size", "changes"), [(6, True), (70, False)])
+def test_a_compressed_file_changes_only_for_a_gain_that_counts_in_the_whole(large_size, changes):
+    gltf = Gltf()
+    gltf.add_mesh(*sheet(large_size)), gltf.add_mesh(*sheet(4))
+    gltf.json["meshes"][1]["extras"] = {"vcache_limit": "NEVER"}
+    assert vcache("optimize", gltf.write(Path("a.glb")), "--in-place", "--compress=meshopt") == 0
+    before = rewrite(Path("a.glb"), lambda json, _: json["meshes"][1].pop("extras")).read_bytes()
+    assert vcache("optimize", "a.glb", "--in-place") == 0
+    assert (Path("a.glb").read_bytes() != before) == changes

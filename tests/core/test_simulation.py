@@ -68,7 +68,7 @@ def test_an_unknown_model_is_named(model):
 
 @pytest.mark.parametrize("stride", [12, 32, 44, 200])
 def test_overfetch_equals_meshoptimizers_at_its_line_and_cache_size(stride):
-    pytest.importorskip("meshoptimizer")
+    pytest.importorskip("meshoptimizer", reason="it needs meshoptimizer")
     from rivals import meshopt_overfetch
 
     triangles = shuffled(grid(150, 150))

@@ -12,7 +12,7 @@ import pytest
 from installed import ROOT, archive, commit_work_tree, source_zip
 
 COMMAND = shlex.split(os.environ.get("VCACHE_BLENDER", ""))
-pytestmark = pytest.mark.skipif(not COMMAND, reason="VCACHE_BLENDER names no Blender executable")
+pytestmark = pytest.mark.skipif(not COMMAND, reason="it needs a Blender in VCACHE_BLENDER")
 
 
 @pytest.fixture(scope="module")
