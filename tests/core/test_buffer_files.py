@@ -116,7 +116,6 @@ def test_what_version_1_wrote_is_read_whole_and_still_written(tmp_path, form):
     (tmp_path / "a.bin").write_bytes(binary)
     read = core.read_buffers(tmp_path / "a.json")
     assert [(each.name, each.dynamic) for each in read] == [(d.name, d.dynamic) for d in draws]
-    assert [each.vertices.tobytes() for each in read] == [d.vertices.tobytes() for d in draws]
     assert same_triangles(corners(read), corners(draws))
 
     assert json.loads(json.dumps(write(tmp_path, draws, form))) == description

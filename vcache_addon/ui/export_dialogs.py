@@ -14,8 +14,8 @@ from .settings import (
 from .widgets import paragraph
 
 KEEPING_FBX_ORDER = (
-    "Unity and Unreal reorder on import. In Unity, turn off Optimize Mesh. In Unreal, set "
-    "r.TriangleOrderOptimization=2."
+    "To keep the order in Unity, turn off Optimize Mesh. Unreal makes its own, except for very "
+    "large static meshes."
 )
 
 

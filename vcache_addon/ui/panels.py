@@ -28,8 +28,8 @@ WHERE_IT_HELPS = (
     ),
     (
         "INFO",
-        "Unity's own importer keeps it if Optimize Mesh is off. Unreal keeps it with"
-        " r.TriangleOrderOptimization=2, and for static meshes of 100,000 triangles or more.",
+        "Unity's own importer keeps it if Optimize Mesh is off. Unreal keeps it only for"
+        " static meshes of 100,000 triangles or more.",
     ),
     ("X", "From 4.4, Godot always reorders."),
     (

@@ -24,9 +24,10 @@ from .widgets import paragraph
 
 FIRST_IN_MENU = ("UNIVERSAL", "MOBILE")  # the targets that most users want
 WHO_READS = {
-    "MESHOPT": "Read by three.js, Babylon.js, PlayCanvas, Cesium and Blender 5.2, and by Unity's "
-    "glTFast with an extra package. Not by Godot or Bevy.",
-    "MESHOPT_KHR": "Read by the newest three.js. Not yet by Babylon.js, and not by Godot or Bevy.",
+    "MESHOPT": "Read by three.js, Babylon.js, PlayCanvas 2.24, Cesium and Blender 5.2, and by "
+    "Unity's glTFast with an extra package. Not by Godot or Bevy.",
+    "MESHOPT_KHR": "Read by the newest three.js, PlayCanvas and Cesium. Not by Babylon.js 9, "
+    "Godot or Bevy.",
 }
 
 
@@ -93,7 +94,7 @@ class VCACHE_Settings(bpy.types.PropertyGroup):
         "optimize_fbx_export": BoolProperty(
             name=FBX_OPTION,
             description="Order faces in FBX exports, after modifiers and triangulation, leaving "
-            "the scene untouched. Unity and Unreal reorder on import unless told not to",
+            "the scene untouched. Unity and Unreal may reorder on import",
             options=set(),
             update=lambda _settings, _context: fbx.sync_wrapper_and_warn(),
         ),
