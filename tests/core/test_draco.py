@@ -6,16 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from compressed import decoded, needs_reference, rough_sheet
+from gltf_scenes import attribute
 from models import KINDS, Gltf, acmr, vcache
 
 from vcache import core
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 DRACO = "KHR_draco_mesh_compression"
-
-
-def attribute(gltf, name, number=0):
-    return gltf.read(gltf.primitives[number]["attributes"][name])
 
 
 def draco_file(path="a.glb", tags=None, **tag_accessor):

@@ -21,11 +21,12 @@ from fbx_models import (
     read,
     rows_by_owner,
 )
-from models import vcache
+from models import obj_lines, sheet, vcache
 from test_coplanar import with_decal
 
 from vcache import core
 from vcache.core.formats.fbx import arrays, reader, writer
+from vcache.core.planning.geometry import MORPH_BYTES
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 
@@ -168,11 +169,12 @@ def test_a_hole_stays_right_behind_its_polygon():
     assert report.status == "optimized" and holes(mesh) == holes(fbx.mesh)
 
 
+@pytest.mark.parametrize("holder", [MODEL, MESH])
 @pytest.mark.parametrize("as_array", [True, False])
-def test_a_selection_set_names_the_same_faces(as_array):
+def test_a_selection_set_names_the_same_faces(as_array, holder):
     fbx, chosen = Fbx(), [3, 4, 30, -1]
     faces = Node("PolygonIndexArray", *([np.array(chosen, "i4")] if as_array else chosen))
-    fbx.connect(MODEL, fbx.add("SelectionNode", faces, Node("EdgeIndexArray", 1, 2)))
+    fbx.connect(holder, fbx.add("SelectionNode", faces, Node("EdgeIndexArray", 1, 2)))
     _, mesh = fbx.optimized()
     *new, nothing = np.ravel(
         child(read("out/a.fbx"), "Objects", "SelectionNode", faces.name).values
@@ -244,3 +246,48 @@ def test_a_file_without_faces_is_copied_with_its_reason():
     source = Fbx(patch()[0], [[0, 1], [1, 2]]).write()
     report = core.optimize_file(source, "b.fbx")
     assert Path("b.fbx").read_bytes() == source.read_bytes() and "no mesh with" in report.notes[0]
+
+
+@pytest.mark.parametrize("padding", [b"\0\0\0\7" * 3, bytes(4), bytes(21)])
+def test_a_footer_of_another_form_is_copied(padding):
+    data = busy().data()
+    footer = b"\xfa" * 16 + padding + data[-140:]
+    Path("a.fbx").write_bytes(data[: data.rindex(b"\xfa" * 16)] + footer)
+    core.optimize_file("a.fbx", "b.fbx")
+    assert Path("b.fbx").read_bytes().endswith(footer)
+
+
+def test_only_meshes_with_faces_are_listed():
+    fbx = Fbx()
+    fbx.add("Geometry", *fbx.mesh.children, subtype="Shape")
+    fbx.add("Pose", *fbx.mesh.children, subtype="Mesh")
+    fbx.add("Geometry", subtype="Mesh")
+    fbx.add("Geometry", Node("Vertices", np.ones(9)), subtype="Mesh")
+    assert [mesh.mesh for mesh in core.optimize_file(fbx.write(), "b.fbx").meshes] == ["Mesh 1"]
+
+
+def test_vertices_without_faces_may_be_another_shape_of_a_mesh():
+    points, triangles = sheet()
+    Fbx(points * 2, [[0, 1]]).write("in/a.fbx")
+    Path("in/b.obj").write_text("\n".join(obj_lines(points, triangles)))
+    assert vcache("optimize", "in", "-o", "out") == 0
+    assert Path("out/b.obj").read_text().splitlines()[:121] == obj_lines(points, [])
+
+
+@pytest.mark.parametrize(
+    ("subtype", "stride", "cause"),
+    [
+        ("Skin", 40, "its skin"),
+        ("BlendShape", 20 + 2 * MORPH_BYTES, "blend shapes"),
+        ("Odd", 20, ""),
+    ],
+)
+def test_the_bytes_of_a_vertex_and_what_moves_it_are_reported(subtype, stride, cause):
+    fbx = Fbx()
+    fbx.add_layer("UV", "ByPolygonVertex", UV=fbx.points[:, :2], UVIndex=fbx.corners)
+    deformer = fbx.add("Deformer", subtype=subtype, to=[MESH])
+    fbx.add("Deformer", to=[deformer]), fbx.add("Deformer", to=[deformer])
+    report, _ = fbx.optimized()
+    dynamic = [advice.sentence for advice in report.advice if advice.rule == "dynamic"]
+    assert report.stride == stride
+    assert [cause in sentence for sentence in dynamic] == ([True] if cause else [])

@@ -63,6 +63,10 @@ DAMAGE = {
     "half a file": (lambda: Fbx().data()[:900], "past the end"),
     "only a preamble": (lambda: Fbx().data()[:27], "ends too early"),
     "spaces for zeros": (lambda: Fbx().data().replace(b"\0", b" "), "does not begin as"),
+    "an encoding of plain bytes": (lambda: with_number(23, 2, deflates=False), "encoding"),
+    "half a preamble": (lambda: Fbx().data()[:25], "does not begin as"),
+    "binary data that mentions it": (lambda: b"FBX\0\1", "does not begin as"),
+    "other text": (lambda: b"some text", "does not begin as"),
     "another file": (lambda: b"\x89PNG", "does not begin as"),
 }
 

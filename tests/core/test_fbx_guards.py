@@ -106,6 +106,43 @@ def test_the_materials_of_every_instance_count():
     assert kept_slots(fbx, slots)[0] == {0}
 
 
+def test_only_materials_count_as_slots_and_one_that_is_missing_may_be_any():
+    fbx = Fbx()
+    slots = fbx.add_slots()
+    fbx.add("Texture", properties(Opacity=0.5), to=[MODEL])
+    fbx.add("Material", to=[MODEL])
+    assert kept_slots(fbx, slots)[0] == set()
+    fbx.objects[-1].children.append(properties(Opacity=0.5))
+    assert kept_slots(fbx, slots)[0] == {0, 1}
+
+
+def test_a_mesh_that_is_left_alone_gets_no_note_on_its_materials():
+    fbx, slots, _ = with_materials(Opacity=0.5, Name="text")
+    fbx.mesh.children.append(properties(vcache_limit=2))
+    assert kept_slots(fbx, slots) == ({0, 1}, "Mesh 1: left alone, because it is marked Never.")
+
+
+def test_text_is_no_opacity():
+    fbx, slots, _ = with_materials(Opacity="none")
+    assert kept_slots(fbx, slots) == (set(), "")
+
+
+@pytest.mark.parametrize(
+    ("mapping", "slots", "draws"),
+    [
+        ("ByPolygon", lambda count: numbers(count) % 3, 3),
+        ("ByPolygon", lambda count: numbers(count) % 3.0, 1),
+        ("ByPolygon", lambda count: numbers(1) + 5, 1),
+        ("AllSame", lambda count: numbers(count) % 3, 1),
+        ("ByPolygonVertex", lambda count: np.ones(len(Fbx().corners), "i4"), 1),
+    ],
+)
+def test_only_a_whole_number_for_each_polygon_makes_draws(mapping, slots, draws):
+    fbx = Fbx()
+    fbx.add_layer("Material", mapping, Materials=slots(len(fbx.polygons)))
+    assert fbx.optimized()[0].draws == draws
+
+
 def numbers(count):
     return np.arange(count, dtype="i4")
 
@@ -127,22 +164,31 @@ def direct_and_indexed(fbx):
     child(own, "ReferenceInformationType").values = ["Direct"]
 
 
-def shape_by_corner(fbx):
-    normals = layer("Normal", "ByPolygonVertex", Normals=fbx.points[fbx.corners])
+def set_values(fbx, name, *values):
+    child(fbx.mesh, name).values = list(values)
+
+
+def deformers_in_a_loop(fbx):
+    first = fbx.add("Deformer", to=[MESH])
+    fbx.connect(first, fbx.add("Deformer", to=[first]))
+
+
+def shape_by_corner(fbx, mapping="ByPolygonVertex"):
+    normals = layer("Normal", mapping, Normals=fbx.points[fbx.corners])
     channel = fbx.add("Deformer", to=[fbx.add("Deformer", subtype="BlendShape", to=[MESH])])
     fbx.add("Geometry", normals, subtype="Shape", to=[channel])
 
 
-def selection_in_two_meshes(fbx):
-    selection, other = fbx.add("SelectionNode", Node("PolygonIndexArray", 4)), fbx.add("Model")
+def selection_in_two_meshes(fbx, name="PolygonIndexArray"):
+    selection, other = fbx.add("SelectionNode", Node(name, 4)), fbx.add("Model")
     fbx.objects.append(geometry(99, fbx.points, numbers(2), np.array([2])))
     for ends in (99, other), (other, selection), (MODEL, selection):
         fbx.connect(*ends)
 
 
-def cache_of_normals(fbx):
+def cache_of_normals(fbx, subtype="VertexCacheDeformer"):
     table = Node("Properties70", Node("P", "Type", "enum", "", "", 1))
-    fbx.add("Deformer", table, subtype="VertexCacheDeformer", to=[MESH])
+    fbx.add("Deformer", table, subtype=subtype, to=[MESH])
 
 
 def set_corner(place, value):
@@ -180,6 +226,26 @@ LEFT_ALONE = {
     "has its ID": lambda fbx: fbx.objects.append(Node("Model", MESH, "Twin", "Null")),
     "vertex cache": cache_of_normals,
     "has no end": set_corner(-1, 0),
+    "names a vertex": set_corner(-1, ~100),
+    "no array of points": lambda fbx: set_values(fbx, "Vertices", 1.0, 2.0, 3.0),
+    "no array of 32-bit": lambda fbx: set_values(fbx, "PolygonVertexIndex", 0, 1, -3),
+    "of 32-bit numbers": lambda fbx: set_values(fbx, "PolygonVertexIndex", np.int64([0, 1, -3])),
+    "edges are no list": lambda fbx: set_values(fbx, "Edges", np.arange(3.0)),
+    "are no list of numbers": lambda fbx: set_values(fbx, "Edges", 1, 0.5),
+    "SelectionNode is not understood": lambda fbx: fbx.connect(
+        MESH, fbx.add("SelectionNode", Node("PolygonIndexArray", 0.5))
+    ),
+    "another object has its ID": lambda fbx: fbx.objects.append(Node("Model", MODEL, "B", "Null")),
+    "LayerElementLoose": lambda fbx: fbx.mesh.children.append(
+        Node("LayerElementLoose", Node("MappingInformationType", "ByPolygon"), Node("Loose", 1, 2))
+    ),
+    "Deep, in a Geometry": lambda fbx: fbx.mesh.children.append(
+        Node("Outer", Node("Deep", numbers(3)))
+    ),
+    "Cage, in a Geometry": lambda fbx: fbx.add("Geometry", Node("Cage", numbers(3)), to=[MESH]),
+    "LayerElementHalves": lambda fbx: fbx.add_layer(
+        "Halves", "ByIsland", Halves=np.repeat([0, 1], 1 << 14).astype("i4")
+    ),
     "a vertex that it does not have": set_corner(0, 100),
     "marked Never": lambda fbx: fbx.mesh.children.append(properties(vcache_limit=2)),
     "is marked Never": lambda fbx: fbx.model.children.append(properties(vcache_limit="NEVER")),
@@ -194,6 +260,43 @@ HARMLESS = {
         NormalsIndex=fbx.corners,
     ),
     "no edges": without_edges,
+    "an unknown layer with a table": lambda fbx: fbx.add_layer(
+        "Odd", "ByPolygonVertex", Odd=numbers(100), OddIndex=fbx.corners
+    ),
+    "a layer with a setting named like an index": lambda fbx: fbx.add_layer(
+        "Odd", "ByPolygonVertex", Odd=fbx.corners
+    ).children.append(Node("TypedIndex", 0)),
+    "an empty list": lambda fbx: fbx.mesh.children.append(Node("Ids", numbers(0))),
+    "a name with a number": lambda fbx: fbx.mesh.children.append(Node("Tag", "a", 3)),
+    "nested settings": lambda fbx: fbx.mesh.children.append(Node("Layer", Node("Version", 1))),
+    "a list in a property": lambda fbx: fbx.mesh.children.append(
+        Node("Properties70", Node("P", "Blob", "Blob", "", "", b"\1\2"))
+    ),
+    "a list in a material": lambda fbx: fbx.add("Material", Node("Ids", numbers(9)), to=[MODEL]),
+    "a list in another mesh of its object": lambda fbx: fbx.add(
+        "Geometry", Node("Points", numbers(9)), subtype="Line", to=[MODEL]
+    ),
+    "a list whose property is connected": lambda fbx: fbx.connections.append(
+        Node("C", "PO", fbx.add("Fur", Node("Roots", numbers(9))), MESH)
+    ),
+    "a list without an ID": lambda fbx: (
+        fbx.objects.append(Node("Fur", "no ID", Node("Roots", numbers(9)))),
+        fbx.connect("none", MESH),
+    ),
+    "connections to nothing": lambda fbx: (fbx.connect(MESH, 77), fbx.connect(78, MESH)),
+    "deformers in a loop": deformers_in_a_loop,
+    "a shape with data by vertex": lambda fbx: shape_by_corner(fbx, "ByVertice"),
+    "a selection of whole meshes": lambda fbx: selection_in_two_meshes(fbx, "VertexIndexArray"),
+    "a selection of faces without edges": lambda fbx: without_edges(fbx).connect(
+        MODEL, fbx.add("SelectionNode", Node("PolygonIndexArray", 4))
+    ),
+    "a cache with a setting": lambda fbx: fbx.add(
+        "Deformer", properties(Active=1), subtype="VertexCacheDeformer", to=[MESH]
+    ),
+    "a skin with a choice": lambda fbx: cache_of_normals(fbx, "Skin"),
+    "a limit that looks like a mark": lambda fbx: fbx.mesh.children.append(
+        Node("Properties70", Node("P", "vcache_limit", "int", "", "U", 0, 0, 2))
+    ),
     "an empty layer": lambda fbx: without_edges(fbx).add_layer("Soft", "ByEdge", Soft=numbers(0)),
     "one value": lambda fbx: fbx.add_layer("Material", "ByPolygon", Materials=numbers(1)),
     "uniform user data": lambda fbx: user_data(fbx, np.full(len(fbx.sizes), 7, "i4")),

@@ -75,3 +75,26 @@ def test_a_vertex_cache_is_copied_with_its_frames():
     fbx.add("Cache", properties(CacheFileName="fpc\\cloth.xml"))
     core.optimize_file(fbx.write("in/a.fbx"), "out/a.fbx")
     assert written() == names
+
+
+def test_only_textures_sounds_and_caches_name_files_and_only_by_their_text():
+    put("in/skin.png"), put("in/skin.mcx"), put("in/other.png")
+    fbx = Fbx()
+    fbx.add("Texture", Node("RelativeFilename", "", 7), Node("FileName", "skin.png"))
+    fbx.add("Texture", Node("RelativeFilename", ""))
+    fbx.add("Note", Node("FileName", "other.png"))
+    assert core.optimize_file(fbx.write("in/a.fbx"), "out/a.fbx").notes == []
+    assert written() == {"skin.png"}
+
+
+def test_a_texture_is_embedded_if_its_video_is_under_another_name():
+    fbx = Fbx()
+    texture = fbx.add("Texture", Node("RelativeFilename", "a.png"))
+    fbx.add("Video", Node("RelativeFilename", "b.png"), Node("Content", b"PNG"), to=[texture])
+    assert core.optimize_file(fbx.write("in/a.fbx"), "out/a.fbx").notes == []
+
+
+def test_a_cache_in_a_folder_that_is_missing_is_named():
+    fbx = Fbx()
+    fbx.add("Cache", properties(CacheFileName="gone/a.xml"))
+    assert "gone/a.xml" in core.optimize_file(fbx.write("in/a.fbx"), "out/a.fbx").notes[0]

@@ -110,3 +110,24 @@ def test_stored_normals_count_before_smoothing():
     assert gpu_vertices(fbx) == len(CORNERS)
     fbx.add_layer("Normal", "ByVertice", Normals=POINTS.astype(float))
     assert gpu_vertices(fbx) == len(POINTS)
+
+
+def test_minus_zero_is_zero_and_one_normal_for_all_splits_nothing():
+    fbx, signs = Fbx(POINTS, TRIANGLES.tolist()), np.resize([0.0, -0.0], (len(CORNERS), 1))
+    fbx.add_layer("UV", "ByPolygonVertex", UV=np.hstack([signs, signs]))
+    fbx.add_layer("Normal", "AllSame", Normals=np.array([0.0, 0, 1]))
+    assert gpu_vertices(fbx) == len(POINTS)
+
+
+def test_a_table_splits_only_by_its_own_layer():
+    fbx = Fbx(POINTS, TRIANGLES.tolist())
+    odd = np.arange(len(CORNERS), dtype="i4")
+    fbx.add_layer("Odd", "ByPolygonVertex", Odd=odd % 7, OddIndex=odd - 1)
+    fbx.add_layer("UV", "ByVertice", UVIndex=odd[: len(POINTS)])
+    assert gpu_vertices(fbx) == len(POINTS)
+
+
+def test_fewer_flags_than_edges_leave_the_others_smooth():
+    fbx = Fbx(POINTS, TRIANGLES.tolist())
+    fbx.add_layer("Smoothing", "ByEdge", Smoothing=np.ones(5, "i4"))
+    assert gpu_vertices(fbx) == len(POINTS)

@@ -1,0 +1,313 @@
+"""The views and buffers of a compressed glTF file say what the extension demands."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from compressed import EXT, KHR, draws_the_same, rewrite, stream_of
+from gltf_scenes import (
+    QUANTIZE,
+    accessor_of,
+    bytes_of_view,
+    of_every_kind,
+    plain,
+    result,
+    run,
+    sparse,
+    surface,
+    view_of,
+    write_as_it_is,
+)
+from models import Gltf
+
+from vcache import core
+
+pytestmark = pytest.mark.usefixtures("in_own_folder")
+VERTICES, INDICES = 34962, 34963
+
+
+def packed(gltf, **options):
+    run(gltf, **{"compress": "meshopt", **options})
+    return Gltf(Path("b.glb"))
+
+
+def view_at(gltf, accessor):
+    return gltf.json["bufferViews"][gltf.json["accessors"][accessor]["bufferView"]]
+
+
+@pytest.mark.parametrize(("form", "name"), [("meshopt", EXT), ("meshopt-khr", KHR)])
+def test_the_extension_is_declared_and_has_one_empty_fallback_buffer(form, name):
+    gltf, _ = surface(12)
+    gltf.json["extensionsUsed"] = ["KHR_xmp"]
+    new = packed(gltf, compress=form)
+    assert (new.json["extensionsUsed"], new.json["extensionsRequired"]) == (
+        ["KHR_xmp", name],
+        [name],
+    )
+    stored, fallback = new.json["buffers"]
+    views = list(filter(stream_of, new.json["bufferViews"]))
+    assert fallback["extensions"] == {name: {"fallback": True}}
+    assert fallback["byteLength"] == max(v.get("byteOffset", 0) + v["byteLength"] for v in views)
+    assert {(view["buffer"], stream_of(view)["buffer"]) for view in views} == {(1, 0)}
+    assert 0 <= len(new.binary) - stored["byteLength"] < 4
+
+
+@pytest.mark.parametrize(("form", "names"), [("meshopt-khr", [KHR]), ("none", None)])
+def test_going_to_another_form_leaves_nothing_of_the_first(form, names):
+    packed(surface(12)[0])
+    core.optimize_file("b.glb", "c.glb", compress=form, method="fast")
+    document = Gltf(Path("c.glb")).json
+    assert document.get("extensionsUsed") == document.get("extensionsRequired") == names
+    assert len(document["buffers"]) == (2 if names else 1)
+    assert EXT not in json.dumps(document)
+    assert names or not any("extensions" in view for view in document["bufferViews"])
+
+
+def test_a_file_in_which_nothing_is_worth_compressing_declares_nothing():
+    gltf = Gltf()
+    gltf.json["images"] = [{"bufferView": gltf.view(np.arange(9, dtype="u1"))}]
+    new = packed(gltf)
+    assert "extensionsUsed" not in new.json
+    assert len(new.json["buffers"]) == 1
+
+
+def test_each_kind_of_data_gets_a_view_that_suits_it():
+    gltf = of_every_kind()
+    primitive, sampler = gltf.primitives[0], gltf.json["animations"][0]["samplers"][0]
+    del primitive["extensions"]
+    primitive["attributes"]["COLOR_0"] = gltf.add(np.ones((25, 3)), "u1")
+    primitive["targets"].append({"NORMAL": gltf.add(np.zeros((25, 3)), name="Sparse")})
+    gltf.json["accessors"][-1]["sparse"] = sparse(gltf, [1, 2, 3], np.ones((3, 3)))
+    sampler["output"] = gltf.add([1, 2, 3], "u1")
+    unused = gltf.add(np.ones((4, 3)), "u1")
+    strided = gltf.add(np.ones((4, 3)), bufferView=gltf.view(np.ones((4, 4), "f4"), byteStride=16))
+    new = packed(gltf)
+
+    def kind(view):
+        return view.get("target"), view.get("byteStride")
+
+    assert kind(view_of(new, "indices")) == (INDICES, None)
+    assert kind(view_of(new, "COLOR_0")) == (VERTICES, 4)
+    assert kind(view_at(new, primitive["targets"][0]["POSITION"])) == (VERTICES, 12)
+    assert kind(view_at(new, strided)) == (VERTICES, 12)
+    matrices = gltf.json["skins"][0]["inverseBindMatrices"]
+    instances = gltf.json["nodes"][1]["extensions"]["EXT_mesh_gpu_instancing"]["attributes"]
+    others = [*sampler.values(), unused, matrices, instances["TRANSLATION"]]
+    assert [kind(view_at(new, number)) for number in others] == [(None, None)] * 5
+    assert len({new.json["accessors"][number]["bufferView"] for number in others}) == 5
+    halves = new.json["accessors"][primitive["targets"][1]["NORMAL"]]["sparse"]
+    for half in halves["indices"], halves["values"]:
+        assert kind(new.json["bufferViews"][half["bufferView"]]) == (None, None)
+    assert stream_of(new.json["bufferViews"][halves["indices"]["bufferView"]])["mode"] == "INDICES"
+    assert draws_the_same(gltf, plain("b.glb"))
+    assert np.array_equal(plain("b.glb").read(sampler["output"]), gltf.read(sampler["output"]))
+
+
+def as_lines_too(gltf, primitive):
+    gltf.json["meshes"][0]["primitives"].append(primitive | {"mode": 1})
+
+
+def with_attribute(name, kind, **more):
+    def change(gltf, primitive):
+        primitive["attributes"][name] = gltf.add(np.ones((49, 4)), kind)
+        gltf.json["accessors"][-1] |= more
+
+    return change
+
+
+MODES = [
+    (lambda gltf, primitive: None, "TRIANGLES"),
+    (lambda gltf, primitive: accessor_of(gltf, "indices").update(count=215), "INDICES"),
+    (lambda gltf, primitive: primitive.update(mode=5), "INDICES"),
+    (as_lines_too, "INDICES"),
+    (lambda gltf, own: own.update(extensions={"EXT_mesh_features": {"a": []}}), "INDICES"),
+    (lambda gltf, primitive: gltf.json["meshes"][0].update(extensions={"ACME": {}}), "INDICES"),
+    (with_attribute("_ID", "u1"), "INDICES"),
+    (with_attribute("_FEATURE_ID_0", "f4"), "INDICES"),
+    (with_attribute("_HEAT", "f4"), "TRIANGLES"),
+    (with_attribute("_HEAT", "u1", normalized=True), "TRIANGLES"),
+    (with_attribute("JOINTS_0", "u1"), "TRIANGLES"),
+    (lambda gltf, primitive: primitive["attributes"].update(_ID=-1), "TRIANGLES"),
+]
+
+
+@pytest.mark.parametrize(("change", "mode"), MODES)
+@pytest.mark.parametrize("kind", ["u1", "u2", "u4"])
+def test_corners_may_rotate_only_in_a_list_of_triangles_where_no_shader_can_tell(
+    change, mode, kind
+):
+    gltf, primitive = surface()
+    primitive["indices"] = gltf.add(gltf.indices(), kind)
+    change(gltf, primitive)
+    assert stream_of(view_of(packed(gltf), "indices"))["mode"] == mode
+
+
+def test_indices_that_something_else_reads_too_are_not_coded_as_indices():
+    gltf, primitive = surface()
+    gltf.json["meshes"][0]["extras"] = {"vcache_limit": "NEVER"}
+    gltf.json["animations"] = [{"samplers": [{"input": 1, "output": primitive["indices"]}]}]
+    assert "target" not in view_of(packed(gltf), "indices")
+    assert np.array_equal(plain("b.glb").indices(), gltf.indices())
+
+
+def test_bytes_of_triangles_that_reach_255_are_widened_and_compressed():
+    gltf, primitive = surface(15)
+    primitive["indices"] = gltf.add(gltf.indices(), "u1")
+    gltf.json["meshes"][0]["extras"] = {"vcache_limit": "NEVER"}
+    assert stream_of(view_of(packed(gltf), "indices"))["mode"] == "TRIANGLES"
+
+
+KEEPS = {
+    "unknown": (lambda json, n: json.update(extensions={"ACME": {"a": [[n]]}}), True),
+    "unknown within known": (
+        lambda json, n: json.update(extensions={"VRM": {"extensions": {"ACME": n}}}),
+        True,
+    ),
+    "known within unknown": (
+        lambda json, n: json.update(extensions={"ACME": {"extensions": {"VRM": n}}}),
+        True,
+    ),
+    "named in a known one": (
+        lambda json, n: json.update(extensions={"VRM": {"bufferView": n}}),
+        True,
+    ),
+    "named in extras": (lambda json, n: json["asset"].update(extras={"ownBufferView": n}), True),
+    "with extras": (lambda json, n: json["bufferViews"][n].update(extras=0.5), True),
+    "an image": (lambda json, n: json.update(images=[{"bufferView": n}]), True),
+    "a number in a known one": (lambda json, n: json.update(extensions={"VRM": {"a": n}}), False),
+    "a number in extras": (lambda json, n: json.update(extras={"a": n, "buffer": 0}), False),
+    "a fraction": (lambda json, n: json.update(extensions={"ACME": {"a": n + 0.0}}), False),
+    "nothing": (lambda json, n: json.update(extras={}), False),
+}
+
+
+@pytest.mark.parametrize("name", KEEPS)
+def test_a_view_keeps_its_number_only_if_something_may_name_it(name):
+    (change, is_kept), (gltf, _) = KEEPS[name], surface()
+    for _ in range(12):
+        number = gltf.add(np.arange(5.0))
+    view = gltf.json["accessors"][number]["bufferView"]
+    change(gltf.json, view)
+    new, _ = result(gltf, compress="meshopt")
+    assert (new.json["accessors"][number]["bufferView"] == view) == is_kept
+    assert np.array_equal(new.read(number), gltf.read(number))
+    assert all(view["byteLength"] for view in new.json["bufferViews"])
+
+
+@pytest.mark.parametrize(("name", "mode"), [("indices", "INDICES"), ("NORMAL", "ATTRIBUTES")])
+def test_a_kept_view_is_still_compressed_unless_it_has_an_extension(name, mode):
+    gltf, primitive = surface(15)
+    primitive["attributes"]["NORMAL"] = gltf.add(np.arange(256 * 3).reshape(-1, 3) // 3, "u4")
+    view_of(gltf, name)["extras"] = "kept"
+    assert stream_of(view_of(packed(gltf), name))["mode"] == mode
+    view_of(gltf, name)["extensions"] = {"ACME": {}}
+    assert view_of(packed(gltf), name)["extensions"] == {"ACME": {}}
+
+
+@pytest.mark.parametrize(
+    ("values", "kind", "more"),
+    [(np.ones((7, 3)), "u1", {}), (np.ones((80, 3)), "f4", {"byteLength": 956})],
+)
+def test_a_kept_view_that_fits_no_mode_stays_plain(values, kind, more):
+    gltf, _ = surface()
+    number = gltf.add(values, kind)
+    gltf.json["accessors"][number]["count"] -= 1
+    gltf.json["bufferViews"][-1] |= {"extras": 1.5, **more}
+    view = len(gltf.json["bufferViews"]) - 1
+    assert bytes_of_view(packed(gltf), view) == bytes_of_view(gltf, view)
+
+
+def test_a_view_that_no_accessor_reads_is_compressed_again_as_it_came():
+    gltf, _ = surface(12)
+    view = accessor_of(packed(gltf), "indices")["bufferView"]
+
+    def forget_the_indices(document, _):
+        del document["meshes"], document["nodes"], document["accessors"]
+
+    core.optimize_file(rewrite(Path("b.glb"), forget_the_indices), "c.glb", compress="meshopt-khr")
+    assert stream_of(Gltf(Path("c.glb")).json["bufferViews"][view])["mode"] == "TRIANGLES"
+
+
+@pytest.mark.parametrize("is_compressed", [True, False])
+def test_an_extension_on_a_buffer_keeps_the_layout(is_compressed):
+    gltf, _ = surface(12)
+    run(gltf, compress="meshopt" if is_compressed else None)
+    rewrite(Path("b.glb"), lambda json, _: json["buffers"][0].update(extensions={"ACME": {}}))
+    report = core.optimize_file("b.glb", "c.glb", compress="meshopt-khr")
+    outcome = "Its compressed meshes were left alone" if is_compressed else "It is not compressed"
+    assert report.notes == [
+        f"{outcome}, because an unknown extension counts on the layout of its buffers."
+    ]
+    assert report.unread_compression == ("meshopt" if is_compressed else "")
+    assert report.meshes[0].notes == []
+    assert report.bytes_after.plain == report.bytes_before.plain
+
+
+def test_another_extension_of_a_compressed_view_stays():
+    gltf, _ = surface(12)
+    view = accessor_of(packed(gltf), "indices")["bufferView"]
+    rewrite(Path("b.glb"), lambda json, _: json["bufferViews"][view]["extensions"].update(ACME={}))
+    core.optimize_file("b.glb", "c.glb", compress="none")
+    assert Gltf(Path("c.glb")).json["bufferViews"][view]["extensions"] == {"ACME": {}}
+
+
+def test_a_stored_fallback_buffer_gets_the_rows_after_their_filters():
+    gltf, _ = surface(12)
+    new = packed(gltf, **QUANTIZE)
+    new.json["buffers"][1]["uri"] = "fallback.bin"
+    new.json["extensionsRequired"].remove(EXT)
+    Path("fallback.bin").write_bytes(b"stale")
+    write_as_it_is(new.json, new.binary, "c.glb")
+    core.optimize_file("c.glb", "out/c.glb", compress="meshopt-khr", method="fast")
+    without = Gltf(Path("out/c.glb"))
+    assert KHR not in without.json["extensionsRequired"]
+    for view in filter(stream_of, without.json["bufferViews"]):
+        view["byteOffset"] = view.get("byteOffset", 0) + len(without.binary)
+    without.binary += Path("out/fallback.bin").read_bytes()
+    assert without.drawn() == plain("out/c.glb").drawn()
+
+
+def filtered_accessor(gltf, name):
+    return next(
+        n
+        for n, each in enumerate(gltf.json["accessors"])
+        if (stream_of(gltf.json["bufferViews"][each["bufferView"]]) or {}).get("filter") == name
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "reader", "keeps_filter"),
+    [
+        ("OCTAHEDRAL", {}, True),
+        ("OCTAHEDRAL", {"type": "VEC2"}, False),
+        ("OCTAHEDRAL", {"byteOffset": 1, "count": 9}, False),
+        ("OCTAHEDRAL", {"sparse": "own"}, False),
+        ("EXPONENTIAL", {"type": "SCALAR", "byteOffset": 4, "count": 9}, True),
+        ("EXPONENTIAL", {"type": "SCALAR", "componentType": 5123}, False),
+        (
+            "EXPONENTIAL",
+            {"type": "VEC4", "componentType": 5121, "byteOffset": 1, "count": 9},
+            False,
+        ),
+    ],
+)
+def test_a_filter_stays_only_where_every_accessor_reads_whole_rows(name, reader, keeps_filter):
+    new = packed(surface(30)[0], **QUANTIZE)
+    accessors = new.json["accessors"]
+    number = filtered_accessor(new, name)
+    accessors[number] = accessors[number] | reader
+    if "sparse" in reader:
+        zeros = {"bufferView": new.view(np.zeros(4, "u1"))}
+        accessors[number]["sparse"] = {
+            "count": 1,
+            "indices": zeros | {"componentType": 5121},
+            "values": zeros,
+        }
+    del new.json["meshes"], new.json["nodes"]
+    write_as_it_is(new.json, new.binary, "c.glb")
+    core.optimize_file("c.glb", "d.glb", compress="meshopt-khr")
+    after = Gltf(Path("d.glb"))
+    stream = stream_of(after.json["bufferViews"][after.json["accessors"][number]["bufferView"]])
+    assert ((stream or {}).get("filter") == name) == keeps_filter
+    assert plain("d.glb").read(number).tobytes() == plain("c.glb").read(number).tobytes()

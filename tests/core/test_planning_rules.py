@@ -1,0 +1,310 @@
+"""When the planner changes a mesh, whom it blames, what it remembers, and its options."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from compressed import rough_sheet
+from gltf_scenes import run, surface, write_as_it_is
+from models import Gltf, acmr, model, sheet, vcache
+from shapes import grid
+from test_planner import POINTS, TRIANGLES, geometry, obeys, planned
+
+from vcache import core
+from vcache.core.formats.gltf.compression import packing
+from vcache.core.planning.face_constraints import FaceConstraints
+from vcache.core.planning.geometry import AllowedReorder
+from vcache.core.planning.options import (
+    Options,
+    can_order_overdraw,
+    options_from_keywords,
+)
+from vcache.core.planning.planner import Planner
+from vcache.core.planning.topology import TopologyGroup
+from vcache.core.remap import Reordering, by_first_use, split_labels, used_vertices
+
+pytestmark = pytest.mark.usefixtures("in_own_folder")
+FULL, FACES, NEVER = AllowedReorder
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "words"),
+    [
+        ({"method": "slow"}, ValueError, "method must be one of fast, balanced"),
+        ({"target": "fifo:x"}, ValueError, "target must be one of"),
+        ({"target": "lru:8"}, ValueError, "target must be one of"),
+        ({"target": None}, ValueError, "target must be one of"),
+        ({"fifo_size": 2}, ValueError, "fifo_size"),
+        ({"overdraw": 1}, TypeError, "overdraw must be True or False"),
+        ({"quantize": True}, ValueError, "quantize needs compress"),
+        ({"drawing_first": True, "zip": 1}, TypeError, "unknown option 'drawing_first'"),
+    ],
+)
+def test_a_wrong_option_is_named(options, error, words):
+    with pytest.raises(error, match=words):
+        core.optimize_file("a.glb", "b.glb", **options)
+
+
+def test_a_choice_must_be_text():
+    with pytest.raises(ValueError, match="method must be one of"):
+        Options(method=["FAST"])
+
+
+def test_options_are_taken_as_python_spells_them():
+    options = options_from_keywords({"target": "fifo:9", "compress": None, "method": "Best"})
+    assert options == replace(Options("BEST", "FIFO", 9), compression=options.compression)
+    assert options.compression.compress == "KEEP"
+    pairs = ("FAST", "AMD"), ("FORSYTH", "AMD"), ("FAST", "SIZE")
+    assert [can_order_overdraw(*each) for each in pairs] == [True, False, False]
+
+
+def in_order(size):
+    """Positions and triangles that no method improves."""
+    points, triangles = sheet(size, height=0)
+    (plan,) = Planner(Options()).plan_all([geometry(points, triangles)])
+    return points[plan.order.vertices], plan.order.remap[triangles[plan.order.faces]]
+
+
+def renumbered(points, triangles, order):
+    return geometry(points[order], np.argsort(order)[triangles])
+
+
+@pytest.mark.parametrize(
+    ("size", "swapped", "moves"), [(8, 0, False), (8, 2, False), (8, 81, True), (60, 3721, True)]
+)
+def test_new_numbers_alone_are_written_only_where_the_old_are_scattered(size, swapped, moves):
+    points, triangles = in_order(size)
+    order = np.arange(len(points))
+    order[:swapped] = np.random.default_rng(3).permutation(swapped)
+    (plan,) = Planner(Options()).plan_all([renumbered(points, triangles, order)])
+    assert (plan.order.moves_faces, plan.order.moves_vertices) == (False, moves)
+    assert plan.is_gain is False
+
+
+def test_or_where_they_read_more_memory():
+    """Few are out of place, but each of those costs a line."""
+    points, triangles = in_order(90)
+    order = np.arange(len(points))
+    order[:8200:41] = np.roll(order[:8200:41], 60)
+    mesh = renumbered(points, triangles, order)
+    (plan,) = Planner(Options()).plan_all([mesh])
+    assert plan.after[0].overfetch < plan.before[0].overfetch
+
+
+def test_merging_is_written_though_no_face_moves():
+    points, triangles = in_order(8)
+    doubled = np.vstack([points, points[:1]])
+    mesh = replace(geometry(doubled, triangles), weld_remap=np.uint32([*range(81), 0]))
+    (plan,) = Planner(Options()).plan_all([mesh])
+    assert (plan.order.moves_faces, plan.order.merged_vertices) == (False, 1)
+
+
+def named(name, points=POINTS, triangles=TRIANGLES, **more):
+    return replace(geometry(points, triangles, **more), name=name)
+
+
+def test_each_copy_blames_the_one_that_holds_it_most():
+    copies = named("A"), named("B", POINTS * 2), named("C", POINTS * 3, kept_draws=frozenset({0}))
+    assert [plan.tied_to for plan in planned(*copies)] == ["C", "C", ""]
+
+
+def test_a_copy_with_more_draws_holds_more():
+    copies = named("A"), named("B", POINTS * 2), named("C", POINTS * 3, draws=np.arange(200) % 9)
+    assert [plan.tied_to for plan in planned(*copies)][:2] == ["C", "C"]
+
+
+@pytest.mark.parametrize(("target", "is_blamed"), [("MOBILE", True), ("UNIVERSAL", False)])
+def test_held_vertices_are_blamed_for_a_loss_only_where_numbers_count(target, is_blamed):
+    points, triangles = sheet(40)
+    order = np.random.default_rng(0).permutation(len(points))
+    free = replace(renumbered(points, triangles, order), name="A")
+    held = replace(free, name="B", positions=free.positions * 2).restricted_to(NEVER)
+    plan, other = Planner(Options("FAST", target)).plan_all([free, held])
+    assert (plan.allowed, plan.held_by, other.held_by) == (FACES, "B", "")
+    assert plan.tied_to == ("B" if is_blamed else "")
+
+
+def test_nobody_is_blamed_where_the_user_keeps_the_vertices():
+    copies = [named("A"), named("B", POINTS * 2, allowed=FACES)]
+    assert [plan.held_by for plan in planned(*copies)] == ["B", ""]
+    plans = Planner(Options(reorder_vertices=False)).plan_all(copies)
+    assert [plan.held_by for plan in plans] == ["", ""]
+
+
+def test_a_plan_from_the_cache_is_for_the_same_mesh_options_and_limits_only():
+    planner = Planner(Options(), cache={})
+
+    def searches(mesh, allowed=FULL):
+        before = planner.progress.triangles
+        (plan,) = planner.plan_group(TopologyGroup([mesh], allowed))
+        assert plan.geometry is mesh
+        return planner.progress.triangles > before
+
+    modified = replace(geometry(triangles=TRIANGLES[::-1]), before_modifiers=geometry())
+    others = [
+        geometry(POINTS * 2),
+        geometry(draws=np.arange(200) % 2),
+        replace(geometry(), double_sided_draws=frozenset({0})),
+        modified,
+    ]
+    assert [searches(geometry()), searches(geometry())] == [True, False]
+    assert searches(geometry(), FACES)
+    assert all(map(searches, others))
+    assert modified.as_stored.duplicate_key == modified.duplicate_key
+    assert modified.as_stored is not modified is modified.restricted_to(FULL)
+
+
+def test_a_click_plans_small_meshes_into_its_cache_too():
+    planner = Planner(Options(), cache={})
+    planner.plan_all([geometry()])
+    assert len(planner.cache) == 1
+
+
+def test_the_order_of_copies_is_the_same_whichever_comes_first():
+    seamed = replace(
+        geometry(POINTS * 2),
+        triangles=np.arange(600, dtype=np.uint32).reshape(-1, 3),
+        source_vertices=TRIANGLES.ravel(),
+    )
+    copies = [geometry(), geometry(POINTS[::-1] ** 2), seamed]
+    orders = [planned(*copies[n:], *copies[:n])[0].order.faces for n in range(3)]
+    assert np.array_equal(orders[0], orders[1])
+    assert np.array_equal(orders[0], orders[2])
+    assert acmr(TRIANGLES[orders[0]]) < 0.8
+
+
+def test_a_repair_for_more_pairs_keeps_the_old_pairs_and_the_blended_faces():
+    pairs, more = np.array([[3, 150]]), np.array([[10, 199], [11, 12]])
+    mesh = geometry(draws=np.arange(200) // 100, face_pairs=pairs, kept_draws=frozenset({1}))
+    faces = FaceConstraints.of([mesh]).repair_for_more_pairs(np.arange(200)[::-1], more)
+    assert obeys(replace(mesh.given_order(), faces=faces), np.vstack([pairs, more]))
+    assert faces[faces >= 100].tolist() == list(range(100, 200))
+    assert faces[0] < 100
+
+
+def test_a_draw_with_seams_is_measured_with_its_vertices_as_an_exporter_sorts_them():
+    sources = np.random.default_rng(0).permutation(np.r_[0:121, 0:121])
+    first = np.unique(sources, return_index=True)[1]
+    last = 241 - np.unique(sources[::-1], return_index=True)[1]
+    for seam_from in 100, 200:
+        triangles = np.vstack([first[TRIANGLES[:seam_from]], last[TRIANGLES[seam_from:]]])
+        (plan,) = planned(replace(geometry(triangles=triangles), source_vertices=sources))
+        used = np.unique(triangles)
+        used = used[np.lexsort((used, plan.order.remap[sources[used]]))]
+        numbers = np.zeros(242, int)
+        numbers[used] = np.arange(len(used))
+        drawn = numbers[triangles[plan.order.faces]]
+        assert plan.after[0].misses["mali"] == core.simulate(drawn, "mali").misses
+        assert plan.after[0].overfetch == core.simulate_fetch(drawn, 12).overfetch
+
+
+def test_a_draw_on_few_of_many_vertices_has_its_own_overdraw():
+    points, triangles = rough_sheet(30)
+    points[:, 2] *= 9
+    few = triangles[triangles.min(axis=1) > 700]
+    (plan,) = planned(geometry(points, few, allowed=NEVER))
+    local, used = by_first_use(few)
+    expected = core.simulate_overdraw(local, points[used]).overdraw
+    assert plan.before[0].overdraw == pytest.approx(expected, rel=0.01)
+
+
+def test_the_cost_of_the_target_size_is_the_length_of_the_strip():
+    (plan,) = Planner(Options(target="SIZE")).plan_all([geometry()])
+    assert plan.cost == len(core.stripify(TRIANGLES[plan.order.faces], restart=True))
+
+
+def test_huge_vertex_numbers_need_no_huge_table():
+    indices = np.uint32([4 * 10**9, 5, 4 * 10**9, 7])
+    assert used_vertices(indices).tolist() == [4 * 10**9, 5, 7]
+    assert by_first_use(indices)[0].tolist() == [0, 1, 0, 2]
+
+
+@pytest.mark.parametrize("values", [np.zeros(3, "f8"), np.zeros(4, "f4")])
+def test_labels_are_split_only_by_rows_that_fit_them(values):
+    with pytest.raises(ValueError, match="one row of 32-bit"):
+        split_labels(np.zeros(3, np.uint32), values)
+    assert split_labels(np.zeros(3, np.uint32), np.zeros((3, 0), "f4"))[1] == 0
+
+
+def test_a_reordering_says_what_it_moves():
+    same, other = np.arange(3, dtype="u4"), np.uint32([1, 0, 2])
+    orders = (same, same, same), (other, same, same), (same, other, other)
+    assert [Reordering(*each).moves for each in orders] == [False, True, True]
+
+
+def compressed_in_a_poor_order(path, scale=1):
+    """It is marked while it is compressed."""
+    gltf = model(path, scale, size=20)
+    gltf.json["meshes"][0]["extras"] = {"vcache_limit": "NEVER"}
+    core.optimize_file(gltf.write(Path(path)), path, compress="meshopt")
+    Path(path).write_bytes(Path(path).read_bytes().replace(b"vcache_limit", b"other_things"))
+    return Path(path).read_bytes()
+
+
+def pad_every_stream(monkeypatch, padding):
+    encode = packing._encode
+
+    def padded(*arguments):
+        return [each if each is None else np.append(each, padding) for each in encode(*arguments)]
+
+    monkeypatch.setattr(packing, "_encode", padded)
+
+
+NOISE, ZEROS = np.random.default_rng(0).integers(256, size=9000, dtype="u1"), np.zeros(9000, "u1")
+
+
+@pytest.mark.parametrize("padding", [NOISE[:1000], NOISE, ZEROS], ids=["gzipped", "both", "plain"])
+@pytest.mark.parametrize("options", [{}, {"quantize": True, "compress": "meshopt"}])
+def test_a_compressed_file_grows_neither_after_gzip_nor_much_before(monkeypatch, padding, options):
+    before = compressed_in_a_poor_order("a.glb")
+    pad_every_stream(monkeypatch, padding)
+    report = core.optimize_file("a.glb", "b.glb", **options)
+    after = report.bytes_after
+    assert after.gzipped <= report.bytes_before.gzipped
+    assert after.plain == Path("b.glb").stat().st_size <= 1.1 * len(before)
+    if Path("b.glb").read_bytes() == before:
+        assert report.notes == ["It keeps its order, because a new one would make it larger."]
+        assert report.quantization_errors is None
+
+
+def test_but_it_may_where_another_file_counts_on_its_order(monkeypatch):
+    before = compressed_in_a_poor_order("in/a.glb")
+    model("in/b.glb", scale=2, size=20)
+    pad_every_stream(monkeypatch, NOISE)
+    assert vcache("optimize", "in", "--in-place") == 0
+    assert Path("in/a.glb").read_bytes() != before
+
+
+def test_a_compressed_file_in_which_nothing_moves_is_packed_anew_only_for_a_gain():
+    gltf, _ = surface(20)
+    gltf.json["meshes"][0]["extras"] = {"vcache_limit": "NEVER"}
+    run(gltf, compress="meshopt")
+    for spare, is_rewritten in (8, False), (4000, True):
+        loose = Gltf(Path("b.glb"))
+        loose.json["buffers"][0]["byteLength"] += spare
+        write_as_it_is(loose.json, loose.binary + NOISE[:spare].tobytes(), "c.glb")
+        report = core.optimize_file("c.glb", "d.glb")
+        assert (Path("d.glb").read_bytes() == Path("c.glb").read_bytes()) != is_rewritten
+        assert report.notes == []
+
+
+def test_analyze_changes_no_file_and_gives_sizes_only_with_a_report_or_compression(capsys):
+    model("a.glb")
+    for flags in [], ["--report=r.json"], ["--compress=meshopt"]:
+        assert vcache("analyze", "a.glb", *flags) == 0
+        assert ("gzipped" in capsys.readouterr().out) == bool(flags)
+
+
+def test_a_file_that_does_not_change_in_place_has_no_output():
+    model("a.glb")
+    assert [core.optimize_file("a.glb", "a.glb").output for _ in range(2)] == ["a.glb", None]
+
+
+def test_rows_that_gzip_best_keep_their_numbers_when_vertices_merge():
+    gltf, (points, _) = Gltf(), sheet(30, height=0)
+    gltf.add_mesh(np.vstack([points, points[:1]]), grid(30, 30))
+    gltf.json["materials"], gltf.primitives[0]["material"] = [{"alphaMode": "BLEND"}], 0
+    (mesh,) = run(gltf, compress="meshopt").meshes
+    assert mesh.merged_vertices == 1
+    assert mesh.after.gzipped_bytes <= mesh.before.gzipped_bytes
