@@ -6,6 +6,7 @@ The command line, `optimize_file`, the export options and conversions all run `p
 import os
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 from .analysis.advice import BufferFacts
 from .formats.mesh_file import ExportHints, MeshFile
@@ -143,15 +144,16 @@ def _is_settled(file: MeshFile, plans: list[Plan], planner: Planner) -> bool:
 def _is_better_as_it_came(
     file: MeshFile, report: FileReport, moves: bool, planner: Planner
 ) -> bool:
-    if not (file.keeps_compression and report.bytes_before and report.bytes_after):
+    if not file.keeps_compression:
         return False
-    growth = (report.bytes_after.gzipped or 0) / (report.bytes_before.gzipped or 1)
+    before, after = report.bytes_before, report.bytes_after
+    assert before
+    assert after
+    growth = cast(int, after.gzipped) / cast(int, before.gzipped)  # such a file is always gzipped
     if not moves:
         return growth > 1 - LEAST_REPACKED
     is_tied = bool(planner.shared_orders)  # other files must keep one order with it
-    has_grown = (
-        growth > 1 or report.bytes_after.plain > MOST_PLAIN_GROWTH * report.bytes_before.plain
-    )
+    has_grown = growth > 1 or after.plain > MOST_PLAIN_GROWTH * before.plain
     return has_grown and file.must_not_grow and not is_tied
 
 

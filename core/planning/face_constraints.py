@@ -102,8 +102,6 @@ class FaceConstraints:
 
 def _split_by_span(pairs: FacePairs, sections: Integers) -> tuple[FacePairs, FacePairs]:
     """Those within one section, and those that span two."""
-    if not len(pairs):
-        return pairs, pairs
     is_within = sections[pairs[:, 0]] == sections[pairs[:, 1]]
     return pairs[is_within], pairs[~is_within]
 

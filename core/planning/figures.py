@@ -56,7 +56,7 @@ def total_score(draws: Iterable[DrawFigures]) -> Score:
     figures = list(draws)
     scores, weights = [each.score for each in figures], [each.triangles for each in figures]
     overdraw = float(np.average([score.overdraw for score in scores], weights=weights))
-    return Score(sum(s.cost for s in scores), overdraw, sum(s.size for s in scores) or 1.0)
+    return Score(sum(s.cost for s in scores), overdraw, sum(s.size for s in scores))
 
 
 class Counts(NamedTuple):

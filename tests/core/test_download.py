@@ -1,10 +1,12 @@
 """The order for a download."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from compressed import add_surface, mirrored_sheets, rough_sheet
+from compressed import EXT, add_surface, mirrored_sheets, rough_sheet
+from gltf_scenes import plain, run, surface
 from hypothesis import given
 from hypothesis import strategies as st
 from models import Gltf, sheet
@@ -15,6 +17,8 @@ from vcache.core.ordering import size_walk, symmetry
 from vcache.core.ordering.request import Request
 from vcache.core.ordering.weights import download_weights
 from vcache.core.planning import download_search
+from vcache.core.planning.chooser import Score
+from vcache.core.planning.download import Column, Download
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 
@@ -115,3 +119,94 @@ def test_a_compressed_mesh_keeps_its_vertex_numbers_where_those_are_smaller():
     report = core.optimize_file("a.glb", "b.glb")
     assert report.meshes[0].status == "optimized" and not report.notes
     assert report.bytes_after.gzipped < report.bytes_before.gzipped
+
+
+def column(values, kind, filter_name="NONE", width=None):
+    rows = np.ascontiguousarray(values, kind).view("u1").reshape(len(values), -1)
+    return Column(rows, filter_name, np.dtype(kind), width or len(values[0]))
+
+
+def test_the_walk_compares_vertices_by_their_first_eight_numbers_as_they_are_stored():
+    columns = (
+        column([[0, 0, 1], [1, 4, 1]], "f4"),
+        column([[5, 6, 127, 0], [7, 8, 127, 0]], "i1", "OCTAHEDRAL", 3),
+        column(np.int32([[1, 2], [3, 4]]).view("f4"), "f4", "EXPONENTIAL"),
+        column([[9, 10], [11, 12]], "u2"),
+    )
+    assert Download(columns, EXT).keys.tolist() == [
+        [0, 0, 1024, 5, 6, 1, 2, 9],
+        [1024, 4096, 1024, 7, 8, 3, 4, 11],
+    ]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"target": "size"}, {"compress": "meshopt"}, {"compress": "meshopt", "quantize": True}],
+)
+@pytest.mark.parametrize("name", ["_HEAT", "_BATCHID"])
+@pytest.mark.parametrize("draws", [1, 2])
+def test_the_size_of_a_mesh_is_near_what_it_adds_to_its_file(options, name, draws):
+    gltf, (points, triangles) = Gltf(), rough_sheet(40)
+    is_left = points[triangles, 0].min(axis=1) < 40 / draws
+    primitive = add_surface(gltf, points, triangles[is_left])
+    primitive["attributes"][name] = gltf.add(np.zeros(len(points)))
+    if draws == 2:
+        second = primitive | {"indices": gltf.add(triangles[~is_left].ravel(), "u2")}
+        gltf.json["meshes"][0]["primitives"].append(second)
+    report = run(gltf, **options)
+    size = report.meshes[0].after.gzipped_bytes
+    assert size == pytest.approx(report.bytes_after.gzipped - 450, rel=0.06)
+
+
+def walks(monkeypatch, gltf, **options):
+    """The ways that the search tries."""
+    ways, order = [], download_search.DownloadSearch._order
+
+    def note(search, way, request):
+        ways.append(way)
+        return order(search, way, request)
+
+    monkeypatch.setattr(download_search.DownloadSearch, "_order", note)
+    run(gltf, **{"compress": "meshopt", **options})
+    return ways
+
+
+@pytest.mark.parametrize(
+    ("size", "options", "count"),
+    [
+        (15, {"method": "fast"}, 1),
+        (14, {"method": "balanced"}, 1),
+        (15, {"method": "balanced"}, 8),
+        (15, {"method": "balanced", "overdraw": False}, 5),
+        (15, {"target": "universal"}, 0),
+        (15, {"compress": None}, 0),
+    ],
+)
+def test_how_many_ways_are_tried(monkeypatch, size, options, count):
+    assert len(walks(monkeypatch, surface(size)[0], **options)) == count
+
+
+def test_without_the_kernel_no_order_is_for_a_download(monkeypatch, without_kernel):
+    with without_kernel():
+        assert walks(monkeypatch, surface()[0], compress=None, target="size") == []
+
+
+def test_faces_follow_vertex_numbers_that_must_stay():
+    gltf, (points, triangles) = Gltf(), rough_sheet(6)
+    add_surface(gltf, points, triangles)
+    run(gltf, compress="meshopt", reorder_vertices=False)
+    highest = plain("b.glb").indices().reshape(-1, 3).max(axis=1).astype(int)
+    assert (np.diff(highest) >= 0).all()
+
+
+@pytest.mark.parametrize(
+    ("size", "cost", "is_better"), [(101, 90, True), (103, 60, False), (60, 103, False)]
+)
+def test_in_a_compressed_file_no_gain_excuses_growth(size, cost, is_better):
+    goal = download_search.Goal(Download((), EXT, must_not_grow=True), False, False)
+    search = download_search.DownloadSearch(
+        SimpleNamespace(keyed=SimpleNamespace(mesh=0)), goal, 0, 0
+    )
+    search._given = given = Score(100, size=100)
+    assert search._is_better(Score(cost, size=size), given) == is_better
+    assert search._is_better(given, Score(cost, size=size)) != is_better

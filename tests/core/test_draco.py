@@ -140,6 +140,7 @@ def test_a_strip_without_an_accessor_of_indices_becomes_a_list_with_one():
     new = Gltf(Path("b.glb"))
     assert (new.primitives[0]["mode"], new.primitives[0]["extensions"]) == (4, {"KHR_xmp": {}})
     assert len(new.indices()) == triangles.size
+    assert len(new.json["accessors"]) == len(gltf.json["accessors"]) + len(new.primitives)
 
 
 @pytest.mark.parametrize(
@@ -160,3 +161,23 @@ def test_a_stream_that_does_not_suit_its_accessors_is_refused(damage, words):
     damage(gltf.json)
     with pytest.raises(ValueError, match=words):
         core.optimize_file(gltf.write(Path("a.glb")), "b.glb", compress="none")
+
+
+@pytest.mark.parametrize("bounds", [["min"], ["max"]])
+def test_accessors_are_as_if_the_file_had_never_been_compressed(bounds):
+    gltf, _, _ = draco_file(byteOffset=8, **{name: [9] for name in bounds})
+    report = core.optimize_file("a.glb", "b.glb", compress="none")
+    new = Gltf(Path("b.glb"))
+    assert len(new.json["accessors"]) == len(gltf.json["accessors"])
+    assert "extensions" not in new.primitives[0]
+    assert [new.json["accessors"][1][name] for name in ("min", "max")] == [[0], [440]]
+    assert sorted(attribute(new, "_TAG").ravel()) == list(range(441))
+    assert (report.notes, report.unread_compression) == ([], "")
+
+
+def test_a_draco_file_that_cannot_be_laid_out_anew_says_what_hides_its_meshes():
+    gltf, _, _ = draco_file()
+    gltf.json["extensions"] = {"ACME": {"buffer": 0}}
+    report = core.optimize_file(gltf.write(Path("a.glb")), "b.glb", compress="none")
+    assert report.unread_compression == "Draco"
+    assert (report.meshes[0].notes, report.drawn.triangles) == ([], 1600)

@@ -5,13 +5,24 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from compressed import draws_the_same, rough_sheet
-from gltf_scenes import accessor_of, bytes_of_view, plain, result, run, sparse, surface, view_of
+from compressed import add_surface, draws_the_same, rough_sheet
+from gltf_scenes import (
+    QUANTIZE,
+    accessor_of,
+    bytes_of_view,
+    plain,
+    result,
+    run,
+    sparse,
+    surface,
+    view_of,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from models import KINDS, WIDTHS, Gltf, acmr, sheet
 
 from vcache import core
+from vcache.core.formats.gltf.patching import patch_json
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 
@@ -258,3 +269,97 @@ def test_compressing_takes_the_spaces_out_of_the_text_but_not_out_of_strings():
     assert Path("b.gltf").read_text().count(" ") == 2
     run(gltf, compress="meshopt")
     assert plain("b.glb").json["nodes"][0]["name"] == 'a "b" c'
+
+
+def test_accessors_at_the_same_place_of_two_buffers_do_not_overlap():
+    gltf, _ = surface()
+    add_surface(gltf, *rough_sheet(5))
+    report = core.optimize_file(in_two_buffers(gltf, Path("a.gltf"), 4), "out/a.gltf")
+    assert [mesh.notes for mesh in report.meshes] == [[], []]
+
+
+def test_an_overlap_holds_only_the_mesh_that_has_it():
+    gltf, _ = with_neighbor(8, 24, 2)
+    gltf.add_mesh(*sheet(5))
+    assert [bool(mesh.notes) for mesh in run(gltf).meshes] == [True, False]
+
+
+def test_the_stride_of_a_view_does_not_count_for_sparse_values():
+    gltf, primitive = surface()
+    target = gltf.add(gltf.positions(), sparse=sparse(gltf, [1, 2], np.ones((2, 3))))
+    gltf.json["bufferViews"][-1]["byteStride"] = 16
+    primitive["targets"] = [{"POSITION": target}]
+    assert run(gltf).meshes[0].status == "optimized"
+
+
+def test_bytes_that_a_views_extension_names_are_kept_and_followed():
+    gltf, (points, triangles) = Gltf(), sheet(5)
+    gltf.add_mesh(points[triangles.ravel()], np.arange(150))
+    named = {"buffer": 0, "byteOffset": 1600, "byteLength": 40}
+    gltf.view(np.zeros(4, "u1"), extensions={"ACME_range": named, "ACME_note": {"buffer": 0}})
+    new, _ = result(gltf)
+    start = new.json["bufferViews"][-1]["extensions"]["ACME_range"]["byteOffset"]
+    assert new.binary[start:][:40] == gltf.binary[1600:1640]
+    assert start < 1600
+    assert draws_the_same(gltf, new)
+
+
+@pytest.mark.parametrize("options", [{}, QUANTIZE])
+@pytest.mark.parametrize("second", ["marked", "other faces", "same faces"])
+def test_meshes_on_one_accessor_of_indices_each_get_their_own_data(second, options):
+    gltf, first = surface()
+    other = add_surface(gltf, gltf.positions() * 2, gltf.indices())
+    accessor_of(gltf, "indices")["byteOffset"] = 4
+    accessor_of(gltf, "indices")["bufferView"] = gltf.view(np.uint16([0, 0, *gltf.indices(1)]))
+    other["indices"] = first["indices"]
+    if second == "marked":
+        gltf.json["meshes"][1]["extras"] = {"vcache_limit": "NEVER"}
+    elif second == "other faces":
+        gltf.json["materials"], other["material"] = [{"alphaMode": "BLEND"}], 0
+        gltf.json["meshes"][1]["primitives"].append(other | {"indices": gltf.add([0, 1, 2], "u1")})
+    new, _ = result(gltf, **options)
+    for number in 0, 1:
+        old, now = (each.positions(number)[each.indices(number)] for each in (gltf, new))
+        assert np.allclose(np.sort(old, axis=0), np.sort(now, axis=0), atol=0.01)
+    assert options or draws_the_same(gltf, new)
+
+
+def test_a_name_in_escapes_is_found_in_the_text():
+    gltf, _ = surface()
+    gltf.json["EXTENSIONS"] = {"ACME": {"soundUri": "a.ogg", "uri": ""}}
+    text = json.dumps(gltf.json | {"buffers": [{"uri": "a.bin"}]})
+    Path("a.gltf").write_text(text.replace("EXTENSIONS", "\\u0065xtensions"))
+    Path("a.bin").write_bytes(gltf.binary), Path("a.ogg").write_bytes(b"sound")
+    assert core.optimize_file("a.gltf", "out/a.gltf").notes == []
+    assert Path("out/a.ogg").read_bytes() == b"sound"
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("{}", {"a": 1}),
+        ('{"a": 1}', [1]),
+        ("[1]", {"a": 1}),
+        ("[1]", "ab"),
+        ('"a"', [1]),
+        ("[]", [1]),
+    ],
+)
+def test_a_value_of_the_text_may_become_any_other(old, new):
+    assert json.loads(patch_json(f'{{"kept": 1.0, "it": {old}}}', {"kept": 1, "it": new})) == {
+        "kept": 1,
+        "it": new,
+    }
+
+
+def test_chunks_are_aligned_afterwards_even_if_they_were_not():
+    gltf, _ = surface(name="abc")
+    for spaces in range(4):
+        text = json.dumps(gltf.json | {"buffers": [{}]}).encode() + b" " * spaces
+        body = b"".join(
+            len(data).to_bytes(4, "little") + kind + data
+            for kind, data in ((b"JSON", text), (b"BIN\0", gltf.binary))
+        )
+        Path("a.glb").write_bytes(b"glTF\2\0\0\0" + (12 + len(body)).to_bytes(4, "little") + body)
+        core.optimize_file("a.glb", "b.glb", compress="meshopt", method="fast")
+        assert Path("b.glb").read_bytes().index(b"BIN\0") % 4 == 0

@@ -1,14 +1,16 @@
 """What the report says of a glTF file's meshes, and which materials and uses hold them back."""
 
+import gzip
 from pathlib import Path
 
 import numpy as np
 import pytest
 from compressed import rough_sheet
 from gltf_scenes import result, run, surface
-from models import Gltf, acmr, sheet
+from models import Gltf, acmr, sheet, vcache
 
 from vcache import core
+from vcache.core.formats import sizes
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 TRANSMISSION = "/materials/1/extensions/KHR_materials_transmission/transmissionFactor"
@@ -224,3 +226,49 @@ def test_the_sizes_are_of_the_file_and_its_buffer_but_not_its_textures():
     report = core.optimize_file(gltf.write(Path("a.gltf")), "out/a.gltf", compress="meshopt")
     for size, folder in (report.bytes_before, "."), (report.bytes_after, "out"):
         assert size.plain == sum(Path(folder, name).stat().st_size for name in ("a.gltf", "a.bin"))
+
+
+def test_a_mesh_of_several_kinds_of_primitive_counts_and_names_each():
+    gltf, primitive = surface()
+    strip = {"attributes": {"POSITION": gltf.add(np.eye(3))}, "mode": 5}
+    unknown = primitive | {"attributes": {"POSITION": gltf.add(np.ones((49, 3)))}}
+    unknown["extensions"] = {"ACME": {}}
+    others = [strip, unknown, primitive | {"mode": 5, "indices": gltf.add([0, 1, 2, 3], "u1")}]
+    gltf.json["meshes"][0]["primitives"] += others
+    report = run(gltf)
+    assert (report.meshes[0].triangles, report.drawn.triangles) == (72, 72 + 1 + 72 + 2)
+    assert len(report.meshes[0].notes) == 2
+
+
+def test_the_shortest_list_of_instances_counts():
+    gltf, _ = surface()
+    attributes = {"TRANSLATION": gltf.add(np.ones((5, 3))), "SCALE": gltf.add(np.ones((3, 3)))}
+    gltf.json["nodes"][0]["extensions"] = {"EXT_mesh_gpu_instancing": {"attributes": attributes}}
+    assert run(gltf).meshes[0].instances == 3
+
+
+def test_a_draw_that_lines_hold_is_not_called_blended():
+    gltf, primitive = surface()
+    gltf.json["meshes"][0]["primitives"].append(primitive | {"mode": 1})
+    assert result(gltf)[1] == ""
+
+
+def test_vrm_settings_need_no_materials():
+    gltf, _ = surface()
+    gltf.json |= vrm({"name": "Hair", "renderQueue": 3000})
+    assert run(gltf).meshes[0].status == "optimized"
+
+
+@pytest.mark.parametrize(
+    ("limit", "flags", "gzips"),
+    [(0, [], False), (10**6, [], True), (0, ["--report=r.json"], True)],
+)
+def test_a_large_file_is_gzipped_only_for_a_report(monkeypatch, capsys, limit, flags, gzips):
+    monkeypatch.setattr(sizes, "QUICKLY_GZIPPED", limit)
+    source = surface()[0].write(Path("a.glb"))
+    assert vcache("optimize", source, "-o", "b.glb", "--compress=meshopt", *flags) == 0
+    said = capsys.readouterr().out
+    assert "Bytes:" in said
+    assert (f"gzipped {len(gzip.compress(source.read_bytes(), 6)):,}" in said) == gzips
+    assert vcache("analyze", "b.glb") == 0
+    assert "gzipped" in capsys.readouterr().out

@@ -1,5 +1,6 @@
 """The views and buffers of a compressed glTF file say what the extension demands."""
 
+import base64
 import json
 from pathlib import Path
 
@@ -22,6 +23,8 @@ from gltf_scenes import (
 from models import Gltf
 
 from vcache import core
+from vcache.core import pipeline
+from vcache.core.formats.gltf.compression import unpacking
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 VERTICES, INDICES = 34962, 34963
@@ -311,3 +314,138 @@ def test_a_filter_stays_only_where_every_accessor_reads_whole_rows(name, reader,
     stream = stream_of(after.json["bufferViews"][after.json["accessors"][number]["bufferView"]])
     assert ((stream or {}).get("filter") == name) == keeps_filter
     assert plain("d.glb").read(number).tobytes() == plain("c.glb").read(number).tobytes()
+
+
+@pytest.mark.parametrize("name", ["matrices", "instances"])
+def test_data_that_a_skin_or_instances_read_too_is_no_vertex_data_to_round(name):
+    gltf = of_every_kind()
+    uvs = gltf.primitives[0]["attributes"]["TEXCOORD_0"]
+    if name == "matrices":
+        gltf.json["skins"].append({"inverseBindMatrices": uvs})
+    else:
+        gltf.json["nodes"][1]["extensions"]["EXT_mesh_gpu_instancing"]["attributes"]["_UV"] = uvs
+    assert np.array_equal(result(gltf, **QUANTIZE)[0].read(uvs), gltf.read(uvs))
+
+
+@pytest.mark.parametrize(
+    ("values", "kind", "stride", "is_compressed"),
+    [
+        (np.arange(600).reshape(-1, 2) // 50, "u2", None, True),
+        (np.arange(600).reshape(-1, 3) // 50, "u2", None, False),
+        (np.arange(6500).reshape(-1, 65) // 50, "u4", 260, False),
+    ],
+)
+def test_a_kept_view_needs_a_stride_that_the_codec_takes(values, kind, stride, is_compressed):
+    gltf, _ = surface()
+    view = gltf.view(values.astype(kind), extras=0.5, **({"byteStride": stride} if stride else {}))
+    gltf.add(values[:, :3], kind, bufferView=view)
+    new = packed(gltf)
+    assert bytes_of_view(plain("b.glb"), view) == bytes_of_view(gltf, view)
+    assert not stream_of(new.json["bufferViews"][view]) or is_compressed
+
+
+@pytest.mark.parametrize(("kind", "last"), [("u1", 3), ("u4", 2**32 - 1)])
+def test_indices_that_no_mode_takes_stay_plain(kind, last):
+    gltf, primitive = surface()
+    primitive |= {"mode": 3, "indices": gltf.add([0, 1, 2, last], kind)}
+    gltf.json["extensionsRequired"] = ["KHR_mesh_primitive_restart"]
+    view_of(gltf, "indices")["extras"] = 0.5
+    assert packed(gltf).indices().tolist() == [0, 1, 2, last]
+
+
+def test_a_byte_of_255_in_a_strip_stays_a_byte():
+    gltf, primitive = surface()
+    primitive |= {"mode": 3, "indices": gltf.add([0, 1, 255, 2, 3], "u1")}
+    gltf.json["extensionsUsed"] = ["KHR_mesh_primitive_restart"]
+    assert packed(gltf).indices().tobytes() == bytes([0, 1, 255, 2, 3])
+
+
+def test_keys_of_bytes_are_compressed_though_their_rows_are_too_short():
+    gltf, _ = surface()
+    keys = gltf.add(np.random.default_rng(0).integers(3, size=4001).cumsum() % 256, "u1")
+    gltf.json["animations"] = [{"samplers": [{"input": gltf.add([0]), "output": keys}]}]
+    view_at(gltf, keys)["byteStride"] = 1
+    new = packed(gltf)
+    assert "byteStride" not in view_at(new, keys)
+    assert view_at(new, keys)["byteLength"] == 4004
+    assert np.array_equal(plain("b.glb").read(keys), gltf.read(keys))
+
+
+def test_accessors_that_overlap_go_on_doing_so():
+    gltf, _ = surface()
+    whole = gltf.add(np.arange(9))
+    view = gltf.json["accessors"][whole]["bufferView"]
+    part = gltf.add(np.zeros(3), bufferView=view, byteOffset=8)
+    new = packed(gltf)
+    assert view_at(new, whole) is view_at(new, part)
+    assert new.json["accessors"][part]["byteOffset"] == 8
+
+
+def test_numbers_outside_extensions_keep_no_view():
+    gltf, _ = surface()
+    gltf.json |= {"extras": {}, "samplers": [{"bufferViews": [4, 5]}]}
+    gltf.add(np.zeros(3)), gltf.add(np.zeros(3))
+    assert len(packed(gltf).json["bufferViews"]) == 5
+
+
+def test_a_buffer_with_another_meshopt_mark_is_read():
+    gltf, _ = surface()
+    gltf.json["buffers"] = [{"byteLength": len(gltf.binary), "extensions": {EXT: {}}}]
+    assert core.optimize_file(write_as_it_is(gltf.json, gltf.binary, "a.glb"), "b.glb").meshes
+    gltf.json["buffers"][0]["extensions"] = {"ACME": {"fallback": True}}
+    assert core.optimize_file(write_as_it_is(gltf.json, gltf.binary, "a.glb"), "b.glb").meshes
+
+
+def test_a_fallback_buffer_is_never_read_and_does_not_count_in_the_size():
+    new = packed(surface(12)[0])
+    new.json["buffers"][1]["uri"] = "gone.bin"
+    source = write_as_it_is(new.json, new.binary, "c.glb")
+    report = core.optimize_file(source, "out/c.glb", compress="meshopt-khr")
+    assert report.bytes_before.plain == source.stat().st_size
+    assert report.bytes_after.plain == Path("out/c.glb").stat().st_size
+
+
+def test_each_view_goes_back_to_its_own_fallback_buffer():
+    new = packed(surface(12)[0], **QUANTIZE)
+    new.json["buffers"].append(new.json["buffers"][1])
+    view_of(new, "indices")["buffer"] = 2
+    core.optimize_file(
+        write_as_it_is(new.json, new.binary, "c.glb"), "d.glb", compress="meshopt-khr"
+    )
+    after = Gltf(Path("d.glb"))
+    assert (view_of(after, "NORMAL")["buffer"], view_of(after, "indices")["buffer"]) == (1, 2)
+
+
+def test_a_file_with_both_forms_is_written_in_the_newer():
+    new = packed(surface(12)[0], **QUANTIZE)
+    view_of(new, "indices")["extensions"] = {KHR: stream_of(view_of(new, "indices"))}
+    new.json["buffers"][0]["byteLength"] += 4000
+    noise = np.random.default_rng(0).bytes(4000)
+    core.optimize_file(write_as_it_is(new.json, new.binary + noise, "c.glb"), "d.glb")
+    assert EXT.encode() not in Path("d.glb").read_bytes()
+
+
+def test_an_embedded_buffer_is_compressed_within_its_data_uri():
+    gltf, _ = surface(12)
+    uri = "data:application/gltf-buffer;base64," + base64.b64encode(gltf.binary).decode()
+    Path("a.gltf").write_text(json.dumps(gltf.json | {"buffers": [{"uri": uri}]}, indent=1))
+    core.optimize_file("a.gltf", "b.gltf", compress="meshopt")
+    core.optimize_file("b.gltf", "c.gltf", compress="none")
+    new = Gltf()
+    new.json = json.loads(Path("c.gltf").read_text())
+    new.binary = base64.b64decode(new.json["buffers"][0]["uri"].partition(",")[2])
+    assert draws_the_same(gltf, new)
+
+
+def test_a_file_that_keeps_its_form_is_packed_to_fit_its_old_size(monkeypatch):
+    """gzip would rather have its floats plain."""
+    gltf, primitive = surface(30)
+    primitive["attributes"]["_NOISE"] = gltf.add(np.tile(np.sin(np.arange(31) / 9), 31))
+    gltf.json["meshes"][0]["extras"] = {"vcache_limit": "NEVER"}
+    gltf.json["images"] = [{"bufferView": gltf.view(np.zeros(3000, "u1"))}]
+    roomy = len(packed(gltf).binary)
+    for share in 0.99, 0.975:
+        monkeypatch.setattr(unpacking, "AIMED_GROWTH", share)
+        monkeypatch.setattr(pipeline, "LEAST_REPACKED", -9)
+        core.optimize_file("b.glb", "c.glb")
+        assert len(Gltf(Path("c.glb")).binary) <= share * roomy + 40

@@ -6,22 +6,24 @@ from pathlib import Path
 import numpy as np
 import pytest
 from compressed import rough_sheet
-from gltf_scenes import run, surface, write_as_it_is
+from gltf_scenes import plain, run, surface, write_as_it_is
 from models import Gltf, acmr, model, sheet, vcache
 from shapes import grid
 from test_planner import POINTS, TRIANGLES, geometry, obeys, planned
 
 from vcache import core
 from vcache.core.formats.gltf.compression import packing
+from vcache.core.planning.chooser import Score
 from vcache.core.planning.face_constraints import FaceConstraints
 from vcache.core.planning.geometry import AllowedReorder
+from vcache.core.planning.notes import held_back_note
 from vcache.core.planning.options import (
     Options,
     can_order_overdraw,
     options_from_keywords,
 )
 from vcache.core.planning.planner import Planner
-from vcache.core.planning.topology import TopologyGroup
+from vcache.core.planning.topology import SharedOrder, TopologyGroup
 from vcache.core.remap import Reordering, by_first_use, split_labels, used_vertices
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
@@ -308,3 +310,83 @@ def test_rows_that_gzip_best_keep_their_numbers_when_vertices_merge():
     (mesh,) = run(gltf, compress="meshopt").meshes
     assert mesh.merged_vertices == 1
     assert mesh.after.gzipped_bytes <= mesh.before.gzipped_bytes
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "words"),
+    [
+        ({"constants": {}, "method": "forsyth"}, TypeError, "must be a ForsythConstants"),
+        ({"progress": 1}, TypeError, "must be a Progress"),
+        ({"target": "odd"}, ValueError, "odd"),
+    ],
+)
+def test_the_library_checks_its_options_even_with_nothing_to_order(options, error, words):
+    with pytest.raises(error, match=words):
+        core.order_triangles([], **options)
+
+
+def test_gaps_in_the_vertex_numbers_change_no_order():
+    points, triangles = rough_sheet(5)
+    points[:, 2] *= 9
+    spread = np.full((36 * 9000, 3), 7, "f4")
+    spread[::9000] = points
+    expected = core.order_triangles(triangles, positions=points)
+    assert np.array_equal(core.order_triangles(triangles * 9000, positions=spread), expected)
+
+
+def test_the_target_fifo_has_its_size_and_overdraw_can_be_off():
+    (plan,) = Planner(Options(target="FIFO", fifo_size=9, overdraw=False)).plan_all([geometry()])
+    assert (plan.cost, plan.after[0].overdraw) == (plan.after[0].misses["fifo:9"], None)
+
+
+def test_one_draw_that_gains_makes_a_gain():
+    (plan,) = planned(geometry(draws=np.arange(200) // 100, kept_draws=frozenset({0})))
+    assert plan.is_gain
+
+
+def test_exact_duplicates_are_each_ordered_for_themselves():
+    free, blended = planned(geometry(), geometry(kept_draws=frozenset({0})))
+    assert (free.order.moves_faces, blended.order.moves_faces) == (True, False)
+
+
+@pytest.mark.parametrize(("own", "shared"), [("", "Far"), ("Near", "")])
+def test_the_holder_of_a_shared_order_may_be_in_this_file_or_another(own, shared):
+    (alone,) = planned(geometry(allowed=FACES))
+    orders = {geometry().group_key: SharedOrder(alone.order, FACES, shared, "")}
+    planner = Planner(Options(), shared_orders=orders, file_held_by=own)
+    assert planner.plan_all([geometry()])[0].held_by == own + shared
+
+
+def test_a_copy_that_prevents_merging_is_blamed():
+    corners = TRIANGLES.ravel()
+    firsts = np.unique(corners, return_index=True)[1][corners].astype(np.uint32)
+    loose = replace(named("A", POINTS[corners], np.arange(600).reshape(-1, 3)), weld_remap=firsts)
+    held = replace(loose, name="B", positions=loose.positions * 2).restricted_to(NEVER)
+    assert planned(loose, held)[0].tied_to == "B"
+
+
+@pytest.mark.parametrize("moves", [True, False])
+def test_the_figures_are_of_the_corners_as_they_are_read_and_as_the_codec_leaves_them(moves):
+    gltf, _ = surface(12)
+    if not moves:
+        gltf.json["meshes"][0]["extras"] = {"vcache_limit": "NEVER"}
+    (mesh,) = run(gltf, compress="meshopt").meshes
+    for figures, file in (mesh.before, gltf), (mesh.after, plain("b.glb")):
+        triangles = file.indices().reshape(-1, 3)
+        for name in "fifo:4", "nvidia":
+            assert figures.misses[name] == core.simulate(triangles, name).misses
+
+
+def test_a_report_has_every_cache_model_and_a_table_only_those_that_it_shows():
+    for all_models in True, False:
+        (plan,) = Planner(Options(), measures_all_models=all_models).plan_all([geometry()])
+        assert ("fifo:4" in plan.after[0].misses) == all_models
+
+
+def test_a_note_ends_in_its_way_out():
+    assert held_back_note("A", FACES, "of B", "Try C").endswith("because of B. Try C.")
+
+
+def test_a_gain_in_size_makes_up_for_a_few_misses_only_in_a_download():
+    assert Score(101, size=90).beats(Score(100, size=100), 0.001)
+    assert not Score(100, size=99.7).beats(Score(100, size=100), 0.001)

@@ -7,17 +7,28 @@ import os
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from installed import run
-from models import Gltf, is_whole, model, sheet, tree, vcache
+from models import Gltf, is_whole, model, obj_lines, sheet, tree, vcache
+from test_planner import POINTS, geometry
 
 from vcache import core
 from vcache.core import staging
 from vcache.core.cli import steps
+from vcache.core.cli.arguments import parse
+from vcache.core.formats.side_files import SideFile
+from vcache.core.planning.geometry import AllowedReorder
+from vcache.core.planning.options import Options
+from vcache.core.planning.planner import Planner
 from vcache.core.runs import jobs
-from vcache.core.runs.outputs import writing_alone
+from vcache.core.runs.changes import checksum_of_file
+from vcache.core.runs.inputs import Inputs
+from vcache.core.runs.outputs import Outputs, assign_destinations, writing_alone
+from vcache.core.runs.publishing import publish
+from vcache.core.runs.sharing import FileScan, LinkedDependency, share_between_files
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 needs_posix = pytest.mark.skipif(
@@ -217,12 +228,12 @@ def test_a_staged_file_that_another_run_has_removed_fails_the_job(monkeypatch, c
 
 @pytest.mark.parametrize("failing", [0, 1])
 def test_a_refused_rename_changes_nothing_or_is_finished_by_the_next_run(monkeypatch, failing):
-    original, replace, count = model("a.gltf"), os.replace, iter(range(99))
+    original, rename, count = model("a.gltf"), os.replace, iter(range(99))
 
     def refuse_one(source, target):
         if "journal" not in str(target) and next(count) == failing:
             raise OSError(errno.EIO, "Input/output error", str(source), None, str(target))
-        replace(source, target)
+        rename(source, target)
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", refuse_one)
@@ -435,3 +446,155 @@ def test_names_that_differ_in_case_are_one_where_they_lead_to_one_file(names, is
         put("top/A")
     keys = {jobs.path_key(Path("top/1/new", name)) for name in ("b.glb", "B.glb")}
     assert (len(keys) == 1) == is_one
+
+
+def test_an_input_keeps_its_buffer_from_an_output_beside_it():
+    original = model("c.gltf", uri="d.bin")
+    core.optimize_file("c.gltf", "d.gltf")
+    assert is_whole("c.gltf", original)
+    assert is_whole("d.gltf", original)
+
+
+def test_optimize_file_first_finishes_a_stopped_run():
+    model("a.glb")
+    staged, new = staging.temporary_in(Path()), model("b.glb", size=3)
+    Path("b.glb").rename(staged), put("done", b"new")
+    before, after = (checksum_of_file(Path(name)) for name in ("a.glb", staged))
+    done = [staging.temporary_in(Path()).name, "done", "", checksum_of_file(Path("done"))]
+    job = {"writes": [done, [staged.name, "a.glb", before, after]], "stand_ins": []}
+    journal = {"format": "vcache-journal", "version": 1, "id": "0" * 32, "jobs": [job]}
+    put(".vcache-journal", json.dumps(journal).encode())
+    core.optimize_file("a.glb", "out/a.glb")
+    assert is_whole("out/a.glb", new)
+
+
+@pytest.mark.parametrize(("name", "is_renewed"), [("a.json.bin", True), ("a.bin", False)])
+@pytest.mark.parametrize("output", ["a.json", "a.gltf"])
+def test_gpu_buffers_renew_the_binary_file_of_their_own_name(output, name, is_renewed):
+    name = name.replace("a.json", output)
+    put(name, b"old")
+    with writing_alone(Path(output)) as job:
+        side = SideFile(name, Path(name), b"new", is_buffer=True)
+        publish(lambda place: [place(side).encode()], job.destination)
+    assert Path(Path(output).read_text()).read_bytes() == b"new"
+    assert (Path(name).read_bytes() == b"new") == (is_renewed and output == "a.json")
+
+
+@pytest.mark.parametrize("before", [None, b"one", b"old"])
+def test_two_side_files_of_one_name_both_arrive(before):
+    if before:
+        put("a.json.bin", before)
+    sides = [SideFile("a.json.bin", Path("nowhere"), data) for data in (b"one", b"two")]
+    with writing_alone(Path("a.json")) as job:
+        publish(lambda place: [" ".join(map(place, sides)).encode()], job.destination)
+    assert [Path(name).read_bytes() for name in Path("a.json").read_text().split()] == [
+        b"one",
+        b"two",
+    ]
+
+
+def test_a_texture_with_a_checksum_stays_in_its_folder():
+    textured("in/a.glb", "maps/skin.png", data=b"new"), put("out/maps/skin.png")
+    core.optimize_file("in/a.glb", "out/a.glb")
+    assert image_of("out/a.glb") == (f"maps/{with_checksum('skin', b'new')}", b"new")
+
+
+@pytest.mark.parametrize("has_other_match", [True, False])
+def test_a_wildcard_may_match_only_outputs_and_needs_no_output_folder(has_other_match, capsys):
+    model("out/old/a.glb")
+    if has_other_match:
+        model("in/old/b.glb", size=3)
+    assert vcache("analyze", "*/old/*.glb") == 0
+    assert f"Files: {1 + has_other_match} done" in capsys.readouterr().out
+    assert vcache("optimize", "*/old/*.glb", "-o", "out") == 0
+    assert tree("out").keys() == {"old/a.glb", "b.glb" if has_other_match else "a.glb"}
+
+
+def test_in_place_a_buffer_anywhere_in_the_input_folder_is_rewritten():
+    original = model("in/deep/a.gltf", uri="../a.bin")
+    assert vcache("optimize", "in", "--in-place") == 0
+    assert tree("in").keys() == {"deep/a.gltf", "a.bin"}
+    assert is_whole("in/deep/a.gltf", original)
+
+
+@needs_posix
+@pytest.mark.parametrize("has_buffer", [True, False])
+def test_a_link_is_read_beside_itself_unless_its_real_file_is_rewritten(has_buffer):
+    textured("real/a.gltf" if has_buffer else "real/a.glb"), put("in/skin.png", b"own")
+    name = "a.gltf" if has_buffer else "a.glb"
+    os.symlink(f"../real/{name}", f"in/{name}")
+    if has_buffer:
+        os.symlink("../real/a.bin", "in/a.bin")
+    assert vcache("optimize", "in", "-o", "out") == 0
+    assert Path("out/skin.png").read_bytes() == b"own"
+    assert vcache("optimize", "in", "--in-place") == 0
+    assert (Path("real/skin.png").read_bytes(), Path("in/skin.png").read_bytes()) == (
+        b"pixels",
+        b"own",
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "output", "cause", "needs_blender"),
+    [
+        ("a.glb", "b.glb", "", False),
+        ("a.glb", "b.json", "", True),
+        ("a.blend", "b.blend", "", True),
+        ("a.fbx", "b.fbx", "it is ASCII FBX", True),
+    ],
+)
+def test_which_jobs_need_blender(name, output, cause, needs_blender):
+    job = jobs.Job(Path(name), jobs.Destination(Path(output), Path()), why_converted=cause)
+    assert job.needs_blender == needs_blender
+
+
+def destinations(*names, output_format=None):
+    inputs = Inputs([*map(Path, names)], Path("out"), in_place=False)
+    return assign_destinations(inputs, Outputs(Path("out"), None, False, output_format))
+
+
+def test_what_blender_writes_gives_way_to_the_side_files_of_other_jobs():
+    textured("in/a.glb"), put("in/b.blend")
+    wanted = jobs.path_key(Path("out/skin.png"))
+    assert [wanted in job.destination.reserved for job in destinations("in")] == [False, True]
+    converted = destinations("in", "gone.glb", output_format="buffers")
+    assert [job.output for job in converted] == [Path("out/a.json"), Path("out/b.json"), None]
+    assert wanted not in converted[1].destination.reserved
+
+
+def test_a_blend_file_learns_what_others_link_from_it_and_where_those_go():
+    put("in/a.blend"), put("in/b.blend"), model("in/c.glb")
+    all_jobs = destinations("in")
+    shapes = [
+        replace(geometry(POINTS * n), link_name=name) for n, name in ((1, "Own"), (2, "Cape"))
+    ]
+    library = jobs.path_key(Path("in/b.blend"))
+    for mesh, allowed in ("Cape", AllowedReorder.FACES), ("Other", AllowedReorder.FULL):
+        link = LinkedDependency(library, mesh, AllowedReorder.FACES, "a hook")
+        scans = [FileScan(shapes[:1], [link]), FileScan(shapes[1:]), None]
+        first, *_ = share_between_files(all_jobs, scans, Planner(Options())).states
+        assert first.dependencies == [link]
+        assert list(first.blend_outputs.values()) == [Path("out/a.blend"), Path("out/b.blend")]
+        assert [shared.allowed for shared in first.orders.values()] == [allowed]
+
+
+def two_objects(path, scale=1):
+    (points, triangles), (small, own) = sheet(5), sheet(3)
+    lines = [
+        "o A",
+        *obj_lines(points * scale, triangles, True),
+        "o B",
+        *obj_lines(small, own, True),
+    ]
+    put(path, "\n".join(lines).encode())
+
+
+@pytest.mark.parametrize(("scale", "tied"), [(1, [{0}, {1}]), (2, [{0, 1}, {0, 1}])])
+def test_files_are_tied_as_shapes_of_each_other_but_not_as_duplicates(scale, tied):
+    two_objects("in/a.obj"), two_objects("in/b.obj", scale)
+    all_jobs, arguments = destinations("in"), parse(["analyze"])
+    scans = [steps.scan(job, arguments, None) for job in all_jobs]
+    assert share_between_files(all_jobs, scans, Planner(Options())).tied == tied
+    for scan in scans:
+        scan.geometries = []
+    assert share_between_files(all_jobs, scans, Planner(Options())).tied == tied

@@ -7,6 +7,7 @@ import pytest
 from models import obj_contents, obj_lines, ply_bytes, ply_contents, sheet, tree, vcache
 
 from vcache import core
+from vcache.core.formats.table import side_files_of
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 POINTS, TRIANGLES = sheet(5)
@@ -352,3 +353,94 @@ def test_the_library_of_an_input_is_never_overwritten(encoding):
     Path("out/b.obj").write_bytes(Path("out/a.obj").read_bytes())
     assert vcache("optimize", "in/b.obj", "-o", "out") == 0
     assert Path("out/x.mtl").read_text() == "newmtl a"
+
+
+def test_a_library_that_is_a_git_lfs_pointer_is_refused_and_such_a_texture_is_named():
+    pointer = "version https://git-lfs.github.com/spec/v1\noid sha256:0\n"
+    Path("x.mtl").write_text("\n\nmap_Kd a.png\n"), Path("a.png").write_text(pointer)
+    assert "a.png is a Git LFS pointer" in obj(["mtllib x.mtl", *VERTICES, *FACES]).notes[0]
+    Path("a.png").write_text(pointer + "#" * 2000)
+    assert obj(["mtllib x.mtl", *VERTICES, *FACES]).notes == []
+    Path("x.mtl").write_text(pointer)
+    with pytest.raises(ValueError, match=r"x\.mtl is a Git LFS pointer"):
+        obj(["mtllib x.mtl", *VERTICES, *FACES])
+
+
+@pytest.mark.parametrize(
+    ("named", "written"), [("a.mtl", {"a.mtl"}), ("x.mtl", {"x.mtl", "b.mtl"}), ("gone", {"b.mtl"})]
+)
+def test_the_library_of_a_files_own_name_is_taken_along_once(named, written):
+    Path("a.mtl").write_text("newmtl a"), Path("x.mtl").write_text("newmtl x")
+    Path("a.obj").write_text("\n".join([f"mtllib {named}", *VERTICES, *FACES]))
+    core.optimize_file("a.obj", "out/b.obj")
+    assert tree("out").keys() == {"b.obj", *written}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_side_files_are_listed_without_reading_the_mesh(encoding):
+    lines = ["mtllib x.mtl", "# mtllib y.mtl", "g mtllib", *VERTICES, "f 1 2 damage"]
+    Path("a.obj").write_text("\n".join(lines), encoding), Path("a.mtl").write_text("map_Kd a.png")
+    assert [side.reference for side in side_files_of(Path("a.obj"))] == ["x.mtl", "a.mtl", "a.png"]
+    assert side_files_of(Path("a.mtl")) == side_files_of(Path("gone.obj")) == []
+
+
+def test_one_see_through_channel_is_enough():
+    Path("x.mtl").write_text("newmtl a\nTf 1 0.5 1")
+    assert obj(["mtllib x.mtl", *VERTICES, "usemtl a", *FACES]).meshes[0].notes
+
+
+def test_the_faces_of_a_see_through_ply_move_on_request():
+    data = textured_ply("property float alpha", lambda n: 0.5)
+    assert ply(data, reorder_blended=True).meshes[0].notes == []
+
+
+def test_only_faces_and_edges_name_vertices():
+    data = TEXT.replace(b"element edge", b"element camera")
+    ply(data)
+    assert Path("out/a.ply").read_bytes().endswith(b"\n1 5\n")
+
+
+def test_triangulating_leaves_no_map_of_faces_and_replaces_the_old_maps():
+    Path("a.ply").write_bytes(ply_bytes(POINTS[:8], [[0, 1, 2, 3]], "ascii"))
+    Path("a.ply.maps.json").write_text("old")
+    assert vcache("optimize", "a.ply", "--in-place", "--triangulate", "--write-maps") == 0
+    assert '"faces":null' in Path("a.ply.maps.json").read_text()
+
+
+@pytest.mark.parametrize("word", ["4000000000", "1/1/-4000000000"])
+def test_an_index_past_32_bits_is_named(word):
+    with pytest.raises(ValueError, match=f"the corner {word} names no vertex"):
+        obj([*VERTICES, f"f 1 2 {word}"])
+
+
+def test_a_backslash_within_a_line_continues_nothing():
+    assert obj([*VERTICES, f"{FACES[0]} # C:\\maps", *FACES[1:]]).meshes[0].triangles == 50
+
+
+def test_uvs_split_vertices_also_where_some_corners_have_none():
+    textured = "f " + " ".join(f"{v + 1}/1" for v in TRIANGLES[0])
+    (mesh,) = obj([*VERTICES, "vt 0 0", textured, *FACES[1:]]).meshes
+    assert (mesh.before.gpu_vertices, mesh.stride) == (39, 20)
+
+
+@pytest.mark.parametrize(
+    ("count", "corner", "moves"),
+    [(36, "{0}", True), (40, "{0}", False), (40, "{0}//{0}", True), (30, "{0}//{0}", False)],
+)
+def test_normals_move_with_their_vertices_only_where_a_reader_may_pair_them(count, corner, moves):
+    normals = [f"vn {n} 0 1" for n in range(count)]
+    faces = ["f " + " ".join(corner.format(v + 1) for v in face) for face in TRIANGLES[1:]]
+    obj([*VERTICES, *normals, FACES[0], *faces])
+    assert (new_lines()[36 : 36 + count] != normals) == moves
+
+
+def test_no_vertex_moves_into_another_object():
+    lines = [*VERTICES[:20], "o Second", *VERTICES[20:], *FACES]
+    assert "several places" in obj(lines).meshes[0].notes[0]
+
+
+def test_a_statement_that_changes_nothing_parts_no_faces():
+    obj([*VERTICES, *FACES])
+    expected = new_lines()
+    obj([*VERTICES, *(line for face in FACES for line in ("s 1", face))])
+    assert [line for line in new_lines() if line != "s 1"] == expected

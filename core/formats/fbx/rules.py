@@ -144,7 +144,7 @@ def _unknown_list(node: Node, skips_layers: bool = False) -> Node | None:
                 return child
         elif child.holds_list() and child.name not in KNOWN_LISTS.get(node.name, ()):
             return child
-        elif child.children and (unknown := _unknown_list(child)):
+        elif unknown := _unknown_list(child):
             return unknown
     return None
 

@@ -169,9 +169,7 @@ class Accessors:
         return self._identities[number]
 
     def overlaps_another(self, number: int) -> bool:
-        return bool(self.overlapping) and not self.overlapping.isdisjoint(
-            self.regions[number].values()
-        )
+        return not self.overlapping.isdisjoint(self.regions[number].values())
 
     def bytes_in(self, region: Region) -> Bytes:
         """A view on the buffer itself, with a row for each element."""

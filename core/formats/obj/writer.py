@@ -38,7 +38,7 @@ def render(file: ObjFile, place: PlaceSideFile) -> Chunks:
         for library in libraries:
             reference = library.place_with_textures(place)
             line = replace_reference(line, library.side.reference, reference)
-        if line != lines[number]:
+        if line != lines[number]:  # or the whole text is copied for nothing
             replaced[number] = line
     if file.namesake:
         file.namesake.place_with_textures(place)

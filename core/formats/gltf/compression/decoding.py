@@ -60,9 +60,10 @@ def _decode_view(container: Container, compressed: CompressedView, buffer_count:
     if count * stride != view["byteLength"]:
         raise ValueError(f"its byteLength is not that of {count:,} elements of {stride:,} bytes")
 
-    home = Home(natural(about["buffer"], "buffer"), natural(view["buffer"], "buffer"))
-    if max(home.buffer, home.fallback or 0) >= buffer_count:
+    buffer, fallback = natural(about["buffer"], "buffer"), natural(view["buffer"], "buffer")
+    if max(buffer, fallback) >= buffer_count:
         raise ValueError("it names a buffer that the file does not have")
+    home = Home(buffer, fallback)
     start = natural(about.get("byteOffset", 0), "byteOffset")
     end, data = start + natural(about["byteLength"], "byteLength"), container.buffers[home.buffer]
     if data is None or end > len(data):

@@ -48,7 +48,8 @@ def pack(container: Container, packing: Packing) -> None:
     layout = _Layout(container, packing.extension)
     for stream, own in zip(streams, encoded, strict=True):
         layout.place(stream, own)
-    document["bufferViews"] = [each.view for each in sorted(streams, key=lambda s: s.number or 0)]
+    views = {stream.number: stream.view for stream in streams}
+    document["bufferViews"] = [views[number] for number in range(len(views))]
     layout.finish()
 
 
@@ -129,7 +130,8 @@ class _Layout:
                 data = apply_filter(coding.filter, data.reshape(-1, coding.stride)).reshape(-1)
             self._append(view, stream.home.buffer, data, stream.origin)
             return
-        assert coding and self._extension
+        assert coding
+        assert self._extension
         self._is_compressed = True
         length, about = stream.data.length, dict[str, object]()
         self._append(about, stream.home.buffer, encoded)

@@ -129,14 +129,13 @@ def _as_stream(
         container.view(location["bufferView"]),
     )
     view: BufferView = {}
-    if role == "sparse_indices" or (role == "dense" and _is_index(uses) and rows.shape[1] <= 4):
-        may_restart = role == "dense" and use.INDICES in uses and (rows == 255).any()
-        if location["componentType"] == UNSIGNED_BYTE and not may_restart:  # no mode takes bytes
-            location["componentType"], rows = UNSIGNED_SHORT, rows.astype("<u2").view(np.uint8)
-        is_triangles = role == "dense" and uses == {use.TRIANGLES} and len(rows) % 3 == 0
-        coding = Coding(TRIANGLES if is_triangles else INDICES, rows.shape[1])
-        if role == "dense":
-            view["target"] = INDEX_TARGET
+    if role == "sparse_indices":
+        coding, rows = _as_indices(location, rows, INDICES, may_restart=False)
+    elif role == "dense" and _is_index(uses):
+        is_triangles = uses == {use.TRIANGLES} and len(rows) % 3 == 0
+        mode = TRIANGLES if is_triangles else INDICES
+        coding, rows = _as_indices(location, rows, mode, may_restart=use.INDICES in uses)
+        view["target"] = INDEX_TARGET
     else:
         is_vertex = any(each.startswith((use.ATTRIBUTE, use.TARGET)) for each in uses)
         if role == "dense" and (is_vertex or (not uses and "byteStride" in old_view)):
@@ -147,6 +146,15 @@ def _as_stream(
         coding = Coding(ATTRIBUTES, rows.shape[1], container.filters.get(number, NO_FILTER))
     data = np.ascontiguousarray(rows).reshape(-1)
     return view, coding if _fits(data, coding) else None, data
+
+
+def _as_indices(
+    location: Location, rows: Bytes, mode: str, may_restart: bool
+) -> tuple[Coding, Bytes]:
+    """No mode takes bytes, so those are widened. But in a strip, 255 may restart it."""
+    if location["componentType"] == UNSIGNED_BYTE and not (may_restart and (rows == 255).any()):
+        location["componentType"], rows = UNSIGNED_SHORT, rows.astype("<u2").view(np.uint8)
+    return Coding(mode, rows.shape[1]), rows
 
 
 def _is_index(uses: set[str]) -> bool:

@@ -1,0 +1,166 @@
+"""Shortcuts that change no result are still taken. These tests count calls, and time nothing."""
+
+from contextlib import nullcontext
+from pathlib import Path
+
+import numpy as np
+import pytest
+from fbx_models import Fbx, patch
+from gltf_scenes import run, surface
+from models import model, obj_lines, ply_bytes, sheet, textured_obj_lines, vcache
+from test_planner import POINTS, TRIANGLES, geometry
+
+from vcache import core
+from vcache.core import native
+from vcache.core.formats import words
+from vcache.core.formats.fbx import arrays, gpu_vertices, reader
+from vcache.core.formats.gltf import compacting, primitives, writer
+from vcache.core.formats.obj import gpu_vertices as obj_vertices
+from vcache.core.formats.ply.binary_records import BinaryRecords
+from vcache.core.planning import face_constraints, planner
+from vcache.core.planning.geometry import AllowedReorder
+from vcache.core.planning.options import Options
+from vcache.core.runs import changes, committing
+
+pytestmark = pytest.mark.usefixtures("in_own_folder")
+
+
+@pytest.fixture
+def calls_of(monkeypatch):
+    """Returns a list that gets the arguments of each later call."""
+
+    def watch(owner, name):
+        calls, function = [], getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *a, **k: calls.append(a) or function(*a, **k))
+        return calls
+
+    return watch
+
+
+@pytest.mark.parametrize("has_kernel", [True, False])
+def test_plain_lines_are_not_read_one_by_one(calls_of, without_kernel, has_kernel):
+    Path("a.obj").write_text("\n".join(textured_obj_lines(POINTS, TRIANGLES)))
+    single_lines, kernel_calls = calls_of(words.Words, "of_line"), calls_of(native, "call")
+    with nullcontext() if has_kernel else without_kernel():
+        core.optimize_file("a.obj", "b.obj")
+    assert single_lines == []
+    readers = {"count_words", "read_numbers", "read_corners"}
+    assert (readers <= {name for name, *_ in kernel_calls}) == has_kernel
+
+
+@pytest.mark.parametrize("corner", ["{0}", "{0}/{0}"])
+def test_an_obj_without_seams_needs_no_vertices_of_its_own(calls_of, corner):
+    faces = ["f " + " ".join(corner.format(v + 1) for v in face) for face in TRIANGLES]
+    Path("a.obj").write_text("\n".join([*obj_lines(POINTS, []), *["vt 0 0"] * 121, *faces]))
+    calls = [calls_of(obj_vertices, name) for name in ("split_labels", "number_gpu_vertices")]
+    core.optimize_file("a.obj", "b.obj")
+    assert calls == [[], []]
+
+
+def test_binary_records_of_one_length_are_not_walked(calls_of):
+    Path("a.ply").write_bytes(ply_bytes(POINTS, TRIANGLES.tolist(), "binary_little_endian"))
+    located = calls_of(BinaryRecords, "_locate")
+    core.optimize_file("a.ply", "b.ply")
+    assert len(located) < 10
+
+
+@pytest.mark.parametrize(("limit", "count"), [(1000, 1), (10**6, 0)])
+def test_only_the_large_arrays_that_follow_faces_are_inflated_ahead(
+    calls_of, monkeypatch, limit, count
+):
+    for module in arrays, reader:
+        monkeypatch.setattr(module, "READ_AHEAD_ABOVE", limit)
+    fbx, random = Fbx(*patch(15)), np.random.default_rng(0)
+    fbx.add_layer("Odd", "ByPolygonVertex", Odd=random.random(len(fbx.corners)))
+    fbx.add_layer("Small", "ByPolygon", Small=np.zeros(len(fbx.sizes)))
+    fbx.add_layer("Crease", "ByVertice", Crease=random.random(len(fbx.points)))
+    started, read = calls_of(arrays, "start"), calls_of(arrays.StoredArray, "_read")
+    fbx.optimized()
+    assert len(started) == count
+    assert len(read) == len({id(array) for (array,) in read})
+
+
+def test_an_fbx_mesh_without_seams_or_equal_vertices_needs_no_table(calls_of):
+    fbx = Fbx()
+    fbx.add_layer("UV", "ByPolygonVertex", UV=fbx.points[:, :2], UVIndex=fbx.corners)
+    calls = [calls_of(gpu_vertices, name) for name in ("labels_by_value", "_values_by_vertex")]
+    fbx.optimized()
+    assert calls == [[], []]
+
+
+def test_only_the_positions_are_compared_where_those_all_differ(calls_of):
+    compared, compacted = calls_of(primitives, "split_labels"), calls_of(compacting, "Accessors")
+    run(surface()[0])
+    assert (len(compared), compacted) == (1, [])
+
+
+def test_vertices_that_may_not_move_are_not_compared(calls_of):
+    gltf, _ = surface()
+    gltf.json["meshes"][0]["extras"] = {"vcache_limit": "FACES"}
+    compared = calls_of(primitives, "split_labels")
+    run(gltf)
+    assert compared == []
+
+
+def test_bytes_that_two_accessors_describe_are_moved_once_and_stay_in_their_file(calls_of):
+    gltf, primitive = surface()
+    gltf.json["accessors"].append(gltf.json["accessors"][0])
+    primitive["attributes"]["_COPY"] = len(gltf.json["accessors"]) - 1
+    moved, joined = calls_of(writer, "_moved_vertices"), calls_of(writer, "join_glb")
+    run(gltf)
+    assert (len(moved), joined) == (3, [])
+
+
+def test_a_mesh_without_pairs_gets_no_repair_and_one_shape_is_sorted_once(calls_of):
+    repairs, sorts = (
+        calls_of(face_constraints, name) for name in ("obey_pairs", "sort_by_position")
+    )
+    draws = np.arange(200) % 2
+    shapes = [geometry(POINTS * scale, draws=draws) for scale in (1, 2, 1)]
+    face_constraints.FaceConstraints.of(shapes).repair_between_sections(np.arange(200), {0, 1})
+    assert (repairs, len(sorts)) == ([], 2)
+
+
+def test_a_repair_that_keeps_the_first_use_of_draws_is_not_made_again(calls_of):
+    repairs = calls_of(face_constraints, "obey_pairs")
+    constraints = face_constraints.FaceConstraints.of([geometry(draws=np.arange(200) // 100)])
+    constraints.repair_for_more_pairs(np.arange(200), np.array([[0, 150]]))
+    assert len(repairs) == 1
+
+
+@pytest.mark.parametrize(
+    ("others", "searches", "measures"),
+    [
+        ([], 1, 2),
+        ([geometry(POINTS * 2)], 2, 6),  # one quick search shows that neither loses by the other
+        ([geometry(POINTS * 2, allowed=AllowedReorder.NEVER)], 1, 3),
+    ],
+)
+def test_each_order_is_searched_and_measured_once(calls_of, others, searches, measures):
+    searched = calls_of(planner.Planner, "plan_leader")
+    measured = calls_of(planner, "measure_geometry")
+    planner.Planner(Options("FAST", "AMD", overdraw=False)).plan_all([geometry(), *others])
+    assert (len(searched), len(measured)) == (searches, measures)
+
+
+@pytest.mark.parametrize(("size", "is_threaded"), [(5, False), (30, True)])
+def test_only_large_meshes_are_planned_on_threads(monkeypatch, size, is_threaded):
+    monkeypatch.setattr(planner, "core_count", lambda: 8)
+    assert planner.Planner(Options()).threads_for([geometry(*sheet(size))]) == (
+        8 if is_threaded else 1
+    )
+
+
+def test_a_run_that_writes_nothing_takes_no_lock(calls_of):
+    model("in/a.glb"), Path("in/notes.txt").touch()
+    assert vcache("optimize", "in", "--in-place") == 0
+    locks = calls_of(committing, "locked")
+    assert vcache("optimize", "in", "--in-place") == 0
+    assert locks == []
+
+
+def test_a_new_file_is_hashed_once_while_it_is_written(calls_of):
+    model("a.glb")
+    calls = calls_of(changes, "checksum_of"), calls_of(changes.hashlib, "file_digest")
+    core.optimize_file("a.glb", "b.glb")
+    assert calls == ([], [])
