@@ -84,6 +84,8 @@ def process_file(
     moves = any(order.moves for order in orders)
     if _is_better_as_it_came(file, report, moves, planner):
         file.notes = notes_of_reader
+        if file.quantization_errors:
+            file.notes.append("Nothing was rounded, because that would make it no smaller.")
         file.undo_changes()
         plan_of = {geometry: plan.undone() for geometry, plan in plan_of.items()}
         maps = [each.undone() for each in maps]
@@ -100,7 +102,7 @@ def process_file(
     # Write: `publish` stages the result.
     if destination and (file.is_changed or path_key(destination.path) != path_key(source)):
         report.notes += save_mesh_file(file, destination)
-        if destination.maps_path and not _old_maps_still_fit(file, plan_of, destination):
+        if destination.maps_path and not _keeps_old_maps(file, plan_of, destination):
             destination.changes.write(destination.maps_path, render_maps(maps))
         report.output = str(destination.path)
     return report
@@ -111,10 +113,10 @@ def save_mesh_file(file: MeshFile, destination: Destination) -> list[str]:
     return publish(partial(format_of(file.path).render, file), destination)
 
 
-def _old_maps_still_fit(
+def _keeps_old_maps(
     file: MeshFile, plan_of: dict[Geometry, Plan], destination: Destination
 ) -> bool:
-    """After a run in place that moves nothing, they are all that leads from the first numbers."""
+    """A run in place that moves nothing must not replace an earlier run's maps by the identity."""
     assert destination.maps_path
     is_renumbered = any(plan.order.moves for plan in plan_of.values())
     is_renumbered |= any(mesh.is_triangulated for mesh in file.meshes)

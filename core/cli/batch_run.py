@@ -78,7 +78,10 @@ class BatchRun:
                     tidy(folder)
 
     def _runs_in_worker(self, job: Job) -> bool:
-        """Blender may crash on a file, which must not end the run. Its open file cannot move."""
+        """Blender may crash on a file, which must not end the run.
+
+        Without inputs the job is the file that this Blender has open, which no worker can see.
+        """
         return bool(self.arguments.inputs and (self.arguments.jobs or job.needs_blender))
 
     def _jobs_by_folder(self) -> dict[Path, list[Job]]:

@@ -99,8 +99,8 @@ def candidates_for(
 
 
 def _from_fixed_corners(triangles: Triangles, geometry: Geometry) -> Triangles:
-    """So that a second run finds the same order, though the codec has rotated the corners. In a
-    large mesh such chance evens out."""
+    """So that a second run finds the same order, though the codec has rotated the corners. A
+    large mesh is spared the time, as such chance evens out there."""
     places = values = position_hashes(geometry.positions)
     for column in geometry.download.keys.T if geometry.download else ():
         values = hash32(values ^ column.astype(np.uint32))

@@ -52,11 +52,11 @@ FiguresByDraw = dict[int, DrawFigures]
 
 
 def total_score(draws: Iterable[DrawFigures]) -> Score:
-    """As if they were one draw."""
+    """As if they were one draw. Meshes with only sparse data have no size, and get that of 1."""
     figures = list(draws)
     scores, weights = [each.score for each in figures], [each.triangles for each in figures]
     overdraw = float(np.average([score.overdraw for score in scores], weights=weights))
-    return Score(sum(s.cost for s in scores), overdraw, sum(s.size for s in scores))
+    return Score(sum(s.cost for s in scores), overdraw, sum(s.size for s in scores) or 1.0)
 
 
 class Counts(NamedTuple):

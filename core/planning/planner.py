@@ -236,7 +236,7 @@ class Planner:
             threads=threads,
         )
         if leader.download and start_order.merged_vertices and not chosen.order.moves_faces:
-            # Its faces have won with the vertices in their given order, and may lose without.
+            # The given faces were scored with the given vertex order. First use may pack worse.
             only_welded = self.remeasure(chosen, start_order, allowed)
             chosen = min(chosen, only_welded, key=_size_ratio)
         if vertices_follow and leader.must_not_grow and _size_ratio(chosen) > MOST_GROWTH:

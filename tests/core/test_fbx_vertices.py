@@ -46,6 +46,19 @@ def by_indexed_uvs(fbx, values):
     fbx.add_layer("UV", "ByVertice", UV=table, UVIndex=(2 * values).astype("i4"))
 
 
+def by_indexed_colors(fbx, values):
+    table = np.arange(12.0).reshape(3, 4)
+    fbx.add_layer("Color", "ByVertice", Colors=table, ColorIndex=(2 * values).astype("i4"))
+
+
+def by_the_axis_of_a_shape(fbx, values):
+    """It also lists a vertex that the mesh lacks."""
+    channel = fbx.add("Deformer", to=[fbx.add("Deformer", subtype="BlendShape", to=[MESH])])
+    offsets = Node("Vertices", np.eye(3)[np.append(2 * values, 0).astype(int)])
+    listed = Node("Indexes", np.arange(len(values) + 1, dtype="i4"))
+    fbx.add("Geometry", listed, offsets, subtype="Shape", to=[channel])
+
+
 def by_weights(fbx, values):
     skin = fbx.add("Deformer", subtype="Skin", to=[MESH])
     everyone = Node("Indexes", np.arange(len(values), dtype="i4"))
@@ -69,7 +82,9 @@ def by_shapes(fbx, values):
     fbx.add("Geometry", Node("Indexes", listed), offsets, subtype="Shape", to=[channel])
 
 
-@pytest.mark.parametrize("add", [by_normals, by_indexed_uvs, by_weights, by_bones, by_shapes])
+@pytest.mark.parametrize(
+    "add", [each for name, each in list(globals().items()) if name.startswith("by_")]
+)
 @pytest.mark.parametrize("differs", [True, False])
 def test_equal_positions_are_shared_only_if_all_else_is_equal(add, differs):
     fbx = unwelded()
@@ -131,3 +146,11 @@ def test_fewer_flags_than_edges_leave_the_others_smooth():
     fbx = Fbx(POINTS, TRIANGLES.tolist())
     fbx.add_layer("Smoothing", "ByEdge", Smoothing=np.ones(5, "i4"))
     assert gpu_vertices(fbx) == len(POINTS)
+
+
+@pytest.mark.parametrize("first", range(3))
+def test_an_edge_of_three_faces_is_hard_in_any_order(first):
+    points = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, -1, 1], [0, 1, 3]])
+    fbx = Fbx(points, np.roll([[0, 1, 2], [1, 0, 3], [0, 1, 4]], first, axis=0).tolist())
+    fbx.add_layer("Smoothing", "AllSame", Smoothing=np.ones(1, "i4"))
+    assert gpu_vertices(fbx) == 9

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from compressed import character, decoded, gltfpack, needs_reference, rough_sheet
+from gltf_scenes import sparse
 from models import Gltf, acmr
 
 from vcache import core
@@ -110,3 +111,11 @@ def test_a_quantized_file_is_not_called_quantized_again_and_does_not_grow():
     assert report.quantization_errors is None
     assert "Nothing was rounded" in report.notes[0]
     assert Path("b.glb").read_bytes() == Path("c.glb").read_bytes()
+
+
+def test_a_compressed_file_may_have_only_sparse_vertices():
+    gltf, (points, triangles) = Gltf(), rough_sheet(9)
+    positions = gltf.add(points, sparse=sparse(gltf, range(100), points))
+    gltf.add_mesh(points, triangles)["attributes"] = {"POSITION": positions}
+    optimized(gltf, compress="meshopt")
+    assert core.optimize_file("b.glb", "c.glb").meshes[0].status == "unchanged"

@@ -266,7 +266,8 @@ def test_a_compressed_file_grows_neither_after_gzip_nor_much_before(monkeypatch,
     assert after.gzipped <= report.bytes_before.gzipped
     assert after.plain == Path("b.glb").stat().st_size <= 1.1 * len(before)
     if Path("b.glb").read_bytes() == before:
-        assert report.notes == ["It keeps its order, because a new one would make it larger."]
+        assert report.notes[-1] == "It keeps its order, because a new one would make it larger."
+        assert ("Nothing was rounded" in report.notes[0]) == bool(options)
         assert report.quantization_errors is None
 
 

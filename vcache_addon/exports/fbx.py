@@ -157,8 +157,8 @@ def _optimize(
 
 
 def _report(operator: Operator, kind: Literal["INFO", "WARNING"], text: str) -> None:
-    """Add-ons such as Send to Unreal pass a stand-in. Its `report` may be no function, or take
-    all but a warning for an error."""
+    """Add-ons such as Send to Unreal pass a stand-in for the operator. Its `report` may be None,
+    or raise for anything but a warning."""
     if isinstance(operator, Operator):
         operator.report({kind}, text)
         return

@@ -16,7 +16,8 @@ from .scene import Scene, subtype_of
 from .smoothing import SMOOTHING, normals_from_smoothing
 
 NORMALS = b"Normals"
-SPLITTING = (NORMALS, b"UV", b"Colors")
+INDEX_NAMES = {NORMALS: b"NormalsIndex", b"UV": b"UVIndex", b"Colors": b"ColorIndex"}
+SPLITTING = tuple(INDEX_NAMES)
 NORMAL_STEPS = 10_000  # so normals are equal if they agree to four decimals
 BYTES_ON_GPU = {NORMALS: 12, b"Tangents": 16, b"UV": 8, b"Colors": 4}
 POSITION_BYTES = 12
@@ -86,23 +87,23 @@ def _layer_with(name: bytes, layers: list[Layer]) -> Layer | None:
 
 def _values_by_vertex(mesh: Node, layers: list[Layer], scene: Scene, count: int) -> Iterator[Array]:
     """Arrays with a row for each vertex: of layers, and a checksum of its weights and shapes."""
-    for layer in layers:
-        for name in SPLITTING if layer.domain == Domain.ORDER_FREE else ():
-            rows, indices = (rows_of(layer.node.child(each)) for each in (name, name + b"Index"))
+    for layer in (each for each in layers if each.domain == Domain.ORDER_FREE):
+        for name in SPLITTING:
+            rows, indices = (rows_of(layer.node.child(each)) for each in (name, INDEX_NAMES[name]))
             if len(rows) and len(indices) == count:
                 rows = rows.take(indices.ravel().astype(np.intp), axis=0, mode="clip")
             if len(rows) == count:
                 yield _comparable(rows, name)
 
-    checksums = np.zeros(count, np.uint32)
-    for number, part in enumerate(_parts_of_deformers(mesh, scene)):
+    checksums, salt = np.zeros(count, np.uint32), np.ones(1, np.uint32)
+    for part in _parts_of_deformers(mesh, scene):
         vertices = rows_of(part.child(b"Indexes")).ravel().astype(np.intp)
-        salt = hash32(np.array([number + 1], np.uint32))
+        exists = (vertices >= 0) & (vertices < count)
         for name in b"Weights", b"Vertices", NORMALS:
             if len(rows := rows_of(part.child(name))) == len(vertices):
-                for column in _comparable(rows, name).view(np.uint32).T:
-                    hashes = hash32(column ^ salt) * (column != 0)
-                    np.add.at(checksums, vertices % count, hashes)
+                for column in _comparable(rows[exists], name).view(np.uint32).T:
+                    salt = hash32(salt)  # so that it matters which bone or axis has a value
+                    np.add.at(checksums, vertices[exists], hash32(column ^ salt) * (column != 0))
     yield checksums
 
 

@@ -33,13 +33,13 @@ def normals_from_smoothing(
 
 
 def _corners_on_one_edge(vertices: Integers, following: Integers) -> tuple[Integers, Integers]:
-    """Pairs of corners of which each leads to the vertex of the other."""
+    """Pairs of corners of which each leads to the vertex of the other, where no third one does."""
     starts, ends = vertices.astype(np.int64), vertices[following].astype(np.int64)
-    forward, backward = starts << 32 | ends, ends << 32 | starts
-    by_edge = np.argsort(forward)
-    twins = by_edge.take(forward[by_edge].searchsorted(backward), mode="clip")
-    own = np.flatnonzero(forward[twins] == backward)
-    return own, twins[own]
+    edges, corners, counts = np.unique(starts << 32 | ends, return_index=True, return_counts=True)
+    edges, corners = edges[counts == 1], corners[counts == 1]
+    backward = ends[corners] << 32 | starts[corners]
+    _, own, other = np.intersect1d(edges, backward, assume_unique=True, return_indices=True)
+    return corners[own], corners[other]
 
 
 def _are_smooth(

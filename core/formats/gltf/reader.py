@@ -54,7 +54,8 @@ def read(path: Path, options: Options, hints: ExportHints) -> GltfFile:
     accessors, document, packing = Accessors(container), container.document, unpacked.packing
     extension = packing.extension if packing else None
     must_not_grow = unpacked.keeps_form and options.orders_for_download(extension)
-    storage = Storage(extension, must_not_grow and not unpacked.errors)  # rounding makes room
+    # Once rounding has made the file smaller, a single mesh may grow by its order.
+    storage = Storage(extension, must_not_grow and not unpacked.errors)
 
     primitives = list(_read_primitives(container, hints))
     geometries: dict[PrimitiveGroup, Geometry] = {}
