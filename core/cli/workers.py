@@ -70,7 +70,9 @@ class _Unpickler(pickle.Unpickler):
 def _launcher() -> list[str]:
     app = getattr(sys.modules.get("bpy"), "app", None)
     if app and app.binary_path:
-        return [app.binary_path, "-b", "--factory-startup", "--python", str(SCRIPT), "--"]
+        # It needs the same add-ons. Only that for VRM, say, knows which of its materials blend.
+        settings = ["--factory-startup"] if app.factory_startup else []
+        return [app.binary_path, "-b", *settings, "--python", str(SCRIPT), "--"]
     return [sys.executable, "-P", str(SCRIPT)]
 
 

@@ -172,3 +172,35 @@ for words in "grid 40 40 grid.glb", "optimize grid.glb --output-dir out", "analy
     statuses = [line for line in result.stdout.splitlines() if line.startswith("status")]
     assert statuses == ["status 0", "status 0", "status 1"], result.stdout + result.stderr
     assert (folder / "out/grid.glb").is_file()
+
+
+def test_the_blender_that_does_the_work_has_the_users_add_ons(folder):
+    """This one marks every mesh when a file is loaded."""
+    (folder / "marker.py").write_text("""
+import bpy
+bl_info = {"name": "Marker", "blender": (4, 2, 0)}
+
+@bpy.app.handlers.persistent
+def mark(*_):
+    for mesh in bpy.data.meshes:
+        mesh.vcache_limit = "NEVER"
+
+def register():
+    bpy.app.handlers.load_post.append(mark)
+
+def unregister():
+    pass
+""")
+    script = f"""
+import bpy, os, subprocess
+bpy.ops.wm.save_as_mainfile(filepath=os.path.abspath("cube.blend"))
+bpy.ops.extensions.package_install_files(
+    filepath=os.path.abspath({archive().name!r}), repo="user_default", enable_on_install=True
+)
+bpy.ops.preferences.addon_install(filepath=os.path.abspath("marker.py"))
+bpy.ops.preferences.addon_enable(module="marker")
+bpy.ops.wm.save_userpref()
+subprocess.call([bpy.app.binary_path, "--command", "vcache", "analyze", "cube.blend"])
+"""
+    result = blender(folder, "-b", "--python-expr", script)
+    assert "the mesh is marked Never" in result.stdout, result.stdout + result.stderr
