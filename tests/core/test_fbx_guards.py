@@ -244,7 +244,7 @@ LEFT_ALONE = {
     ),
     "Cage, in a Geometry": lambda fbx: fbx.add("Geometry", Node("Cage", numbers(3)), to=[MESH]),
     "LayerElementHalves": lambda fbx: fbx.add_layer(
-        "Halves", "ByIsland", Halves=np.repeat([0, 1], 1 << 14).astype("i4")
+        "Halves", "ByIsland", Halves=np.repeat([0, 1], 1 << 16).astype("i4")
     ),
     "a vertex that it does not have": set_corner(0, 100),
     "marked Never": lambda fbx: fbx.mesh.children.append(properties(vcache_limit=2)),

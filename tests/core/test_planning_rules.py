@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from compressed import rough_sheet
-from gltf_scenes import plain, run, surface, write_as_it_is
+from gltf_scenes import attribute, plain, run, surface, write_as_it_is
 from models import Gltf, acmr, model, sheet, vcache
 from shapes import grid
+from test_coplanar import pairs_of, with_decal
 from test_planner import POINTS, TRIANGLES, geometry, obeys, planned
 
 from vcache import core
@@ -391,3 +392,23 @@ def test_a_note_ends_in_its_way_out():
 def test_a_gain_in_size_makes_up_for_a_few_misses_only_in_a_download():
     assert Score(101, size=90).beats(Score(100, size=100), 0.001)
     assert not Score(100, size=99.7).beats(Score(100, size=100), 0.001)
+
+
+def test_the_pairs_of_a_small_mesh_of_one_draw_are_obeyed():
+    pairs = np.stack([np.arange(0, 100, 5), np.arange(100, 200, 5)], axis=1)
+    (plan,) = planned(geometry(face_pairs=pairs))
+    assert plan.order.moves_faces
+    assert obeys(plan.order, pairs)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "balanced"}, {"reorder_vertices": False}])
+def test_in_a_download_a_decal_is_still_drawn_after_its_base(options):
+    points, triangles = with_decal(1)
+    gltf, mixed = Gltf(), triangles[np.random.default_rng(0).permutation(len(triangles))]
+    gltf.add_mesh(points, mixed)["attributes"]["_OLD"] = gltf.add(np.arange(len(points)))
+    assert run(gltf, compress="meshopt", **options).meshes[0].status != "unchanged"
+    new = plain("b.glb")
+    drawn = attribute(new, "_OLD").ravel().astype(int)[new.indices()].reshape(-1, 3)
+    place_of = {frozenset(corners): place for place, corners in enumerate(drawn.tolist())}
+    places = [place_of[frozenset(corners)] for corners in mixed.tolist()]
+    assert all(places[first] < places[second] for first, second in pairs_of(points, mixed))
