@@ -95,7 +95,8 @@ def _values_by_vertex(mesh: Node, layers: list[Layer], scene: Scene, count: int)
             if len(rows) == count:
                 yield _comparable(rows, name)
 
-    checksums, salt = np.zeros(count, np.uint32), np.ones(1, np.uint32)
+    checksums = np.zeros(count, np.uint32)
+    salt: Integers = np.ones(1, np.uint32)
     for part in _parts_of_deformers(mesh, scene):
         vertices = rows_of(part.child(b"Indexes")).ravel().astype(np.intp)
         exists = (vertices >= 0) & (vertices < count)
