@@ -138,9 +138,12 @@ def _has_ended(process_id: int) -> bool:
     """False where the system will not say."""
     if sys.platform == "win32":
         system = ctypes.WinDLL("kernel32", use_last_error=True)
-        if handle := system.OpenProcess(SYNCHRONIZE, False, process_id):
-            system.CloseHandle(handle)
-        return not handle and ctypes.get_last_error() == NO_SUCH_PROCESS
+        handle = system.OpenProcess(SYNCHRONIZE, False, process_id)
+        if not handle:
+            return ctypes.get_last_error() == NO_SUCH_PROCESS
+        has_ended = system.WaitForSingleObject(handle, 0) == 0  # it stays listed for a while
+        system.CloseHandle(handle)
+        return has_ended
     try:
         os.kill(process_id, 0)  # this signal only asks whether it runs
     except OSError as error:
