@@ -32,6 +32,12 @@ def inverse(order: Order) -> Remap:
     return remap
 
 
+def first_with_same_label(labels: Integers) -> Integers:
+    """For each label, the index at which it first occurs: `[7, 3, 7, 3]` gives `[0, 1, 0, 1]`."""
+    _, firsts, which = np.unique(labels, return_index=True, return_inverse=True)
+    return firsts[which]
+
+
 @dataclass(frozen=True, eq=False)
 class Reordering:
     """A new order of a mesh's faces and vertices. It is what the planner hands to a writer.

@@ -11,7 +11,7 @@ from typing import TypeVar
 from ..planning.options import Options, options_from
 from ..planning.planner import Planner
 from ..progress import Progress
-from ..reports.data import FileReport
+from ..reports.data import FileReport, has_reordered_mesh
 from ..reports.text import error_line
 from ..runs.committing import commit, tidy
 from ..runs.jobs import Job
@@ -183,8 +183,7 @@ class BatchRun:
 def _stale_maps_notes(job: Job, report: FileReport) -> list[str]:
     if not job.destination or job.destination.maps_path:
         return []
-    is_renumbered = any(mesh.status in ("optimized", "faces_only") for mesh in report.meshes)
-    if job.output == job.input and not is_renumbered:
+    if job.output == job.input and not has_reordered_mesh(report):
         return []
     path = maps_path_of(job.destination.path)
     return [f"{path.name} is from an earlier run, and no longer fits."] if path.exists() else []

@@ -70,7 +70,8 @@ class _Unpickler(pickle.Unpickler):
 def _launcher() -> list[str]:
     app = getattr(sys.modules.get("bpy"), "app", None)
     if app and app.binary_path:
-        # It needs the same add-ons. Only that for VRM, say, knows which of its materials blend.
+        # The worker must load the same add-ons as this Blender. For example, only the VRM add-on
+        # can tell which VRM materials are alpha-blended.
         settings = ["--factory-startup"] if app.factory_startup else []
         return [app.binary_path, "-b", *settings, "--python", str(SCRIPT), "--"]
     return [sys.executable, "-P", str(SCRIPT)]

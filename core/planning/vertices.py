@@ -11,7 +11,7 @@ from ..ordering.request import Request, cost_in_order
 from ..ordering.size_walk import KeyedMesh
 from ..ordering.vertices import order_vertices
 from ..ordering.weights import download_weights
-from ..remap import Reordering
+from ..remap import Reordering, first_with_same_label
 from .chooser import MOST_MALI_GROWTH
 from .draws import triangles_by_draw
 from .geometry import Geometry
@@ -35,8 +35,7 @@ def _common_weld_remap(members: list[Geometry]) -> Remap | None:
         if common is None or member.weld_remap is None:
             return None
         both = common.astype(np.int64) << 32 | member.weld_remap.astype(np.int64)
-        _, first, which = np.unique(both, return_index=True, return_inverse=True)
-        common = first[which]
+        common = first_with_same_label(both)
     return common
 
 

@@ -352,3 +352,7 @@ def saving(mesh: Workload) -> float:
     if not (mesh.before and mesh.after and mesh.before.cost):
         return 0.0
     return 1 - mesh.after.cost / mesh.before.cost
+
+
+def has_reordered_mesh(report: FileReport) -> bool:
+    return any(mesh.status in ("optimized", "faces_only") for mesh in report.meshes)

@@ -14,7 +14,7 @@ from ...core.planning.notes import kernel_notes
 from ...core.planning.options import BufferOptions, Options, options_from
 from ...core.planning.planner import Planner
 from ...core.reports.building import Gpu, Reporter
-from ...core.reports.data import FileReport
+from ...core.reports.data import FileReport, has_reordered_mesh
 from ...core.reports.maps import render_maps
 from ...core.reports.text import error_line
 from ...core.runs.jobs import Job
@@ -101,7 +101,7 @@ def scan(job: Job, arguments: Namespace) -> FileScan:
 def _save(job: Job, shared: SharedState, report: FileReport, reporter: Reporter) -> None:
     assert job.destination
     output = job.destination.path
-    is_changed = any(mesh.status in ("optimized", "faces_only") for mesh in report.meshes)
+    is_changed = has_reordered_mesh(report)
     if output == job.input and not is_changed:
         return
     if job.destination.maps_path:

@@ -7,7 +7,7 @@ import numpy as np
 from ...fingerprints import hash32
 from ...mesh import Array, Integers, Positions, as_uint32, gather
 from ...planning.geometry import MORPH_BYTES
-from ...remap import split_labels
+from ...remap import first_with_same_label, split_labels
 from ..polygons import labels_by_value, number_gpu_vertices
 from .layers import Domain, Layer, rows_of
 from .nodes import MISSING, Node
@@ -41,8 +41,7 @@ def share_equal_vertices(
         return None
     for rows in _values_by_vertex(mesh, layers, scene, len(positions)):
         labels, _ = split_labels(labels, rows)
-    _, firsts, which = np.unique(labels, return_index=True, return_inverse=True)
-    return firsts[which]
+    return first_with_same_label(labels)
 
 
 def split_at_seams(

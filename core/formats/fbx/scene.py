@@ -69,7 +69,7 @@ def properties_of(node: Node) -> dict[bytes, Sequence[Value]]:
 
 
 def _values_of(property_node: Node) -> Sequence[Value]:
-    """Without the least and the most, which may follow a single number."""
+    """The property's value, without the minimum and maximum that FBX may store after a number."""
     values = property_node.values[FIRST_VALUE:]
     return values[:1] if property_node.string(1).lower() in SINGLE_NUMBERS else values
 

@@ -13,7 +13,7 @@ from ...planning.download import Column, Download
 from ...planning.geometry import AllowedReorder, Constraints, Geometry
 from ...planning.notes import UNRESTRICTED, Restriction
 from ...planning.options import Options
-from ...remap import split_labels
+from ...remap import first_with_same_label, split_labels
 from ...text import natural
 from .accessors import SHAPES, Accessors, component_type, padded, row_size
 from .schema import NONE, MeshPrimitive, number_in
@@ -264,7 +264,6 @@ def _first_equal_vertices(accessors: Accessors, numbers: list[int]) -> Remap | N
         suspects, labels = suspects[has_equal], labels[has_equal]
         if not len(suspects):
             return None
-    _, first, which = np.unique(labels, return_index=True, return_inverse=True)
     remap = np.arange(count, dtype=np.uint32)
-    remap[suspects] = suspects[first[which]]
+    remap[suspects] = suspects[first_with_same_label(labels)]
     return remap

@@ -22,7 +22,8 @@ from . import uses as use
 class ByteStore:
     """Data that is laid end to end.
 
-    Equal data is stored once only if it was so in the input, since loaders edit it where it lies.
+    Accessors that shared their bytes in the input still share them. Those that only hold equal
+    values keep separate copies: some loaders edit a buffer in place, which would change both.
     """
 
     def __init__(self, alignment: int = 1) -> None:
