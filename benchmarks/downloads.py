@@ -16,7 +16,7 @@ from whole_files import Surface, run_optimize, terrain, write_glb
 from vcache import core
 from vcache.core.formats.gltf import reader
 from vcache.core.formats.mesh_file import ExportHints
-from vcache.core.planning.options import Options
+from vcache.core.options import Options
 from vcache.core.remap import by_first_use
 
 GLTFPACK = "node", str(ROOT / "build/node_modules/gltfpack/cli.js")

@@ -23,10 +23,10 @@ from meshes import Sample, for_training, generated
 from scipy.signal import lfilter
 from walk_network import LOGIT, UNIT, Array, Critic, Decisions, Policy, log_softmax
 
-from vcache.core import native
 from vcache.core.analysis.models import CacheModel, parse_model, target_models
 from vcache.core.analysis.simulation import triangle_flags
 from vcache.core.mesh import Mesh, mesh_of_polygons
+from vcache.core.native import calls
 from vcache.core.native.structs import MISSES
 from vcache.core.ordering import walk
 
@@ -109,7 +109,7 @@ def costs_by_triangle(ordered: Mesh, case: Case, rollout: ctypes.CDLL) -> tuple[
     ratios = misses.mean(axis=1)
     weights = USUAL_ACMR / len(ratios) / ratios
     evictions = np.zeros(len(ordered.triangles), np.float32)
-    native.call_with_memory("count_evictions", ordered, case.window, evictions, library=rollout)
+    calls.call_with_memory("count_evictions", ordered, case.window, evictions, library=rollout)
     loads = triangle_flags(ordered, parse_model(f"fifo:{case.window}")) & MISSES
     return weights @ misses + weights.sum() * (evictions - loads), np.exp(np.log(ratios).mean())
 
@@ -119,7 +119,7 @@ def play(case: Case, table: Array, noise: Array, seed: int, rollout: ctypes.CDLL
     faces = np.arange(mesh.face_count, dtype=np.uint32)
     decisions = np.empty((mesh.face_count, 8), np.int32)  # `Decision` in walk_rollout.c
     options = np.empty((MOST_CANDIDATES * mesh.face_count, 8), np.int32)  # `Option`
-    count = native.call_with_memory(
+    count = calls.call_with_memory(
         "rollout", mesh, table, noise, seed, decisions, options, faces, library=rollout
     )
     times, counts, picked = decisions[:count, :3].T

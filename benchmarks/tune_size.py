@@ -16,15 +16,15 @@ from tune import compact_json, numbers_in, refilled
 
 from vcache.core.encoding.meshopt import EXT
 from vcache.core.encoding.meshopt_filters import to_exponential, to_octahedral
-from vcache.core.formats.table import read_mesh_file
 from vcache.core.mesh import Mesh
+from vcache.core.options import options_from_keywords
 from vcache.core.ordering import size_walk, weights
 from vcache.core.ordering.request import Request, target_cost
 from vcache.core.ordering.size_walk import KeyedMesh
+from vcache.core.pipeline import prepare_file
 from vcache.core.planning.coplanar import sort_by_position
 from vcache.core.planning.download import Column, Download
 from vcache.core.planning.geometry import Geometry
-from vcache.core.planning.options import options_from_keywords
 from vcache.core.remap import inverse, submesh
 
 POWERS_OF_MISSES = {"short": 2.5, "long": 0.8}  # the sets, by their strips
@@ -79,7 +79,7 @@ def regular_grid(random: np.random.Generator) -> Geometry:
 def read_cases(folder: Path, random: np.random.Generator) -> list[Case]:
     options, cases = options_from_keywords({"compress": "meshopt", "quantize": True}), []
     for path in sorted(folder.glob("*.glb")):
-        geometries = read_mesh_file(path, options).geometries
+        geometries = prepare_file(path, options).geometries
         largest = max(geometries, key=lambda each: len(each.triangles), default=None)
         count = min(len(largest.triangles) // PATCH + 1, PATCHES_A_FILE) if largest else 0
         if largest and len(largest.triangles) > PATCH / 5:

@@ -8,6 +8,9 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from . import native
+from .native import calls
+
 Array = NDArray[Any]  # only where the type of its values comes from a file or from Blender
 Integers = NDArray[np.integer]
 Floats = NDArray[np.floating]
@@ -22,7 +25,7 @@ FacePairs = Integers  # (n, 2): each row (a, b) says that face a is drawn before
 MAX_TRIANGLES = 100_000_000
 MAX_INDEX = 2**32 - 1
 FITS_PROCESSOR_CACHE = 250_000  # triangles
-GATHERED_AT_ONCE = 1 << 15
+FEW_ROWS = 4096
 FAR_OUT = 64  # times its own size
 
 
@@ -112,15 +115,15 @@ def ranges(starts: Integers, counts: Integers) -> Integers:
 
 
 def gather(rows: Array, numbers: Integers) -> Array:
-    """`rows[numbers]`. numpy would first copy all of `numbers` to 64 bits, which takes longer."""
-    if numbers.size <= GATHERED_AT_ONCE:
-        return rows.take(numbers, axis=0)
-    rows, flat = np.ascontiguousarray(rows), numbers.ravel()
-    result = np.empty((len(flat), *rows.shape[1:]), rows.dtype)
-    for start in range(0, len(flat), GATHERED_AT_ONCE):
-        part = slice(start, start + GATHERED_AT_ONCE)
-        result[part] = rows.take(flat[part], axis=0)
-    return result.reshape(*numbers.shape, *rows.shape[1:])
+    """`rows[numbers]`. On many, the kernel is several times quicker than numpy."""
+    if numbers.size > FEW_ROWS and numbers.itemsize == 4 and native.available():
+        rows = np.require(rows, requirements=["C", "A"])
+        result = np.empty((*numbers.shape, *rows.shape[1:]), rows.dtype)
+        if calls.call(
+            "gather", rows, len(rows), rows[:1].nbytes, as_uint32(numbers), numbers.size, result
+        ):
+            return result
+    return rows.take(numbers, axis=0)
 
 
 def distinct(values: Integers) -> Integers:
@@ -191,22 +194,27 @@ class Mesh:
     @cached_property
     def _common_size(self) -> int:
         """In triangles. It is 0 if the faces differ."""
-        if self.face_start is None:
-            return 1
-        return (
-            int(self._sizes[0])
-            if len(self._sizes) and self._sizes.min() == self._sizes.max()
-            else 0
-        )
+        sizes = self._sizes
+        return int(sizes[0]) if len(sizes) and sizes.min() == sizes.max() else 0
 
     @cached_property
-    def waits(self) -> tuple[Integers, Integers] | None:
+    def waits(self) -> tuple[Integers, Integers]:
         """(starts, faces): face f waits for `faces[starts[f]:starts[f + 1]]`, which rise."""
-        if self.face_pairs is None:
-            return None
+        assert self.face_pairs is not None
         earlier, later = self.face_pairs.T
         counts = np.bincount(later, minlength=self.face_count)
         return as_uint32(starts_of(counts)), as_uint32(earlier[np.lexsort((earlier, later))])
+
+    def as_struct(self) -> tuple[int, ...]:
+        """The `Mesh` of kernel.h, in words of 64 bits: four addresses, and three counts of 32."""
+        face_start = 0 if self.face_start is None else calls.address_of(self.face_start)
+        waits = (0, 0) if self.face_pairs is None else map(calls.address_of, self.waits)
+        counts = len(self.triangles) | self.face_count << 32, self.vertex_count
+        return calls.address_of(self.triangles), face_start, *waits, *counts
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.triangles) > FITS_PROCESSOR_CACHE
 
     def face_sizes(self, faces: Integers) -> Integers:
         if self.face_start is None:
@@ -226,9 +234,24 @@ class Mesh:
 
     def indices_of(self, faces: Integers) -> Triangles:
         """The (n, 3) triangles of `faces`, face by face."""
+        if self.face_start is None:
+            return gather(self.triangles, faces)
         if size := self._common_size:
             return gather(self.triangles.reshape(-1, 3 * size), faces).reshape(-1, 3)
         return self.triangles.take(self.triangles_of(faces), axis=0)
+
+    def with_faces(self, faces: Order) -> "Mesh":
+        """Only those faces, in that order, with the pairs among them. Vertices keep their numbers."""
+        triangles, face_start, face_pairs = self.indices_of(faces), None, None
+        if len(triangles) > len(faces):
+            face_start = as_uint32(starts_of(self.face_sizes(faces)))
+        if self.face_pairs is not None:
+            places = np.full(self.face_count, -1, np.int32)
+            places[faces] = np.arange(len(faces))
+            pairs = places[self.face_pairs]
+            pairs = pairs[(pairs >= 0).all(axis=1)]
+            face_pairs = pairs if len(pairs) else None
+        return Mesh(triangles, self.vertex_count, face_start, face_pairs)
 
 
 def is_scattered(mesh: Mesh) -> bool:

@@ -1,33 +1,33 @@
-"""A file's whole way, without Blender: read, plan, report, write.
+"""A file's whole way, without Blender: read, quantize, plan, apply, compress, report, write.
 
 The command line, `optimize_file`, the export options and conversions all run `process_file`.
 """
 
+import math
 import os
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import cast
 
 from .analysis.advice import BufferFacts
 from .formats.mesh_file import ExportHints, MeshFile
 from .formats.sizes import sizes_of
-from .formats.table import FORMATS, format_name, format_of, read_mesh_file
-from .planning.figures import total_score
+from .formats.table import FORMATS, check_has_contents, format_name, format_of
+from .options import Options, options_from_keywords
 from .planning.geometry import Geometry
 from .planning.notes import kernel_notes
-from .planning.options import options_from_keywords
 from .planning.planner import Plan, Planner
 from .reports.building import Reporter, count_unread_draws
-from .reports.data import FileReport, MeshReport
+from .reports.data import FileReport, MeshReport, has_reordered_mesh
 from .reports.maps import render_maps
 from .runs.jobs import Destination, path_key
 from .runs.outputs import writing_alone
 from .runs.publishing import publish
 
-# A file that must not grow after gzip may grow by this factor before gzip.
-MOST_PLAIN_GROWTH = 1.1
-LEAST_GAIN_IF_COMPRESSED = 0.02  # of a whole file, by `Score.gain_over`
-LEAST_REPACKED = 0.01  # the share of its size that a file must lose by a new packing alone
+# A file that came compressed, and stays in that form, must not grow after gzip. Before gzip it may
+# grow by the first factor. Its buffers aim at the second, which leaves the JSON some room.
+MOST_PLAIN_GROWTH, AIMED_PLAIN_GROWTH = 1.1, 1.08
+NOTICEABLE = 0.99  # such a file changes only if its size or its misses fall to this share
 
 
 def optimize_file(
@@ -50,59 +50,70 @@ def optimize_file(
         raise ValueError(f"{source}: {error}") from error
 
 
+def prepare_file(source: Path, options: Options, hints: ExportHints | None = None) -> MeshFile:
+    """The steps before planning. The scan of a run takes them too, to see the same geometries."""
+    file_format = format_of(source)
+    check_has_contents(source)
+    file = file_format.read(source, options, hints or ExportHints())
+    if options.compression.quantize:
+        file_format.quantize(file)
+    file_format.find_meshes(file, options, hints or ExportHints())
+    return file
+
+
 def process_file(
     source: Path,
     destination: Destination | None,
     planner: Planner,
     reporter: Reporter,
     hints: ExportHints | None = None,
-    already_read: MeshFile | None = None,
+    prepared: MeshFile | None = None,
 ) -> FileReport:
     """Without a destination it only reports. With one, the caller commits its changes."""
-    # Read: the format's reader gives plain geometries, with their constraints.
-    file = already_read or read_mesh_file(source, planner.options, hints)
+    file_format, report = format_of(source), FileReport(str(source))
+    faces_only = replace(planner, options=replace(planner.options, reorder_vertices=False))
 
-    # Plan: each geometry gets an order of faces and vertices, and is measured before and after.
-    plans = planner.plan_all(file.geometries, outside=file.point_lists)
-    if _is_settled(file, plans, planner):
-        plans = [plan.undone() for plan in plans]
+    # The first whole file that has not grown is kept: all reordered, faces only, or as it came.
+    for attempt in planner, faces_only:
+        file = prepared or prepare_file(source, attempt.options, hints)
+        plans = attempt.plan_geometries(file.geometries, outside=file.point_lists)
+        orders, plan_of = [plan.order for plan in plans], _plans_to_report(plans, reporter)
+        wants_maps = destination and destination.maps_path
+        maps = list(file_format.number_maps(file, orders)) if wants_maps else []
+        has_sizes = file.has_compression or reporter.is_thorough
+        if destination or has_sizes:
+            report.notes = file_format.apply_orders(file, orders) or []
+            file_format.compress(file, AIMED_PLAIN_GROWTH if file.keeps_compression else math.inf)
+        if has_sizes:
+            report.bytes_before, report.bytes_after = sizes_of(file, reporter.is_thorough)
 
-    # Reorder: the format's writer applies the orders in memory.
-    report, file_format = FileReport(str(source)), format_of(source)
-    orders, maps = [plan.order for plan in plans], []
-    if destination and destination.maps_path:
-        maps = list(file_format.number_maps(file, orders))
-    plan_of = _plans_to_report(plans, reporter)
-    notes_of_reader = list(file.notes)
-    has_sizes = file.has_compression or reporter.is_thorough
-    if destination or has_sizes:
-        file_format.reorder(file, orders)
-    if has_sizes:
-        report.bytes_before, report.bytes_after = sizes_of(file, reporter.is_thorough)
+        must_not_grow = _must_not_grow(file, planner)
+        has_grown = must_not_grow and _has_grown(report)
+        # An export gives all shapes of a mesh the same numbers, so it takes none that may be undone.
+        may_try_again = has_grown or (must_not_grow and planner.is_for_export)
+        if not (may_try_again and any(order.moves_vertices for order in orders)):
+            break
+        prepared = None
 
-    # A file that came compressed may be better left as it was.
-    moves = any(order.moves for order in orders)
-    if _is_better_as_it_came(file, report, moves, planner):
-        file.notes = notes_of_reader
-        if file.quantization_errors:
-            file.notes.append("Nothing was rounded, because that would make it no smaller.")
-        file.undo_changes()
-        plan_of = {geometry: plan.undone() for geometry, plan in plan_of.items()}
-        maps = [each.undone() for each in maps]
+    if has_grown or _is_needless(file, report, plans, must_not_grow):
+        report.notes = _notes_on_undoing(file, has_grown and any(order.moves for order in orders))
         report.bytes_after = report.bytes_before
-        if moves:
-            report.notes.append("It keeps its order, because a new one would make it larger.")
+        plan_of = {geometry: plan.undone() for geometry, plan in plan_of.items()}
+        maps = [number_map.undone() for number_map in maps]
+        file.undo_changes()
+    elif attempt is faces_only:
+        report.notes.append(
+            "Its vertices keep their numbers, because new ones could make it larger."
+        )
 
-    # Report.
     report.meshes = _report(file, plan_of, planner, reporter)
     report.notes = kernel_notes() + file.notes + report.notes
     report.quantization_errors = file.quantization_errors
     report.unread_compression = file.unread_compression
 
-    # Write: `publish` stages the result.
     if destination and (file.is_changed or path_key(destination.path) != path_key(source)):
         report.notes += save_mesh_file(file, destination)
-        if destination.maps_path and not _keeps_old_maps(file, plan_of, destination):
+        if destination.maps_path and not _keeps_old_maps(report, destination):
             destination.changes.write(destination.maps_path, render_maps(maps))
         report.output = str(destination.path)
     return report
@@ -113,15 +124,50 @@ def save_mesh_file(file: MeshFile, destination: Destination) -> list[str]:
     return publish(partial(format_of(file.path).render, file), destination)
 
 
-def _keeps_old_maps(
-    file: MeshFile, plan_of: dict[Geometry, Plan], destination: Destination
+def _must_not_grow(file: MeshFile, planner: Planner) -> bool:
+    """It may grow if the user puts drawing first, or if other files count on its new order."""
+    is_for_download = planner.options.orders_for_download(is_compressed=True)
+    return file.keeps_compression and is_for_download and not planner.shared_orders
+
+
+def _growth(report: FileReport) -> tuple[float, float]:
+    """After gzip, and before. A file that came compressed always has these sizes."""
+    before, after = report.bytes_before, report.bytes_after
+    assert before and before.gzipped and after and after.gzipped
+    return after.gzipped / before.gzipped, after.plain / before.plain
+
+
+def _has_grown(report: FileReport) -> bool:
+    gzipped, plain = _growth(report)
+    return gzipped > 1 or plain > MOST_PLAIN_GROWTH
+
+
+def _is_needless(
+    file: MeshFile, report: FileReport, plans: list[Plan], must_not_grow: bool
 ) -> bool:
+    """Gzip has its chance gains, for which a second run would rewrite a compressed file."""
+    if not file.keeps_compression or _growth(report)[0] <= NOTICEABLE:
+        return False
+    if not must_not_grow:
+        return not any(plan.order.moves for plan in plans)
+    cost_before = sum(score.cost for plan in plans for score in plan.before.values())
+    return sum(plan.cost for plan in plans) >= NOTICEABLE * cost_before
+
+
+def _notes_on_undoing(file: MeshFile, had_larger_order: bool) -> list[str]:
+    notes = []
+    if file.quantization_errors:
+        notes.append("Nothing was rounded, because that would make it no smaller.")
+    if had_larger_order:
+        notes.append("It keeps its order, because a new one would make it larger.")
+    return notes
+
+
+def _keeps_old_maps(report: FileReport, destination: Destination) -> bool:
     """A run in place that moves nothing must not replace an earlier run's maps by the identity."""
     assert destination.maps_path
-    is_renumbered = any(plan.order.moves for plan in plan_of.values())
-    is_renumbered |= any(mesh.is_triangulated for mesh in file.meshes)
-    is_in_place = path_key(destination.path) == path_key(file.path)
-    return is_in_place and not is_renumbered and destination.maps_path.exists()
+    is_in_place = path_key(destination.path) == path_key(Path(report.input))
+    return is_in_place and not has_reordered_mesh(report) and destination.maps_path.exists()
 
 
 def _plans_to_report(plans: list[Plan], reporter: Reporter) -> dict[Geometry, Plan]:
@@ -131,32 +177,6 @@ def _plans_to_report(plans: list[Plan], reporter: Reporter) -> dict[Geometry, Pl
     return {
         plan.geometry: plan._replace(geometry=plan.geometry.with_own_arrays()) for plan in plans
     }
-
-
-def _is_settled(file: MeshFile, plans: list[Plan], planner: Planner) -> bool:
-    """A compressed file is searched in more ways than it was while plain, and gzip has its chance
-    gains. Without this, a second run would often rewrite it for next to nothing."""
-    if not (plans and file.must_not_grow) or planner.shared_orders:
-        return False
-    before = total_score(draw for plan in plans for draw in plan.before.values())
-    after = total_score(draw for plan in plans for draw in plan.after.values())
-    return after.gain_over(before) < LEAST_GAIN_IF_COMPRESSED
-
-
-def _is_better_as_it_came(
-    file: MeshFile, report: FileReport, moves: bool, planner: Planner
-) -> bool:
-    if not file.keeps_compression:
-        return False
-    before, after = report.bytes_before, report.bytes_after
-    assert before
-    assert after
-    growth = cast(int, after.gzipped) / cast(int, before.gzipped)  # such a file is always gzipped
-    if not moves:
-        return growth > 1 - LEAST_REPACKED
-    is_tied = bool(planner.shared_orders)  # other files must keep one order with it
-    has_grown = growth > 1 or after.plain > MOST_PLAIN_GROWTH * before.plain
-    return has_grown and file.must_not_grow and not is_tied
 
 
 def _report(
@@ -171,7 +191,7 @@ def _report(
         facts = BufferFacts(vertex_format=mesh.vertex_format, dynamic_cause=mesh.dynamic_cause)
         reporter.describe(report, draws, facts, is_changed=mesh.is_triangulated)
         if mesh.unread_draws:
-            count_unread_draws(report, mesh.unread_draws, planner.meter.models)
+            count_unread_draws(report, mesh.unread_draws, planner.goal().model_names)
         reports.append(report)
     reporter.advise()
     return reports

@@ -12,15 +12,19 @@ class Cancelled(Exception):
 
 
 class Watch:
-    """The two numbers that one running loop shares with its caller (see kernel.h)."""
+    """What running loops share with their caller: for each, the `Watch` of kernel.h."""
 
-    def __init__(self, triangles_a_face: float) -> None:
-        self.shared = np.zeros(2, np.uint32)
+    def __init__(self, triangles_a_face: float, loops: int) -> None:
+        self.shared = np.zeros((loops, 2), np.uint32)
         self.triangles_a_face = triangles_a_face
 
     def carry_on(self, faces_done: int) -> bool:
-        self.shared[0] = faces_done
-        return not self.shared[1]
+        self.shared[0, 0] = faces_done
+        return not self.shared[0, 1]
+
+    @property
+    def triangles_done(self) -> float:
+        return int(self.shared[:, 0].sum()) * self.triangles_a_face
 
 
 class Progress:
@@ -36,8 +40,7 @@ class Progress:
     def triangles(self) -> int:
         """How many triangles have been ordered so far, over all the calls."""
         with self._lock:
-            running = sum(int(watch.shared[0]) * watch.triangles_a_face for watch in self._running)
-            return round(self._finished + running)
+            return round(self._finished + sum(watch.triangles_done for watch in self._running))
 
     @property
     def cancelled(self) -> bool:
@@ -48,7 +51,7 @@ class Progress:
         with self._lock:
             self._cancelled = True
             for watch in self._running:
-                watch.shared[1] = True
+                watch.shared[:, 1] = True
 
 
 def raise_if_cancelled(progress: Progress) -> None:
@@ -57,9 +60,11 @@ def raise_if_cancelled(progress: Progress) -> None:
 
 
 @contextmanager
-def watching(progress: Progress, face_count: int, triangle_count: float) -> Iterator[Watch]:
-    """Watch one loop over `face_count` faces, which counts as `triangle_count` of progress."""
-    watch = Watch(triangle_count / max(face_count, 1))
+def watching(
+    progress: Progress, face_count: int = 0, triangle_count: float = 0, loops: int = 1
+) -> Iterator[Watch]:
+    """Watch loops over `face_count` faces in all, which count as `triangle_count` of progress."""
+    watch = Watch(triangle_count / max(face_count, 1), loops)
     with progress._lock:
         raise_if_cancelled(progress)
         progress._running.append(watch)
@@ -68,9 +73,5 @@ def watching(progress: Progress, face_count: int, triangle_count: float) -> Iter
     finally:
         with progress._lock:
             progress._running.remove(watch)
-            progress._finished += (
-                int(watch.shared[0]) * watch.triangles_a_face
-                if progress.cancelled
-                else triangle_count
-            )
+            progress._finished += watch.triangles_done if progress.cancelled else triangle_count
     raise_if_cancelled(progress)

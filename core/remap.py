@@ -3,6 +3,7 @@
 An `Order` goes from new to old, and a `Remap` from old to new.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -21,8 +22,10 @@ from .mesh import (
     gather,
     index_limit,
     is_rising,
-    starts_of,
 )
+from .native import calls
+
+LARGEST_TABLE = 1 << 26  # vertices; higher numbers are sorted, and not looked up in a table
 
 
 def inverse(order: Order) -> Remap:
@@ -72,8 +75,13 @@ class Reordering:
         """How many fewer vertices there are afterwards."""
         return len(self.remap) - len(self.vertices)
 
+    def with_faces(self, faces: Order) -> "Reordering":
+        return Reordering(faces, self.vertices, self.remap)
+
     def then_vertices(self, order: Order) -> "Reordering":
         """This reordering, followed by another order of its new vertices."""
+        if not self.moves_vertices:
+            return Reordering(self.faces, order, inverse(order))
         return Reordering(self.faces, self.vertices[order], inverse(order)[self.remap])
 
     def faces_only(self) -> "Reordering":
@@ -97,12 +105,7 @@ class NumberMap(NamedTuple):
 
 def used_vertices(indices: Integers) -> Integers:
     """The distinct values of checked 32-bit `indices`, in the order of their first use."""
-    limit = index_limit(indices, "indices")
-    flat = as_uint32(indices).ravel()
-    if not native.available() or limit > 16 * len(flat):
-        return fallback.first_use(flat)
-    order = np.empty(limit + 1, np.uint32)
-    return order[: native.call("first_use", flat, len(flat), np.zeros(limit, np.uint8), order)]
+    return by_first_use(indices)[1]
 
 
 def renumbered(indices: Integers, order: Order) -> Integers:
@@ -116,35 +119,45 @@ def renumbered(indices: Integers, order: Order) -> Integers:
     return gather(remap, indices)
 
 
-def by_first_use(indices: Integers, may_overwrite: bool = False) -> tuple[Integers, Integers]:
+def by_first_use(indices: Integers) -> tuple[Integers, Integers]:
     """(numbers, used): `indices` with their vertices numbered by first use, and those vertices.
 
-    `used[numbers] == indices`. `may_overwrite` is for indices that nothing else needs.
+    `used[numbers] == indices`.
     """
-    limit = index_limit(indices, "indices")
-    flat = as_uint32(indices).ravel()
-    if not native.available() or limit > 256 * len(flat):
-        used = fallback.first_use(flat)
-        return renumbered(indices, used), used
-    numbers = flat if may_overwrite else np.empty_like(flat)
-    used = np.empty(min(limit, len(flat)) + 1, np.uint32)
-    count = native.call("renumber", flat, len(flat), np.zeros(limit, np.uint32), numbers, used)
-    return numbers.reshape(indices.shape), used[:count]
+    return _renumber([as_uint32(indices)], [index_limit(indices, "indices")], in_place=False)[0]
 
 
-def submesh(mesh: Mesh, faces: Integers) -> tuple[Mesh, Integers]:
-    """Those faces, in that order, as a mesh of their own, and the old number of each vertex."""
-    triangles, used = by_first_use(mesh.indices_of(faces), may_overwrite=True)
-    face_start = face_pairs = None
-    if len(triangles) > len(faces):
-        face_start = as_uint32(starts_of(mesh.face_sizes(faces)))
-    if mesh.face_pairs is not None:
-        places = np.full(mesh.face_count, -1, np.int32)
-        places[faces] = np.arange(len(faces))
-        pairs = places[mesh.face_pairs]
-        pairs = pairs[(pairs >= 0).all(axis=1)]
-        face_pairs = pairs if len(pairs) else None
-    return Mesh(triangles, len(used), face_start, face_pairs), used
+def _renumber(
+    all_indices: list[Integers], vertex_counts: list[int], in_place: bool
+) -> list[tuple[Integers, Integers]]:
+    if not native.available() or max(vertex_counts, default=0) > LARGEST_TABLE:
+        all_used = [fallback.first_use(indices.ravel()) for indices in all_indices]
+        return list(zip(map(renumbered, all_indices, all_used), all_used, strict=True))
+    sizes = [indices.size for indices in all_indices]
+    numbers = all_indices if in_place else list(map(np.empty_like, all_indices))
+    used_out, all_used = calls.outputs([most + 1 for most in map(min, vertex_counts, sizes)])
+    inputs = calls.arrays(all_indices), calls.Each(sizes), calls.Each(vertex_counts)
+    counts = calls.call_each("renumber", *inputs, calls.arrays(numbers), used_out)
+    return [(own, used[:count]) for own, used, count in zip(numbers, all_used, counts, strict=True)]
+
+
+def all_by_first_use(meshes: list[Mesh], in_place: bool = False) -> list[tuple[Mesh, Integers]]:
+    """As `by_first_use`, for each mesh. `in_place` is for triangles that nothing else needs."""
+    results = _renumber([m.triangles for m in meshes], [m.vertex_count for m in meshes], in_place)
+    return [
+        (Mesh(triangles, len(used), mesh.face_start, mesh.face_pairs), used)
+        for mesh, (triangles, used) in zip(meshes, results, strict=True)
+    ]
+
+
+def submeshes(parts: Iterable[tuple[Mesh, Order]]) -> list[tuple[Mesh, Integers]]:
+    """For each mesh and some of its faces: those faces as a mesh of their own, in that order, and
+    the old number of each of its vertices."""
+    return all_by_first_use([mesh.with_faces(faces) for mesh, faces in parts], in_place=True)
+
+
+def submesh(mesh: Mesh, faces: Order) -> tuple[Mesh, Integers]:
+    return submeshes([(mesh, faces)])[0]
 
 
 def split_labels(labels: Integers, values: Array) -> tuple[Integers, int]:
@@ -162,7 +175,7 @@ def split_labels(labels: Integers, values: Array) -> tuple[Integers, int]:
     rows = np.require(values, requirements=["C", "A"]).view(np.uint32).reshape(len(labels), -1)
     if native.available():
         result = np.empty_like(labels)
-        after = native.call_with_memory(
+        after = calls.call_with_memory(
             "split", labels, len(labels), before, rows, rows.shape[1], result
         )
     else:

@@ -9,10 +9,10 @@ import numpy as np
 from bpy.types import Mesh, Object
 
 from ..core.mesh import Integers
+from ..core.options import Options
 from ..core.planning.estimates import Estimator, harm
-from ..core.planning.figures import FiguresByDraw
 from ..core.planning.geometry import AllowedReorder, Constraints, Geometry
-from ..core.planning.options import Options
+from ..core.planning.goal import ScoresByDraw
 from ..core.planning.planner import Plan
 from ..core.remap import split_labels
 from ..core.threads import map_ahead, threads_for
@@ -45,7 +45,7 @@ class EvaluatedMesh:
     # For each corner of the stored mesh, its GPU vertex in this one. None if faces are rebuilt.
     gpu_vertices_of_stored_corners: Integers | None
     export_plan: Plan | None = None  # its `before` is what `after` is compared with
-    after: FiguresByDraw | None = None  # None unless it was measured again
+    after: ScoresByDraw | None = None  # None unless it was measured again
 
     @property
     def harm(self) -> float:

@@ -10,15 +10,14 @@ from contextlib import ExitStack, contextmanager
 
 from bpy.types import Mesh, Object
 
+from ..core.options import Options
 from ..core.planning.estimates import Estimator
 from ..core.planning.geometry import AllowedReorder, Geometry
 from ..core.planning.notes import held_back_note
-from ..core.planning.options import Options
-from ..core.planning.planner import Plan, Planner
+from ..core.planning.planner import Planner
 from ..core.planning.topology import TopologyGroup, topology_groups
 from ..core.reports.building import Reporter
 from ..core.reports.data import MeshReport
-from ..core.threads import parallel_map
 from .evaluated import EvaluatedMesh, measure_again
 from .forms import MeshForms
 from .meshes.evaluating import evaluating
@@ -45,7 +44,7 @@ def process_meshes(
     """
     keeps_changes, estimator = reporter.action == "optimize", Estimator(planner)
     meshes = read(items, planner.options, dependencies)
-    errors = _measure_evaluated(meshes, planner, estimator)
+    errors = _measure_evaluated(meshes, estimator)
     for rewrites in _in_batches(_plan(meshes, errors, planner, searched)):
         with _restoring_unless_kept(rewrites):
             if keeps_changes or not all(rewrite.is_certain for rewrite in rewrites):
@@ -70,21 +69,16 @@ def read(
     return read_meshes(items, options, dependencies)
 
 
-def _measure_evaluated(
-    meshes: SceneMeshes, planner: Planner, estimator: Estimator
-) -> dict[MeshForms, Exception]:
+def _measure_evaluated(meshes: SceneMeshes, estimator: Estimator) -> dict[MeshForms, Exception]:
     """Returns the rows for which that failed."""
     errors: dict[MeshForms, Exception] = {}
-
-    def measure(row: MeshForms) -> None:
+    estimator.plan_ahead(meshes.to_estimate)
+    for row in meshes.rows:
         try:
             row.plan_exports(estimator)
         except Exception as error:
             errors[row] = error
-
-    parallel_map(measure, meshes.rows, planner.threads_for(meshes.to_estimate))
-    for row, error in errors.items():
-        report_failure(row.report, error)
+            report_failure(row.report, error)
     return errors
 
 
@@ -99,21 +93,11 @@ def _plan(
     groups = [each for each in topology_groups(meshes.geometries) if each.members[0] in mesh_of]
     if searched is not None:
         groups = [_held_if_changed(group, mesh_of, searched) for group in groups]
-
-    def plans_or_error(group: TopologyGroup) -> list[Plan] | Exception:
-        for row in (mesh_of[member].forms for member in group.members):
-            if row in errors:
-                return errors[row]
-        try:
-            return planner.plan_group(group)
-        except Exception as error:
-            return error
-
-    results = parallel_map(plans_or_error, groups, planner.threads_for(meshes.geometries))
     evaluated_of = meshes.evaluated_by_object()
     rewrites = []
-    for group, result in zip(groups, results, strict=True):
+    for group, outcome in zip(groups, planner.plan_all(groups), strict=True):
         members = [mesh_of[geometry] for geometry in group.members]
+        result = next((errors[each.forms] for each in members if each.forms in errors), outcome)
         if isinstance(result, Exception):
             for member in members:
                 report_failure(member.report, result)

@@ -138,7 +138,7 @@ class Rewrite:
         if self._planner.shares_order(plan.geometry):
             faces = plan.geometry.given_order().faces
             self.close()
-            self._change_order(replace(plan.order, faces=faces), plan.allowed)
+            self._change_order(plan.order.with_faces(faces), plan.allowed)
         else:
             self._restore_given_order(plan.allowed)
             if self._triangulates:  # new edges can split the vertices that modifiers make
@@ -160,8 +160,8 @@ class Rewrite:
     def _as_stored(self, plan: Plan) -> Plan:
         if not plan.geometry.before_modifiers:
             return plan
-        stored = self._planner.plan_with_order(
-            plan.geometry.before_modifiers, plan.order, plan.allowed
+        (stored,) = self._planner.plan_with_orders(
+            [(plan.geometry.before_modifiers, plan.order, plan.allowed)]
         )
         return stored._replace(held_by=plan.held_by, tied_to=plan.tied_to)
 
@@ -177,7 +177,7 @@ class Rewrite:
             if mesh.triangulates or writer.normals.may_split_differently:
                 draws = read_draws(writer.mesh, mesh.report.name)
                 geometry = replace(draws.geometry, stride=mesh.geometry.stride)
-                after = self._planner.measure(geometry, geometry.given_order())
+                (after,) = self._planner.measure([geometry])
                 self.plans[number] = self.plans[number]._replace(after=after)
                 mesh.report.splits, mesh.report.removable = draws.splits, draws.removable
 
@@ -222,9 +222,11 @@ class Rewrite:
             if is_faulty[faulty].all():  # repairing these was in vain; a split does no harm
                 return None if len(bent) else order
             is_faulty[faulty] = True
-            constraints = constraints or FaceConstraints.of([m.geometry for m in self.meshes])
+            constraints = (
+                constraints or FaceConstraints.of_groups([[m.geometry for m in self.meshes]])[0]
+            )
             pairs = self._writers[0].pairs_around(is_faulty)
-            order = replace(wanted, faces=constraints.repair_for_more_pairs(wanted.faces, pairs))
+            order = wanted.with_faces(constraints.repair_for_more_pairs(wanted.faces, pairs))
         return None
 
     def _whose_normals(self, mesh: SceneMesh) -> str:
@@ -243,7 +245,8 @@ class Rewrite:
         )
 
     def _change_order(self, order: Reordering, allowed: AllowedReorder) -> None:
-        self.plans = [self._planner.remeasure(plan, order, allowed) for plan in self.plans]
+        plans = [plan._replace(order=order, allowed=allowed) for plan in self.plans]
+        self.plans = self._planner.remeasure(plans)
         self._stored_plans = []
 
     def _restore_given_order(self, allowed: AllowedReorder) -> None:

@@ -8,9 +8,9 @@ import bpy
 from bpy.types import Mesh, Object
 
 from ..core.analysis.advice import BufferFacts
-from ..core.planning.geometry import AllowedReorder, Constraints, Geometry, no_pairs
+from ..core.options import GLTF_OPTION, Options
+from ..core.planning.geometry import NO_PAIRS, AllowedReorder, Constraints, Geometry
 from ..core.planning.notes import blended_note, held_back_note
-from ..core.planning.options import GLTF_OPTION, Options
 from ..core.reports.data import MeshReport
 from .evaluated import EvaluatedMesh, EvaluatedMeshes, as_exported, is_modified, read_evaluated
 from .forms import MeshForms, distinct_meshes
@@ -230,7 +230,7 @@ def _read_mesh(
     kept_draws: frozenset[int] = frozenset()
     if not options.reorder_blended:
         kept_draws = blending.blended_draws(mesh, users, own.objects_to_compare)
-    pairs = no_pairs()
+    pairs = NO_PAIRS
     if may_move:
         pairs = first_faces.pairs_for(mesh, users, dependencies.may_deform(mesh))
 

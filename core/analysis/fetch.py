@@ -5,12 +5,12 @@ It is the first of the two caches in NVIDIA's "Efficient Use of Vertex Buffers".
 
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import native
 from ..fallback import vertices as fallback
-from ..mesh import Integers, as_uint32, checked_indices, whole_number
+from ..mesh import Mesh, checked_indices, whole_number
+from ..native import calls
 from ..remap import used_vertices
 
 CACHE_BYTES = 16_384
@@ -37,22 +37,25 @@ def _power_of_two(value: int, name: str, least: int, most: int) -> int:
 
 
 def lines_fetched(
-    indices: Integers, stride: int, line_bytes: int, cache_bytes: int = CACHE_BYTES
-) -> int:
-    flat, line_bits = as_uint32(indices).ravel(), line_bytes.bit_length() - 1
-    if not native.available():
-        return fallback.lines_fetched(flat, stride, line_bits, cache_bytes // line_bytes)
-    tags = np.zeros(cache_bytes // line_bytes, np.uint64)
-    return native.call("lines_fetched", flat, len(flat), stride, line_bits, tags, len(tags))
+    meshes: list[Mesh], strides: list[int], line_bytes: int, cache_bytes: int = CACHE_BYTES
+) -> list[int]:
+    """For each mesh, whose vertices have so many bytes."""
+    cache = line_bytes.bit_length() - 1, cache_bytes // line_bytes
+    if native.available():
+        return calls.call_each("lines_fetched", calls.meshes(meshes), calls.Each(strides), *cache)
+    return [
+        fallback.lines_fetched(mesh.triangles.ravel(), stride, *cache)
+        for mesh, stride in zip(meshes, strides, strict=True)
+    ]
 
 
 def simulate_fetch(
     triangles: ArrayLike, stride: int, *, line_bytes: int = 32, cache_bytes: int = CACHE_BYTES
 ) -> FetchStats:
     """Read each index's vertex, `stride` bytes long, through a direct-mapped cache."""
-    indices = checked_indices(triangles).ravel()
+    indices = checked_indices(triangles)
     stride = whole_number(stride, "stride", 1, 65_536)
     line_bytes = _power_of_two(line_bytes, "line_bytes", 4, 4096)
     cache_bytes = _power_of_two(cache_bytes, "cache_bytes", line_bytes, 2**26)
-    lines = lines_fetched(indices, stride, line_bytes, cache_bytes)
+    (lines,) = lines_fetched([Mesh(indices, 0)], [stride], line_bytes, cache_bytes)
     return FetchStats(lines * line_bytes, len(used_vertices(indices)) * stride)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import native
 from ..mesh import Floats, Mesh, Positions, checked_triangles, near_origin
+from ..native import calls
 from ..progress import Progress, watching
 from ..remap import by_first_use
 
@@ -98,30 +99,45 @@ def view_axes(count: int, turn: float) -> Floats:
     return (np.rint(frames * 4096) / 4096).astype(np.float32)
 
 
-def measuring_views(triangles: int, sampling: Sampling = USUAL) -> tuple[Floats, int, int]:
-    """The axes, their count, and the fragments to aim at.
+class Pixels(NamedTuple):
+    """What the rasterizer has counted of one draw."""
 
-    These are other views than the ordering learns from, so that the figure is a fair test.
-    """
-    axes = view_axes(sampling.axis_count(triangles), 1.0)
-    return axes, len(axes), sampling.fragment_count(triangles)
+    front_faces: OverdrawStats  # with back faces culled, which is all that an order can lessen
+    as_drawn: OverdrawStats  # it differs for a double-sided draw
 
 
 def count_pixels(
-    mesh: Mesh,
-    positions: Positions,
+    meshes: list[Mesh],
+    positions: list[Positions],
+    are_double_sided: list[bool],
     progress: Progress,
+    threads: int = 1,
     sampling: Sampling = USUAL,
-    is_double_sided: bool = False,
-) -> list[int]:
-    """The shaded fragments and the covered pixels: with back faces culled and then, for a
-    double-sided draw, without. `positions` are contiguous float32."""
-    views, totals = measuring_views(len(mesh.triangles), sampling), np.zeros(4, np.uint64)
-    with watching(progress, 0, 0) as watch:
-        native.call_with_memory(
-            "count_pixels", mesh, positions, *views, is_double_sided, totals, watch.shared
+) -> list[Pixels]:
+    """For each mesh, with its contiguous float32 positions.
+
+    The views are turned away from those that ordering learns from, so that this is a fair test.
+    """
+    axes = [view_axes(sampling.axis_count(len(mesh.triangles)), turn=1.0) for mesh in meshes]
+    fragments = [sampling.fragment_count(len(mesh.triangles)) for mesh in meshes]
+    totals = np.zeros((len(meshes), 4), np.uint64)
+    with watching(progress) as watch:
+        calls.call_each(
+            "count_pixels",
+            calls.meshes(meshes),
+            calls.arrays(positions),
+            calls.arrays(axes),
+            calls.Each(list(map(len, axes))),
+            calls.Each(fragments),
+            calls.Each(list(map(int, are_double_sided))),
+            calls.rows(totals),
+            watch.shared,
+            threads=threads,
         )
-    return totals.tolist()
+    return [
+        Pixels(OverdrawStats(*row[:2]), OverdrawStats(*(row[2:] if is_double_sided else row[:2])))
+        for row, is_double_sided in zip(totals.tolist(), are_double_sided, strict=True)
+    ]
 
 
 def simulate_overdraw(triangles: ArrayLike, positions: ArrayLike) -> OverdrawStats:
@@ -136,6 +152,5 @@ def simulate_overdraw(triangles: ArrayLike, positions: ArrayLike) -> OverdrawSta
     if not len(array):
         return OverdrawStats(0, 0)
     local, used = by_first_use(array)
-    return OverdrawStats(
-        *count_pixels(Mesh(local, len(used)), points[used], Progress(), THOROUGH)[:2]
-    )
+    mesh = Mesh(local, len(used))
+    return count_pixels([mesh], [points[used]], [False], Progress(), sampling=THOROUGH)[0].as_drawn

@@ -1,10 +1,7 @@
 """Counts how often a GPU's post-transform cache would have a vertex shaded."""
 
 import functools
-import math
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +9,9 @@ from numpy.typing import ArrayLike
 from .. import native
 from ..fallback import simulate as fallback
 from ..mesh import Bytes, Integers, Mesh, checked_triangles
+from ..native import calls
 from ..native.structs import NO_LIMIT
+from ..threads import parallel_map
 from .models import CacheModel, Policy, parse_model
 
 
@@ -35,47 +34,47 @@ class CacheStats:
         return self.misses / self.vertices if self.vertices else 0.0
 
 
-class Lanes(NamedTuple):
-    """Some models, as the kernel simulates them side by side."""
-
-    models: Integers  # the `Models` of simulate.c
-    vector_count: int  # of four lanes each
-    lane_of: dict[CacheModel, int]
-
-
 @functools.lru_cache(maxsize=64)
-def in_lanes(models: tuple[CacheModel, ...]) -> Lanes:
-    """For up to sixteen, of which at most four have batches or look back."""
-    in_order = sorted(models, key=lambda model: not (model.max_shaded or model.max_triangles))
-    assert not any(model.max_shaded or model.max_triangles for model in in_order[4:])
+def _in_lanes(models: tuple[CacheModel, ...]) -> tuple[Integers, int]:
+    """The `Models` of simulate.c, and how many vectors of four lanes they fill.
+
+    There are up to sixteen models, of which only the first four may have batches or look back.
+    """
+    assert not any(map(_has_batches, models[4:]))
     sizes, limits = np.zeros(16, np.int32), np.zeros((3, 4), np.int32)
-    sizes[: len(models)] = [model.size for model in in_order]
-    for lane, model in enumerate(in_order[:4]):
+    sizes[: len(models)] = [model.size for model in models]
+    for lane, model in enumerate(models[:4]):
         is_lookback = -1 if model.policy == Policy.LOOKBACK else 0
         limits[:, lane] = model.max_shaded or NO_LIMIT, model.max_triangles or NO_LIMIT, is_lookback
-    vector_count = 1 if len(models) <= 4 else 2 if len(models) <= 8 else 4
-    return Lanes(np.append(sizes, limits), vector_count, {m: n for n, m in enumerate(in_order)})
+    return np.append(sizes, limits), 1 if len(models) <= 4 else 2 if len(models) <= 8 else 4
 
 
-def _simulate_together(
-    mesh: Mesh, models: tuple[CacheModel, ...], flags: Bytes | None = None
-) -> dict[CacheModel, int]:
-    """In one pass: an LRU alone, or others that have one size of group."""
-    first = models[0]
-    if first.policy == Policy.LRU:
-        limit = first.max_triangles or NO_LIMIT
-        return {first: native.call_with_memory("simulate_lru", mesh, first.size, limit, flags)}
-    (lanes, vector_count, lane_of), misses = in_lanes(models), np.empty(16, np.uint32)
-    native.call_with_memory("simulate_fifos", mesh, lanes, vector_count, first.group, misses, flags)
-    counts = misses.tolist()
-    return {model: counts[lane] * first.group for model, lane in lane_of.items()}
+def _has_batches(model: CacheModel) -> bool:
+    return bool(model.max_shaded or model.max_triangles)
 
 
 @functools.lru_cache(maxsize=64)
 def _passes(models: tuple[CacheModel, ...]) -> list[tuple[CacheModel, ...]]:
-    alone = [model for model in models if model.policy == Policy.LRU or model.group > 1]
-    together = tuple(model for model in dict.fromkeys(models) if model not in alone)
+    """The models that each pass over a mesh simulates."""
+    alone = [
+        model for model in dict.fromkeys(models) if model.policy == Policy.LRU or model.group > 1
+    ]
+    others = (model for model in dict.fromkeys(models) if model not in alone)
+    together = tuple(sorted(others, key=_has_batches, reverse=True))
     return [each for each in (together, *zip(alone)) if each]
+
+
+def _simulate_pass(
+    meshes: calls.Each, models: tuple[CacheModel, ...], flags: Bytes | None = None
+) -> dict[CacheModel, list[int]]:
+    first = models[0]
+    if first.policy == Policy.LRU:
+        limit = first.max_triangles or NO_LIMIT
+        return {first: calls.call_each("simulate_lru", meshes, first.size, limit, flags)}
+    misses = np.empty((len(meshes.words), 16), np.uint32)
+    lanes = _in_lanes(models)
+    calls.call_each("simulate_fifos", meshes, *lanes, first.group, calls.rows(misses), flags)
+    return dict(zip(models, (first.group * misses.T[: len(models)]).tolist(), strict=True))
 
 
 def triangle_flags(mesh: Mesh, model: CacheModel) -> Bytes:
@@ -83,28 +82,26 @@ def triangle_flags(mesh: Mesh, model: CacheModel) -> Bytes:
     if not native.available():
         return fallback.triangle_flags(mesh, model)
     flags = np.empty(len(mesh.triangles), np.uint8)
-    _simulate_together(mesh, (model,), flags)
+    _simulate_pass(calls.meshes([mesh]), (model,), flags)
     return flags
 
 
-def count_all(mesh: Mesh, models: tuple[CacheModel, ...]) -> dict[CacheModel, int]:
-    """How many vertices each model shades."""
+def count_all(
+    meshes: list[Mesh], models: tuple[CacheModel, ...], threads: int = 1
+) -> dict[CacheModel, list[int]]:
+    """By model, how many vertices it shades for each mesh."""
     if not native.available():
-        return {model: model.group * fallback.count_misses(mesh, model) for model in models}
-    counts: dict[CacheModel, int] = {}
-    for together in _passes(models):
-        counts |= _simulate_together(mesh, together)
-    return counts
+        return {
+            model: [model.group * fallback.count_misses(mesh, model) for mesh in meshes]
+            for model in models
+        }
+    simulate_pass = functools.partial(_simulate_pass, calls.meshes(meshes))
+    by_pass = parallel_map(simulate_pass, _passes(models), threads)
+    return {model: counts for own in by_pass for model, counts in own.items()}
 
 
 def count_misses(mesh: Mesh, model: CacheModel) -> int:
-    return count_all(mesh, (model,))[model]
-
-
-def mean_misses(counts: Iterable[int]) -> float:
-    """The geometric mean of the misses on several models, so that each counts alike."""
-    numbers = list(counts)
-    return float(math.prod(numbers) ** (1 / len(numbers)))
+    return count_all([mesh], (model,))[model][0]
 
 
 def simulate(triangles: ArrayLike, model: str) -> CacheStats:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ... import __version__
 from ..formats.table import INPUT_FORMATS, format_name
-from ..planning.options import (
+from ..options import (
     GRID_OPTIONS,
     MOST_GRID_QUADS,
     BufferOptions,

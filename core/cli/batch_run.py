@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-from ..planning.options import Options, options_from
+from ..options import Options, options_from
 from ..planning.planner import Planner
 from ..progress import Progress
 from ..reports.data import FileReport, has_reordered_mesh
@@ -51,7 +51,9 @@ class BatchRun:
         self._tidy_folders()
         sharing = Sharing.of_nothing(len(self.jobs))
         if sum(not job.error for job in self.jobs) > 1:
-            planner = Planner(options_from(Options, self.arguments), self.progress)
+            planner = Planner(
+                options_from(Options, self.arguments), self.progress, is_thorough=False
+            )
             sharing = share_between_files(self.jobs, self._map(self._scan, self.jobs), planner)
         if self._unscanned and self.arguments.in_place:
             self._spare_all()

@@ -12,7 +12,7 @@ from pathlib import Path
 from .. import native
 from ..formats.table import format_name, why_converted
 from ..native import building
-from ..planning.options import Options, options_from
+from ..options import Options, options_from
 from ..reports.budgets import totals
 from ..reports.data import FileReport, Report, saving
 from ..reports.files import as_json, write_report

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from ..formats.mesh_file import MeshFile
-from ..formats.table import GLTF_FORMATS, check_has_contents, format_name, read_mesh_file
-from ..pipeline import process_file
-from ..planning.options import Options, options_from
+from ..formats.table import GLTF_FORMATS, check_has_contents, format_name
+from ..options import Options, options_from
+from ..pipeline import prepare_file, process_file
 from ..planning.planner import Planner
 from ..progress import Progress
 from ..reports.building import Gpu, Reporter
@@ -92,7 +92,7 @@ def scan(
         check_has_contents(job.input)
         if job.needs_blender:
             return _blender_for(job, blender).scan(job, arguments)
-        file = read_mesh_file(job.source, options_from(Options, arguments))
+        file = prepare_file(job.source, options_from(Options, arguments))
         if kept:
             kept.keep(job, file)
         return FileScan(file.geometries + file.point_lists, all_vertices=file.all_vertices())
@@ -124,8 +124,11 @@ def process(
 ) -> Outcome:
     """Any error fails this file, and goes into its report."""
     options, changes = options_from(Options, arguments), job.changes
-    planner = Planner(options, progress or Progress(), shared.orders)
-    planner.file_held_by, planner.measures_all_models = shared.file_held_by, bool(arguments.report)
+    planner = Planner(options, progress or Progress(), shared.orders, shared.file_held_by)
+    # Blender's way needs the pixels to tell whether an order has done harm after modifiers.
+    planner.is_thorough = bool(
+        arguments.report or arguments.action == "analyze" or job.needs_blender
+    )
     reporter = Reporter(arguments.action, index_bytes_up_to=math.inf if arguments.report else 0)
     try:
         check_has_contents(job.input)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import native
 from ..fallback import entropy_codec, plain_codec
 from ..mesh import MAX_TRIANGLES, checked_indices, whole_number
+from ..native import calls
 
 MAGIC, VERSION = b"VCIX", 1
 PLAIN, ENTROPY = 0, 1
@@ -23,9 +24,9 @@ def _payload(triangles: NDArray[np.uint32], coding: int) -> bytes:
         return (entropy_codec if coding == ENTROPY else plain_codec).encode(triangles.tolist())
     room = np.zeros(MOST_BYTES_A_TRIANGLE[coding] * len(triangles) // 4 + 4, np.uint32)
     if coding == ENTROPY:
-        size = native.call_with_memory("encode_entropy", triangles, len(triangles), room)
+        size = calls.call_with_memory("encode_entropy", triangles, len(triangles), room)
     else:
-        size = native.call("encode_plain", triangles, len(triangles), room)
+        size = calls.call("encode_plain", triangles, len(triangles), room)
     return room.view(np.uint8)[:size].tobytes()
 
 
@@ -87,8 +88,8 @@ def decode_indices(
         # A copy unless it is immutable, so that no other thread changes the checked header.
         stream = np.frombuffer(data if isinstance(data, bytes) else bytes(view), np.uint8)
         triangles = np.empty((count, 3), np.uint32)
-        scratch = np.empty(native.call("decoder_bytes") // 8 + 1, np.uint64)
-        if not native.call("decode", stream, len(stream), triangles, scratch):
+        scratch = np.empty(calls.call("decoder_bytes") // 8 + 1, np.uint64)
+        if not calls.call("decode", stream, len(stream), triangles, scratch):
             return triangles
     else:
         fallback = entropy_codec if coding == ENTROPY else plain_codec

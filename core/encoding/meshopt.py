@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import native
 from ..mesh import Bytes, as_uint32
+from ..native import calls
 from .meshopt_filters import FILTERS, NO_FILTER
 
 ATTRIBUTES, TRIANGLES, INDICES = "ATTRIBUTES", "TRIANGLES", "INDICES"  # modes
@@ -48,11 +48,11 @@ def decode(stream: Bytes, coding: Coding, count: int) -> Bytes:
         raise ValueError(f"its {len(stream):,} bytes cannot hold {count:,} elements")
     if coding.mode == ATTRIBUTES:
         rows = np.empty((count, coding.stride), np.uint8)
-        is_valid = native.call("decode_attributes", stream, len(stream), *rows.shape, rows)
+        is_valid = calls.call("decode_attributes", stream, len(stream), *rows.shape, rows)
     else:
         indices = np.empty((count, 1), np.uint32)
         name = "decode_triangles" if coding.mode == TRIANGLES else "decode_sequence"
-        is_valid = native.call(name, stream, len(stream), count, indices)
+        is_valid = calls.call(name, stream, len(stream), count, indices)
         rows = indices.astype(f"<u{coding.stride}", copy=False).view(np.uint8)
     if not is_valid:
         raise ValueError(f"its stream is cut or damaged, or does not hold {count:,} elements")
@@ -72,7 +72,7 @@ def encode_indices(rows: Bytes, mode: str) -> Bytes:
     indices = as_uint32(np.ascontiguousarray(rows).view(f"<u{rows.shape[1]}"))
     stream = np.empty(6 * len(indices) + 32, np.uint8)
     name = "encode_triangles" if mode == TRIANGLES else "encode_sequence"
-    return stream[: native.call(name, indices, len(indices), stream)]
+    return stream[: calls.call(name, indices, len(indices), stream)]
 
 
 def encode_attributes(rows: Bytes, tuning: Tuning) -> Bytes:
@@ -82,4 +82,4 @@ def encode_attributes(rows: Bytes, tuning: Tuning) -> Bytes:
     modes = np.array(tuning.channel_modes or [BYTE_DELTAS] * (stride // 4), np.uint8)
     settings = tuning.extension == KHR, modes, tuning.packs_bits
     rows = np.ascontiguousarray(rows)
-    return stream[: native.call("encode_attributes", rows, count, stride, *settings, stream)]
+    return stream[: calls.call("encode_attributes", rows, count, stride, *settings, stream)]

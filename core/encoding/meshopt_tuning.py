@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh import Bytes, Integers
+from ..mesh import Array, Bytes, Integers
 from . import meshopt
 from .meshopt import BYTE_DELTAS, KHR, ROTATED_XOR, SHORT_DELTAS, Tuning
 from .meshopt_filters import NO_FILTER, apply_filter
 
 GZIP_LEVEL = 6  # as most servers have it
+QUICK_LEVEL = 1  # for comparing two orders, which it does as well in far less time
 # Not every server gzips, so a byte before gzip counts too: as this share of a byte after it.
 WORTH_OF_LENGTH = 0.01
 SAMPLE_BYTES, SAMPLE_PARTS = 1 << 17, 2  # each part is twice as long as gzip looks back
@@ -19,7 +20,7 @@ EXACT_FILTERS = (NO_FILTER, "EXPONENTIAL")  # every decoder gives the same bits 
 CHANNEL_MODES = (BYTE_DELTAS, SHORT_DELTAS, ROTATED_XOR, ROTATED_XOR | 1 << 4)
 
 
-class StorageWay(NamedTuple):
+class StorageOption(NamedTuple):
     """One way to store a buffer view's elements. Its sizes are estimated from a sample."""
 
     tuning: Tuning | None  # None for plain
@@ -31,33 +32,36 @@ class StorageWay(NamedTuple):
         return self.gzipped + WORTH_OF_LENGTH * self.length
 
 
-def gzipped_size(data: Bytes) -> int:
-    return len(zlib.compress(np.ascontiguousarray(data).data, GZIP_LEVEL, wbits=-15))
+def gzipped_size(data: Array, level: int = GZIP_LEVEL) -> int:
+    return len(zlib.compress(np.ascontiguousarray(data).data, level, wbits=-15))
 
 
-def sample_places(count: int, stride: int) -> Integers:
-    """Of so many rows: a few long runs, or all if they are few."""
+def sample_places(count: int, stride: int) -> Integers | slice:
+    """Which of so many rows to gzip: a few long runs, or all if they are few."""
     if count * stride <= SAMPLE_BYTES:
-        return np.arange(count)
+        return slice(None)
     length = SAMPLE_BYTES // SAMPLE_PARTS // stride
     starts = (count - length) * (2 * np.arange(SAMPLE_PARTS) + 1) // (2 * SAMPLE_PARTS)
     return (starts[:, None] + np.arange(length)).ravel()
 
 
-def ways_to_store(
-    rows: Bytes, filter_name: str, extension: str | None, tries_channel_modes: bool = False
-) -> list[StorageWay]:
+def storage_options(
+    rows: Bytes,
+    filter_name: str,
+    extension: str | None,
+    level: int = GZIP_LEVEL,
+    tries_channel_modes: bool = False,
+) -> list[StorageOption]:
     """For rows of the mode ATTRIBUTES. Without an extension they can only be plain."""
     sample = rows[sample_places(*rows.shape)]
+    scale = len(rows) / len(sample)
 
-    def way(tuning: Tuning | None) -> StorageWay:
-        data = (
-            meshopt.encode_attributes(sample, tuning)
-            if tuning
-            else apply_filter(filter_name, sample)
-        )
-        scale = len(rows) / len(sample)
-        return StorageWay(tuning, gzipped_size(data) * scale, data.size * scale)
+    def measure(tuning: Tuning | None) -> StorageOption:
+        if tuning:
+            data = meshopt.encode_attributes(sample, tuning)
+        else:
+            data = apply_filter(filter_name, sample)
+        return StorageOption(tuning, gzipped_size(data, level) * scale, data.size * scale)
 
     tunings: list[Tuning | None] = [None] if filter_name in EXACT_FILTERS else []
     if extension:
@@ -67,7 +71,7 @@ def ways_to_store(
         for packs_bits in True, False:
             modes = tuple(_best_mode(channel, packs_bits) for channel in channels)
             tunings.append(Tuning(KHR, packs_bits, modes))
-    return list(map(way, tunings))
+    return list(map(measure, tunings))
 
 
 def _best_mode(channel: Bytes, packs_bits: bool) -> int:
@@ -77,29 +81,30 @@ def _best_mode(channel: Bytes, packs_bits: bool) -> int:
     return min(CHANNEL_MODES, key=size)
 
 
-def choose_ways(options: list[list[StorageWay]], most_length: float) -> list[StorageWay]:
-    """Picks one way for each view: the one with the lowest price.
+def choose_storage(
+    options_by_view: list[list[StorageOption]], most_length: float
+) -> list[StorageOption]:
+    """Picks for each view the option with the lowest price.
 
     While their lengths add up to over `most_length`, the view that pays least for each byte saved
-    changes to a shorter way.
+    changes to a shorter option.
     """
-    chosen = [min(ways, key=lambda way: way.price) for ways in options]
-    length = sum(way.length for way in chosen)
-    while length > most_length:
-        # Each step is (the price of a byte saved, the view's place, its shorter way).
-        steps = [
-            (
-                (way.price - now.price) / min(now.length - way.length, length - most_length),
-                place,
-                way,
-            )
-            for place, (ways, now) in enumerate(zip(options, chosen, strict=True))
-            for way in ways
-            if way.length < now.length
+    chosen = [min(options, key=lambda option: option.price) for options in options_by_view]
+
+    def price_of_a_byte(change: tuple[int, StorageOption]) -> float:
+        view, shorter = change
+        useful_bytes = min(chosen[view].length - shorter.length, excess)
+        return (shorter.price - chosen[view].price) / useful_bytes
+
+    while (excess := sum(option.length for option in chosen) - most_length) > 0:
+        changes = [
+            (view, option)
+            for view, options in enumerate(options_by_view)
+            for option in options
+            if option.length < chosen[view].length
         ]
-        if not steps:
+        if not changes:
             break
-        _, place, way = min(steps, key=lambda step: step[0])
-        length -= chosen[place].length - way.length
-        chosen[place] = way
+        view, shorter = min(changes, key=price_of_a_byte)
+        chosen[view] = shorter
     return chosen

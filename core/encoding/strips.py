@@ -14,6 +14,7 @@ from ..mesh import (
     index_limit,
     integer_array,
 )
+from ..native import calls
 
 MAX_16_BIT_VERTICES = 65_535  # index 65535 itself means a restart
 
@@ -45,9 +46,7 @@ def stripify(triangles: ArrayLike, *, restart: bool) -> Integers:
         return np.empty(0, index_type(limit))
     if native.available():
         strip = np.empty(6 * len(array), np.uint32)
-        strip = strip[
-            : native.call_with_memory("stripify", array, len(array), bool(restart), strip)
-        ]
+        strip = strip[: calls.call_with_memory("stripify", array, len(array), bool(restart), strip)]
     else:
         strip = np.array(fallback.stripify(array.tolist(), bool(restart)), np.uint32)
     return strip.astype(index_type(limit))  # a 32-bit restart is cut down to a 16-bit one

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import native
 from ..mesh import Bytes, Integers
+from ..native import calls
 from ..staging import Chunk
 from ..text import Encoding
 
@@ -117,8 +118,8 @@ def lines_holding(word: str, path: Path) -> Iterator[str]:
 def _line_starts(data: Bytes) -> Integers:
     if not native.available():
         return np.array([0, *(end.end() for end in LINE_END.finditer(data.data))], np.int64)
-    starts = np.zeros(native.call("split_lines", data, len(data), None) + 1, np.int64)
-    native.call("split_lines", data, len(data), starts)
+    starts = np.zeros(calls.call("split_lines", data, len(data), None) + 1, np.int64)
+    calls.call("split_lines", data, len(data), starts)
     return starts
 
 

@@ -61,17 +61,16 @@ class MeshFile:
     """A file that has been read. Each format's subclass adds what its writer needs."""
 
     path: Path
-    geometries: list[Geometry]  # for the planner
-    meshes: list[ReportedMesh]  # for the report
+    geometries: list[Geometry] = field(default_factory=list)  # for the planner
+    meshes: list[ReportedMesh] = field(default_factory=list)  # for the report
     # Vertices without faces. They stay, and may be another shape of a mesh.
     point_lists: list[Geometry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # on the file as a whole
-    is_changed: bool = False  # in memory: by triangulating, or by the writer's `reorder`
+    is_changed: bool = False  # in memory: by triangulating, or by the writer's `apply_orders`
     # The side files with the buffers that a loader reads, so not a fallback buffer.
     buffer_paths: list[Path] = field(default_factory=list)
     has_compression: bool = False  # it came compressed, or is to be
     keeps_compression: bool = False  # it came so, and is written in the same form
-    must_not_grow: bool = False  # likewise, and it is ordered for the download
     quantization_errors: QuantizationErrors | None = None
     unread_compression: str = ""  # the kind that hides some of its meshes, if any
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from ..planning.options import Options
+from ..options import Options
 from ..remap import NumberMap, Reordering
 from ..staging import Chunks
 from .fbx import reader as fbx_reader
@@ -22,44 +23,40 @@ from .side_files import LFS_WAY_OUT, PlaceSideFile, SideFile, is_lfs_pointer
 F = TypeVar("F", bound=MeshFile)
 
 
+def _nothing(*_arguments: object) -> None:
+    """For a step that a format does not have."""
+
+
 class Format(NamedTuple, Generic[F]):
-    """Two functions of a reader, and three of a writer. None of them writes to the disk."""
+    """The steps of pipeline.py for one format. None of them writes to the disk."""
 
     read: Callable[[Path, Options, ExportHints], F]  # a bad file raises ValueError
     side_files: Callable[[Path], list[SideFile]]  # without reading the meshes
-    reorder: Callable[[F, list[Reordering]], None]  # in memory, with one order for each geometry
+    # In memory, with one order for each geometry. It returns any notes.
+    apply_orders: Callable[[F, list[Reordering]], list[str] | None]
     render: Callable[[F, PlaceSideFile], Chunks]  # the file's bytes; it may be called again
-    number_maps: Callable[[F, list[Reordering]], Iterator[NumberMap]]  # call it before `reorder`
+    number_maps: Callable[[F, list[Reordering]], Iterator[NumberMap]]  # before `apply_orders`
+    quantize: Callable[[F], None] = _nothing
+    # For a format whose values may change after `read`. The others find their meshes in that.
+    find_meshes: Callable[[F, Options, ExportHints], None] = _nothing
+    compress: Callable[[F, float], None] = _nothing  # within that growth of its buffers, if it can
 
 
-GLTF = Format(
-    gltf_reader.read,
-    gltf_reader.side_files,
-    gltf_writer.reorder,
-    gltf_writer.render,
-    gltf_writer.number_maps,
+def _format(reader: ModuleType, writer: ModuleType, **more_steps: Any) -> Format[Any]:
+    steps = writer.apply_orders, writer.render, writer.number_maps
+    return Format(reader.read, reader.side_files, *steps, **more_steps)
+
+
+GLTF = _format(
+    gltf_reader,
+    gltf_writer,
+    quantize=gltf_reader.quantize,
+    find_meshes=gltf_reader.find_meshes,
+    compress=gltf_writer.compress,
 )
-OBJ = Format(
-    obj_reader.read,
-    obj_reader.side_files,
-    obj_writer.reorder,
-    obj_writer.render,
-    obj_writer.number_maps,
-)
-PLY = Format(
-    ply_reader.read,
-    ply_reader.side_files,
-    ply_writer.reorder,
-    ply_writer.render,
-    ply_writer.number_maps,
-)
-FBX = Format(
-    fbx_reader.read,
-    fbx_reader.side_files,
-    fbx_writer.reorder,
-    fbx_writer.render,
-    fbx_writer.number_maps,
-)
+OBJ = _format(obj_reader, obj_writer)
+PLY = _format(ply_reader, ply_writer)
+FBX = _format(fbx_reader, fbx_writer)
 
 FORMATS: dict[str, Format[Any]] = {
     "glb": GLTF,
@@ -89,12 +86,6 @@ def why_converted(path: Path, triangulates: bool) -> str:
     if format_name(path) != "fbx":
         return ""
     return why_unsupported(path) or ("it is FBX that is to be triangulated" if triangulates else "")
-
-
-def read_mesh_file(path: Path, options: Options, hints: ExportHints | None = None) -> MeshFile:
-    file_format = format_of(path)
-    check_has_contents(path)
-    return file_format.read(path, options, hints or ExportHints())
 
 
 def check_has_contents(path: Path) -> None:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .. import native
 from ..fallback import text as fallback
 from ..mesh import Bytes, Integers, Mask, as_uint32, starts_of
+from ..native import calls
 from ..native.structs import KEEP
 from ..staging import Chunk, Chunks, Streamed
 from ..threads import map_ahead, threads_for
@@ -63,7 +64,7 @@ class Words:
         is_read, text = np.zeros(len(lines), bool), self._text_of(lines)
         if native.available():
             corner_count = indices.shape[1]
-            native.call("read_corners", *text, len(lines), counts, corner_count, indices, is_read)
+            calls.call("read_corners", *text, len(lines), counts, corner_count, indices, is_read)
         else:
             fallback.read_corners(*text, counts, indices, is_read)
         return is_read
@@ -71,7 +72,7 @@ class Words:
     def count(self, lines: Integers) -> Integers:
         counts = np.empty(len(lines), np.int32)
         if native.available():
-            native.call("count_words", *self._text_of(lines), len(lines), counts)
+            calls.call("count_words", *self._text_of(lines), len(lines), counts)
         else:
             fallback.count_words(*self._text_of(lines), counts)
         self._is_plain[lines] = counts >= 0
@@ -94,7 +95,7 @@ class Words:
         numbers = np.empty(int(sizes.sum(dtype=np.int64)))
         is_read, text = np.zeros(len(lines), bool), self._text_of(lines)
         if native.available():
-            native.call("read_numbers", *text, len(lines), firsts, sizes, numbers, is_read)
+            calls.call("read_numbers", *text, len(lines), firsts, sizes, numbers, is_read)
         else:
             fallback.read_numbers(*text, firsts, sizes, numbers, is_read)
         if is_read.all():
@@ -131,12 +132,12 @@ class Words:
             sources = np.arange(len(self.lines), dtype=np.uint32)
             sources[list(replaced)] = len(self.lines) + np.arange(len(added))
             order = sources.take(order)
-        numbers: tuple[native.Argument, ...] = (
+        numbers: list[calls.Argument] = [
             new.first_word,
             value_starts,
             new.values,
             *new.values.shape,
-        )
+        ]
 
         def write_part(first: int) -> Chunk:
             lines = order[first : first + LINES_AT_ONCE].astype(np.intp)
@@ -148,7 +149,7 @@ class Words:
             columns = (value_starts[1:].take(lines) - value_starts.take(lines)).sum(dtype=np.int64)
             out = np.empty(old_bytes + MOST_DIGITS * len(new.values) * columns + SLACK, np.uint8)
             source = text, starts, len(text), order[first:], len(lines)
-            return out[: native.call("write_lines", *source, *numbers, out)]
+            return out[: calls.call("write_lines", *source, *numbers, out)]
 
         threads = min(threads_for(len(order)), MOST_WRITERS)
         firsts = range(0, len(order), LINES_AT_ONCE)

@@ -1,47 +1,15 @@
-"""Loads the C kernel and describes its calling convention. No other module uses ctypes on it."""
+"""Finds and loads the compiled kernel. calls.py calls its functions."""
 
 import ctypes
 import functools
 import os
 import shutil
 import tempfile
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from ..mesh import FITS_PROCESSOR_CACHE, Array, Bytes, Mesh
 from ..toolchain.targets import SOURCES, host_target, library_name, source_digest
-
-Argument = Mesh | Array | int | None
-
-
-class _Mesh(ctypes.Structure):
-    """The `Mesh` of kernel.h."""
-
-    _fields_ = (
-        ("indices", ctypes.c_void_p),
-        ("face_start", ctypes.c_void_p),
-        ("wait_start", ctypes.c_void_p),
-        ("waits", ctypes.c_void_p),
-        ("triangle_count", ctypes.c_uint32),
-        ("face_count", ctypes.c_uint32),
-        ("vertex_count", ctypes.c_uint32),
-    )
-
-
-class _Arena(ctypes.Structure):
-    """The `Arena` of kernel.h."""
-
-    _fields_ = (("base", ctypes.c_void_p), ("capacity", ctypes.c_size_t), ("used", ctypes.c_size_t))
-
-
-# Working memory is kept and lent again, since fresh pages cost more than a small mesh does.
-SCRATCH_BYTES = 32 << 20  # only the pages that get used count
-NO_MEMORY = np.empty(0, np.uint8)
-_free_scratch: list[Bytes] = []
 
 NO_PLATFORM = "there is no compiled kernel for this platform"
 BUILT_PREFIX = "kernel-built-"
@@ -149,50 +117,7 @@ def kernel_problem() -> str | None:
     return _load().problem or None
 
 
-def address_of(array: Array) -> int:
-    flags = array.flags
-    if not (flags.c_contiguous and flags.aligned):
-        raise ValueError("the kernel takes contiguous, aligned arrays")
-    if flags.writeable and array.size:  # several times quicker than numpy's own way
-        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
-    return array.ctypes.data
-
-
-def _convert(argument: Argument) -> object:
-    if isinstance(argument, np.ndarray):
-        return ctypes.c_void_p(address_of(argument))
-    if isinstance(argument, Mesh):
-        arrays = argument.triangles, argument.face_start, *(argument.waits or (None, None))
-        addresses = [None if array is None else address_of(array) for array in arrays]
-        counts = len(argument.triangles), argument.face_count, argument.vertex_count
-        return ctypes.byref(_Mesh(*addresses, *counts))
-    return None if argument is None else ctypes.c_size_t(argument)
-
-
-def _function(name: str, library: ctypes.CDLL | None) -> Callable[..., int]:
-    function = getattr(library or _load().library, f"vc_{name}")
-    function.restype = ctypes.c_size_t
-    return function
-
-
-def call(name: str, *arguments: Argument) -> int:
-    """Call `vc_<name>`, with the GIL released. Arrays go as pointers, numbers as size_t."""
-    return _function(name, None)(*map(_convert, arguments))
-
-
-def call_with_memory(name: str, *arguments: Argument, library: ctypes.CDLL | None = None) -> int:
-    """Call a function whose first argument is an `Arena`. `library` is for the walk's trainer."""
-    function, converted = _function(name, library), [*map(_convert, arguments)]
-    is_large = isinstance(arguments[0], Mesh) and len(arguments[0].triangles) > FITS_PROCESSOR_CACHE
-    spares = [NO_MEMORY] if is_large else _free_scratch  # a large mesh gives all its memory back
-    try:
-        memory = spares.pop()
-    except IndexError:
-        memory = np.empty(SCRATCH_BYTES, np.uint8)
-    arena = _Arena(address_of(memory), len(memory))
-    result = function(ctypes.byref(arena), *converted)
-    spares.append(memory)
-    if arena.used > arena.capacity:
-        memory = np.empty(arena.used, np.uint8)
-        result = function(ctypes.byref(_Arena(address_of(memory), len(memory))), *converted)
-    return result
+def loaded_library() -> ctypes.CDLL:
+    library = _load().library
+    assert library
+    return library

@@ -102,4 +102,17 @@ INLINE void *take_bytes(Arena *arena, size_t bytes, bool is_zeroed) {
     ((type *)take_bytes(arena, sizeof(type) * (size_t)(count), true))
 #define CLEAR(array, count) __builtin_memset(array, 0, sizeof *(array) * (size_t)(count))
 
+/* Zeroes the entries of a table by vertex that some indices use; index i has entry `i >> shift`.
+ * Zeroing them all would take long where many small draws lie in one large vertex buffer. */
+INLINE void clear_used(void *table, size_t entry_bytes, size_t vertex_count,
+                       const uint32_t *indices, size_t index_count, int shift) {
+    size_t entry_count = (vertex_count >> shift) + 1;
+    if (entry_count < 8 * index_count) {
+        __builtin_memset(table, 0, entry_count * entry_bytes);
+        return;
+    }
+    for (size_t i = 0; i < index_count; i++)
+        __builtin_memset((char *)table + (indices[i] >> shift) * entry_bytes, 0, entry_bytes);
+}
+
 #endif

@@ -15,7 +15,7 @@
 enum { LAYERS = 6, COLD_SWEEPS = 8, MOST_PRICE_RISES = 4 };
 
 /* core/ordering/draw_groups.py fills these. */
-typedef struct Settings {
+typedef struct {
     float axes, fragments; /* to draw */
     float clusters;        /* to aim at; with 0, each face is one */
     float block_size;      /* in clusters */
@@ -98,9 +98,9 @@ static void sort_into_layers(Graphs *graphs, const Settings *settings, float mis
 }
 
 /* Fills `graphs->groups`, at a price that rises until the cuts add few enough misses. The last
- * resort is to cut nothing, and take the mesh's own islands. Returns the added misses. */
-static float find_groups(Graphs *graphs, const Settings *settings, float miss_price,
-                         float most_added, Watch *watch) {
+ * resort is to cut nothing, and take the mesh's own islands. */
+static void find_groups(Graphs *graphs, const Settings *settings, float miss_price,
+                        float most_added, Watch *watch) {
     Graph *groups = &graphs->groups;
     for (int rise = 0; rise <= MOST_PRICE_RISES && most_added > 0; rise++) {
         sort_into_layers(graphs, settings, miss_price, watch);
@@ -108,13 +108,12 @@ static float find_groups(Graphs *graphs, const Settings *settings, float miss_pr
         float added = 0;
         for (uint32_t i = groups->start[0]; i < groups->start[groups->node_count]; i++)
             added += groups->links[i].cut / 2;
-        if (added <= most_added) return added;
+        if (added <= most_added) return;
         miss_price *= MAX(1.2f * added / most_added, 1.5f);
     }
     CLEAR(graphs->clusters.layers, graphs->clusters.node_count);
     coarsen(&graphs->clusters, &graphs->areas, NONE, graphs->room);
     coarsen(&graphs->areas, groups, NONE, graphs->room);
-    return 0;
 }
 
 /* Step 4: put the groups in sequence. Their cuts are paid for, so only gains count. */
@@ -168,11 +167,10 @@ static uint32_t list_groups(const uint32_t *face_groups, uint32_t face_count, co
 }
 
 /* Lists the faces group by group, with group g ending at faces[ends[g]], and returns the count of
- * groups. It is 0 where next to nothing is hidden. `added_misses`
- * gets an estimate of those, for each vertex. */
+ * groups. It is 0 where next to nothing is hidden. */
 EXPORT size_t vc_find_draw_groups(Arena *arena, const Mesh *mesh, const float *positions,
                                   const Axis *axes, const Settings *settings, uint32_t *faces,
-                                  uint32_t *ends, float *added_misses, Watch *watch) {
+                                  uint32_t *ends, Watch *watch) {
     const uint32_t vertex_count = mesh->vertex_count, triangle_count = mesh->triangle_count;
     const uint32_t most_nodes = settings->clusters ? vertex_count : mesh->face_count;
     const uint32_t most_hiding = 2 * (uint32_t)settings->fragments;
@@ -206,10 +204,8 @@ EXPORT size_t vc_find_draw_groups(Arena *arena, const Mesh *mesh, const float *p
     if (settings->block_size > 1)
         coarsen(&graphs.clusters, &graphs.blocks, (uint32_t)settings->block_size, graphs.room);
 
-    float used_count = (float)scene.used_vertex_count;
-    *added_misses = find_groups(&graphs, settings, miss_price,
-                                settings->most_added_misses * used_count, watch) /
-                    used_count;
+    float most_added = settings->most_added_misses * (float)scene.used_vertex_count;
+    find_groups(&graphs, settings, miss_price, most_added, watch);
 
     uint32_t *face_groups = clusters.spare;
     for (uint32_t face = 0, end = mesh->face_count; face < end; face++)

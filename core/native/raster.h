@@ -7,7 +7,7 @@
 #ifndef VCACHE_RASTER_H
 #define VCACHE_RASTER_H
 
-#include "exports.h"
+#include "kernel.h"
 #include "floats.h"
 
 enum {
@@ -18,6 +18,9 @@ enum {
     TILES_AT_ONCE = 256,
 };
 #define UNCOVERED (-4.0f) /* as a nearness */
+
+/* A frame. Its rows are directions in the mesh's space: across, up, and towards the viewer. */
+typedef float Axis[3][3];
 
 /* A point's pixel along eight axes: the columns, and then the rows. */
 typedef uint8_t Pixels __attribute__((vector_size(16)));

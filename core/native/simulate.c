@@ -2,7 +2,7 @@
  *
  * In Python: core/fallback/simulate.py. docs/methods.md states the rules.
  */
-#include "exports.h"
+#include "kernel.h"
 #include "floats.h"
 #include "lanes.h"
 
@@ -12,7 +12,7 @@ enum { AHEAD = 12 }; /* triangles. In a poor order, each vertex of a large mesh 
 
 /* Up to sixteen caches, side by side in lanes, so that one pass over the mesh serves all. The
  * first four may have batches, and may look back as NVIDIA's does. The others are plain FIFOs. */
-typedef struct Models {
+typedef struct {
     int32_t sizes[4][4], max_shaded[4], max_triangles[4], is_lookback[4];
 } Models;
 
@@ -79,9 +79,10 @@ EXPORT size_t vc_simulate_fifos(Arena *arena, const Mesh *mesh, const Models *mo
                                 size_t vector_count, size_t group, uint32_t misses[16],
                                 uint8_t *flags) {
     const int group_bits = __builtin_ctz((uint32_t)group);
-    Ints *stamps =
-        TAKE_ZEROED(arena, Ints, ((mesh->vertex_count >> group_bits) + 1) * vector_count);
+    Ints *stamps = TAKE(arena, Ints, ((mesh->vertex_count >> group_bits) + 1) * vector_count);
     if (!has_room(arena)) return 0;
+    clear_used(stamps, vector_count * sizeof(Ints), mesh->vertex_count, mesh->indices,
+               3 * mesh->triangle_count, group_bits);
     const Mesh copy = *mesh;
     if (vector_count == 1) simulate_lanes(&copy, models, 1, group_bits, stamps, misses, flags);
     if (vector_count == 2) simulate_lanes(&copy, models, 2, group_bits, stamps, misses, NULL);
@@ -142,9 +143,10 @@ static uint32_t small_lru(const Mesh *mesh, uint32_t size, uint32_t max_triangle
 EXPORT size_t vc_simulate_lru(Arena *arena, const Mesh *mesh, size_t size, size_t max_triangles,
                               uint8_t *flags) {
     bool is_small = size <= 16 && 3 * max_triangles <= INT16_MAX && !flags;
-    uint32_t *used = TAKE_ZEROED(arena, uint32_t, mesh->vertex_count);
+    uint32_t *used = TAKE(arena, uint32_t, mesh->vertex_count + 1);
     uint8_t *stale = TAKE_ZEROED(arena, uint8_t, is_small ? 0 : 3 * mesh->triangle_count + 1);
     if (!has_room(arena)) return 0;
+    clear_used(used, sizeof *used, mesh->vertex_count, mesh->indices, 3 * mesh->triangle_count, 0);
     if (is_small) return small_lru(mesh, (uint32_t)size, (uint32_t)max_triangles, used);
     return any_lru(mesh, (uint32_t)size, (uint32_t)max_triangles, used, stale, flags);
 }

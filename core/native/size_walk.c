@@ -264,22 +264,29 @@ EXPORT size_t vc_size_walk(Arena *arena, const Mesh *mesh, const Mesh *places, c
     return 0;
 }
 
-/* Lists the vertices by first use, and returns their count. A triangle of three new ones counts as
- * rotated to its cheapest corner, as the codec will then rotate it. `seen` is zeroed. */
-EXPORT size_t vc_first_use_rotated(const Mesh *mesh, const Key *keys, uint8_t *seen,
-                                   uint32_t *order) {
+/* Lists all vertices: by first use, and then the unused ones. With `keys`, a triangle of three new
+ * vertices counts as rotated to its cheapest corner, as the codec will then rotate it. */
+EXPORT size_t vc_order_vertices(Arena *arena, const Mesh *mesh, const Key *keys, uint32_t *order) {
+    uint8_t *seen = TAKE_ZEROED(arena, uint8_t, mesh->vertex_count);
+    if (!has_room(arena)) return 0;
+
     const Key zero = {{0}};
+    const uint32_t *indices = mesh->indices, vertex_count = mesh->vertex_count;
     size_t count = 0;
-    for (uint32_t t = 0; t < mesh->triangle_count; t++) {
-        const uint32_t *corners = mesh->indices + 3 * t;
-        uint32_t first = seen[corners[0]] ? 0 : seen[corners[1]] ? 1 : 2;
-        if (!seen[corners[first]])
+    for (uint32_t t = 0, end = mesh->triangle_count; t < end && count < vertex_count; t++) {
+        const uint32_t *corners = indices + 3 * (size_t)t;
+        uint32_t first = 0;
+        if (keys) first = seen[corners[0]] ? 0 : seen[corners[1]] ? 1 : 2;
+        if (keys && !seen[corners[first]])
             first = cheapest_first_corner(keys, corners, count ? &keys[order[count - 1]] : &zero);
         for (uint32_t c = 0; c < 3; c++) {
             uint32_t vertex = corners[(first + c) % 3];
-            if (!seen[vertex]) order[count++] = vertex;
+            order[count] = vertex; /* `order` has one spare place */
+            count += !seen[vertex];
             seen[vertex] = true;
         }
     }
+    for (uint32_t vertex = 0; vertex < vertex_count; vertex++)
+        if (!seen[vertex]) order[count++] = vertex;
     return count;
 }

@@ -2,7 +2,7 @@
  *
  * In Python: core/fallback/sorting.py.
  */
-#include "exports.h"
+#include "kernel.h"
 #include "floats.h"
 
 enum { CELL_BITS = 10 }; /* along each axis */

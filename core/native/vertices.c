@@ -2,7 +2,7 @@
  *
  * In Python: core/fallback/vertices.py.
  */
-#include "exports.h"
+#include "kernel.h"
 
 INLINE bool same_row(const uint32_t *rows, size_t width, size_t a, size_t b) {
     uint32_t difference = 0;
@@ -58,44 +58,58 @@ EXPORT size_t vc_split(Arena *arena, const uint32_t *labels, size_t count, size_
     return label_count;
 }
 
-/* Lists the vertices in the order of their first use, and returns how many are used. */
-EXPORT size_t vc_first_use(const uint32_t *indices, size_t count, uint8_t *seen, uint32_t *order) {
-    size_t used = 0;
+INLINE bool copy_rows(const uint8_t *rows, size_t row_count, size_t row_bytes,
+                      const uint32_t *numbers, size_t count, uint8_t *result) {
     for (size_t i = 0; i < count; i++) {
-        order[used] = indices[i]; /* `order` has one spare place */
-        used += !seen[indices[i]];
-        seen[indices[i]] = true;
+        if (numbers[i] >= row_count) return false;
+        __builtin_memcpy(result + i * row_bytes, rows + numbers[i] * row_bytes, row_bytes);
     }
-    return used;
+    return true;
+}
+
+/* `rows[numbers]`. Returns false if a number is out of range. A row of a known size is copied
+ * without a call. */
+EXPORT size_t vc_gather(const uint8_t *rows, size_t row_count, size_t row_bytes,
+                        const uint32_t *numbers, size_t count, uint8_t *result) {
+    if (row_bytes == 4) return copy_rows(rows, row_count, 4, numbers, count, result);
+    if (row_bytes == 8) return copy_rows(rows, row_count, 8, numbers, count, result);
+    if (row_bytes == 12) return copy_rows(rows, row_count, 12, numbers, count, result);
+    if (row_bytes == 24) return copy_rows(rows, row_count, 24, numbers, count, result);
+    return copy_rows(rows, row_count, row_bytes, numbers, count, result);
 }
 
 /* Numbers the vertices by first use, lists their old numbers in `order`, and returns their count.
- * `rank` is zeroed, and comes to hold one more than each vertex's new number. */
-EXPORT size_t vc_renumber(const uint32_t *indices, size_t count, uint32_t *rank, uint32_t *numbers,
-                          uint32_t *order) {
+ * `numbers` gets the new indices, and may be `indices`. */
+EXPORT size_t vc_renumber(Arena *arena, const uint32_t *indices, size_t count, size_t vertex_count,
+                          uint32_t *numbers, uint32_t *order) {
+    uint32_t *rank = TAKE(arena, uint32_t, vertex_count + 1); /* a new number, plus one */
+    if (!has_room(arena)) return 0;
+    clear_used(rank, sizeof *rank, vertex_count, indices, count, 0);
+
     uint32_t used = 0;
     for (size_t i = 0; i < count; i++) {
-        uint32_t vertex = indices[i];
-        uint32_t known = rank[vertex];
+        uint32_t vertex = indices[i], known = rank[vertex];
         order[used] = vertex; /* `order` has one spare place */
         used += known == 0;
-        known |=
-            used & -(uint32_t)(known == 0); /* without a branch, which would often mispredict */
-        rank[vertex] = known;
+        rank[vertex] = known = either(known == 0, used, known);
         numbers[i] = known - 1;
     }
     return used;
 }
 
-/* Lines read into a direct-mapped cache. `tags` has a power of two of zeroed entries. */
-EXPORT size_t vc_lines_fetched(const uint32_t *indices, size_t count, size_t stride,
-                               size_t line_bits, uint64_t *tags, size_t tag_count) {
+/* Lines read into a direct-mapped cache, which holds a power of two of them. */
+EXPORT size_t vc_lines_fetched(Arena *arena, const Mesh *mesh, size_t stride, size_t line_bits,
+                               size_t line_count) {
+    uint64_t *tags = TAKE_ZEROED(arena, uint64_t, line_count);
+    if (!has_room(arena)) return 0;
+
+    const uint32_t *indices = mesh->indices;
     size_t fetched = 0;
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0, count = 3 * (size_t)mesh->triangle_count; i < count; i++) {
         uint64_t start = indices[i] * (uint64_t)stride, last = (start + stride - 1) >> line_bits;
         for (uint64_t line = start >> line_bits; line <= last; line++) {
-            fetched += tags[line & (tag_count - 1)] != line + 1;
-            tags[line & (tag_count - 1)] = line + 1;
+            fetched += tags[line & (line_count - 1)] != line + 1;
+            tags[line & (line_count - 1)] = line + 1;
         }
     }
     return fetched;

@@ -5,7 +5,7 @@
  * in groups, which it finishes one after another, island by island (walk_island.h).
  */
 #include "adjacency.h"
-#include "exports.h"
+#include "kernel.h"
 #include "walk_island.h"
 
 /* In triangles. A smaller island leaves nothing to choose, and in a larger one chance evens out. */

@@ -48,7 +48,7 @@ typedef struct {
     Lanes plus, minus;
 } Row;
 
-typedef struct Table {
+typedef struct {
     Row rows[ROW_COUNT];
     uint16_t age_classes[OLDEST_AGE + 1];
     uint16_t window;

@@ -1,17 +1,20 @@
 """Splits a mesh into groups by what hides what. native/layers.c does the work."""
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import native
 from ..analysis.overdraw import Sampling, view_axes
 from ..mesh import Floats, Integers, Mesh, Order, Positions
-from ..progress import Progress, watching
+from ..native import calls
+from ..progress import watching
+from .request import Request
 
-OVERDRAW_NOISE = 0.003  # a smaller difference in overdraw counts as none
+LEAST_OVERDRAW = 0.0015  # that a random order must add, for groups to be worth looking for
 LEAST_CLUSTER = 4  # faces, on average
+QUICK_AXES, QUICK_FRAGMENTS, QUICK_SWEEPS = 8, 4, 4  # for a small mesh; fragments a triangle
 HEAT = 3.0  # in misses, for a single face at the start of annealing
 
 
@@ -20,7 +23,6 @@ class DrawGroups(NamedTuple):
 
     faces: Order  # uint32, group by group
     ends: Integers  # uint32: where in `faces` each group ends
-    added_misses: float = 0.0  # by the cuts between groups: an estimate, for each vertex
 
     def by_face(self) -> Integers:
         numbers = np.empty(len(self.faces), np.uint32)
@@ -37,6 +39,7 @@ class OverdrawEffort(NamedTuple):
     blocks: int
     sweeps: int  # of annealing, over the layers
     group_sweeps: int  # and then over the sequence of groups
+    quick_up_to: int = 256  # triangles: a mesh no larger has little to gain, and gets less time
     overdraw_per_miss: float = 0.27  # what must be saved for one more miss for each vertex
     most_added_misses: float = 0.038  # for each vertex, by the estimate: safely under 5%
 
@@ -72,12 +75,17 @@ FINEST = OverdrawEffort(
     blocks=2500,
     sweeps=40,
     group_sweeps=6,
+    quick_up_to=0,
 )
 
 
-def kernel_settings(effort: OverdrawEffort, triangles: int, faces: int) -> tuple[Floats, Floats]:
+@functools.lru_cache(maxsize=1024)
+def _settings(effort: OverdrawEffort, triangles: int, faces: int) -> tuple[Floats, Floats]:
     """The axes to look along, and the `Settings` of layers.c."""
-    axes = view_axes(effort.sampling.axis_count(triangles), 0.0)
+    if triangles <= effort.quick_up_to:
+        sampling = effort.sampling._replace(most_axes=QUICK_AXES, most_a_triangle=QUICK_FRAGMENTS)
+        effort = effort._replace(sampling=sampling, sweeps=min(effort.sweeps, QUICK_SWEEPS))
+    axes = view_axes(effort.sampling.axis_count(triangles), turn=0.0)
     has_single_faces = triangles <= effort.single_faces_up_to
     clusters = faces if has_single_faces else min(effort.clusters, faces // LEAST_CLUSTER + 1)
     settings = [
@@ -88,7 +96,7 @@ def kernel_settings(effort: OverdrawEffort, triangles: int, faces: int) -> tuple
         HEAT * math.sqrt(faces / min(effort.blocks, clusters)),
         effort.sweeps,
         effort.group_sweeps,
-        OVERDRAW_NOISE / 2,
+        LEAST_OVERDRAW,
         effort.overdraw_per_miss,
         effort.most_added_misses,
     ]
@@ -96,18 +104,26 @@ def kernel_settings(effort: OverdrawEffort, triangles: int, faces: int) -> tuple
 
 
 def find_draw_groups(
-    mesh: Mesh, positions: Positions, effort: OverdrawEffort, progress: Progress
-) -> DrawGroups | None:
-    """With those that hide others first. None if nothing is hidden, or no cut pays.
-
-    `positions` are contiguous float32.
-    """
-    axes, settings = kernel_settings(effort, len(mesh.triangles), mesh.face_count)
-    faces, ends = np.empty(mesh.face_count, np.uint32), np.empty(mesh.face_count, np.uint32)
-    added_misses = np.zeros(1, np.float32)
-    with watching(progress, 0, 0) as watch:
-        inputs, outputs = (mesh, positions, axes, settings), (faces, ends, added_misses)
-        group_count = native.call_with_memory("find_draw_groups", *inputs, *outputs, watch.shared)
-    if group_count < 2:
-        return None
-    return DrawGroups(faces, ends[:group_count], float(added_misses[0]))
+    meshes: list[Mesh], positions: list[Positions], effort: OverdrawEffort, request: Request
+) -> list[DrawGroups | None]:
+    """For each mesh, with its contiguous float32 positions: groups, of which those that hide
+    others come first. It is None where nothing is hidden, or no cut pays."""
+    settings = [_settings(effort, len(mesh.triangles), mesh.face_count) for mesh in meshes]
+    face_counts = [mesh.face_count for mesh in meshes]
+    (faces_out, faces), (ends_out, ends) = calls.outputs(face_counts), calls.outputs(face_counts)
+    with watching(request.progress) as watch:
+        counts = calls.call_each(
+            "find_draw_groups",
+            calls.meshes(meshes),
+            calls.arrays(positions),
+            calls.arrays([axes for axes, _ in settings]),
+            calls.arrays([numbers for _, numbers in settings]),
+            faces_out,
+            ends_out,
+            watch.shared,
+            threads=request.kernel_threads_for(meshes),
+        )
+    return [
+        DrawGroups(own_faces, own_ends[:count]) if count > 1 else None
+        for own_faces, own_ends, count in zip(faces, ends, counts, strict=True)
+    ]

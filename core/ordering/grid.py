@@ -11,7 +11,8 @@ import numpy as np
 
 from ..analysis.models import MAX_CACHE_SIZE, target_models
 from ..mesh import Floats, Integers, Mesh, Order, Triangles, as_uint32, check_size, whole_number
-from .request import target_cost
+from .request import Request
+from .score import score_by_first_use
 
 WIDEST_SECTION_TRIED = 32
 
@@ -58,6 +59,10 @@ def _section_widths(width: int, target: str) -> list[int]:
     return sorted({min(max(section, 1), width) for section in widths})
 
 
+def _cost(mesh: Mesh, target: str) -> float:
+    return score_by_first_use([mesh], Request(target))[0].cost
+
+
 def order_quads(triangles: Triangles, width: int, target: str, rival: Order) -> Order:
     """The best sections without priming for a grid's quads, or the order `rival` if it is better.
 
@@ -67,9 +72,7 @@ def order_quads(triangles: Triangles, width: int, target: str, rival: Order) -> 
     vertex_count = int(triangles.max()) + 1
 
     def cost(order: Order) -> float:
-        return target_cost(
-            Mesh(triangles.reshape(-1, 6)[order].reshape(-1, 3), vertex_count), target
-        )
+        return _cost(Mesh(triangles.reshape(-1, 6)[order].reshape(-1, 3), vertex_count), target)
 
     def in_sections(section: int) -> Order:
         return np.argsort(quads % width // section, kind="stable")
@@ -102,4 +105,4 @@ def primed(triangles: Triangles, coordinates: Floats, target: str) -> Triangles:
 
     # Which end to start from depends on the diagonals.
     orders = chain([triangles], candidates(y), candidates(height - y))
-    return min(orders, key=lambda order: target_cost(Mesh(order, len(x)), target))
+    return min(orders, key=lambda order: _cost(Mesh(order, len(x)), target))

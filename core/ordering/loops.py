@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .. import native
 from ..mesh import Array, Mesh, Order
+from ..native import calls
 from ..progress import Progress, watching
 
 
@@ -13,5 +13,5 @@ def run_loop(
     """`progress_share` is the part of the mesh's triangles that this loop counts as progress."""
     order = np.empty(mesh.face_count, np.uint32)
     with watching(progress, mesh.face_count, progress_share * len(mesh.triangles)) as watch:
-        native.call_with_memory(name, mesh, settings, order, watch.shared)
+        calls.call_with_memory(name, mesh, settings, order, watch.shared)
     return order

@@ -2,31 +2,29 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from .. import native
 from ..fallback import fan_walk
-from ..mesh import Mesh, Order
+from ..mesh import Mesh, Order, Positions
 from ..progress import watching
+from ..threads import parallel_map
 from . import beam, forsyth, search, walk
-from .draw_groups import CHEAP, FINE, FINEST, DrawGroups, OverdrawEffort
+from .chooser import best_order
+from .draw_groups import CHEAP, FINE, FINEST, DrawGroups, OverdrawEffort, find_draw_groups
 from .precedence import possible_repairs
-from .request import Request, cheapest
+from .request import Request
 from .weights import size_tables
 
-BALANCED_TRIES = 5
+BALANCED_TRIES, TRIES_WITHIN_GROUPS = 5, 2
 FAN_WINDOW = 12  # the FIFO with which the fan walk does best on a mix of caches
-LARGE_MESH = 5000  # triangles
+SMALL_MESH, LARGE_MESH = 256, 5000  # triangles
 FEW_PAIRS = 0.005  # for each face; so few are repaired at no real cost
 
-
-class OrderFaces(Protocol):
-    """Orders at least one face for the vertex cache. The order obeys `mesh.face_pairs`.
-
-    Only a method with an `overdraw` effort is given `groups`, which it draws one after another.
-    """
-
-    def __call__(self, mesh: Mesh, request: Request, groups: DrawGroups | None = None) -> Order: ...
+# Orders the faces of each mesh for the vertex cache, and obeys its `face_pairs`. It draws a mesh's
+# groups one after another. Only a method with an `overdraw` effort is given any.
+OrderMeshes = Callable[[list[Mesh], Request, list[DrawGroups | None]], list[Order]]
+OrderOneMesh = Callable[[Mesh, Request, DrawGroups | None], Order]
 
 
 class Method(NamedTuple):
@@ -34,76 +32,107 @@ class Method(NamedTuple):
 
     label: str
     tooltip: str
-    order_faces: OrderFaces
+    order_meshes: OrderMeshes
     overdraw: OverdrawEffort | None = None  # None if it orders for the vertex cache alone
-    is_checked: bool = False  # it takes the time to count misses, also in `order_triangles`
-    # If it is no more than the walk for the target universal: with how many tries. Otherwise 0.
-    walk_tries: int = 0
+    is_checked: bool = False  # `order_triangles` takes the time to compare it with the given order
+
+    def order_faces(
+        self, meshes: list[Mesh], request: Request, positions: list[Positions] | None = None
+    ) -> list[Order]:
+        """For meshes with at least one face. With `positions` it orders for overdraw as well."""
+        groups: list[DrawGroups | None] = [None] * len(meshes)
+        if positions and self.overdraw:
+            groups = find_draw_groups(meshes, positions, self.overdraw, request)
+        return self.order_meshes(meshes, request, groups) if meshes else []
 
 
-def _walk(mesh: Mesh, request: Request, groups: DrawGroups | None = None, tries: int = 1) -> Order:
-    order = walk.order_faces(mesh, request, groups, tries)
-    return cheapest(mesh, possible_repairs(mesh, order, groups is not None), request)
+def _one_by_one(
+    order_one: OrderOneMesh, meshes: list[Mesh], request: Request, groups: list[DrawGroups | None]
+) -> list[Order]:
+    def order(number: int) -> Order:
+        return order_one(meshes[number], request, groups[number])
+
+    return parallel_map(order, range(len(meshes)), request.threads_for(meshes))
 
 
-def _walk_or_search(mesh: Mesh, request: Request, groups: DrawGroups | None = None) -> Order:
+def _obeying_pairs(mesh: Mesh, order: Order, request: Request, has_groups: bool = False) -> Order:
+    return best_order(mesh, possible_repairs(mesh, order, has_groups), request)
+
+
+def _fast(meshes: list[Mesh], request: Request, groups: list[DrawGroups | None]) -> list[Order]:
+    return _walk(meshes, request, groups, [1] * len(meshes))
+
+
+def _walk(
+    meshes: list[Mesh], request: Request, groups: list[DrawGroups | None], tries: list[int]
+) -> list[Order]:
+    orders = walk.order_faces(meshes, request, groups, tries) if meshes else []
+    return [
+        _obeying_pairs(mesh, order, request, own_groups is not None)
+        for mesh, order, own_groups in zip(meshes, orders, groups, strict=True)
+    ]
+
+
+def _balanced(meshes: list[Mesh], request: Request, groups: list[DrawGroups | None]) -> list[Order]:
     """The walk nearly matches a short search, but only on its own target, and is blind to pairs."""
-    has_many_pairs = (
-        mesh.face_pairs is not None and len(mesh.face_pairs) > FEW_PAIRS * mesh.face_count
+    to_walk: list[int] = []
+    to_search: list[int] = []
+    for number, mesh in enumerate(meshes):
+        pair_count = 0 if mesh.face_pairs is None else len(mesh.face_pairs)
+        suits_walk = request.target == "universal" and pair_count <= FEW_PAIRS * mesh.face_count
+        (to_walk if suits_walk else to_search).append(number)
+
+    tries = [_balanced_tries(meshes[n], groups[n] is not None) for n in to_walk]
+    walked = _walk([meshes[n] for n in to_walk], request, [groups[n] for n in to_walk], tries)
+    searched = _narrow_search(
+        [meshes[n] for n in to_search], request, [groups[n] for n in to_search]
     )
-    if request.target != "universal" or has_many_pairs:
-        return search.order_faces(beam.NARROW, mesh, request, groups)
-    has_spent_its_time = groups is not None and len(mesh.triangles) > LARGE_MESH
-    return _walk(mesh, request, groups, 2 if has_spent_its_time else BALANCED_TRIES)
+    orders = dict(zip(to_walk + to_search, walked + searched, strict=True))
+    return [orders[number] for number in range(len(meshes))]
 
 
-def _fan_walk(mesh: Mesh, request: Request, groups: DrawGroups | None = None) -> Order:
-    assert groups is None
+def _balanced_tries(mesh: Mesh, has_groups: bool) -> int:
+    if len(mesh.triangles) <= SMALL_MESH:
+        return 1
+    return (
+        TRIES_WITHIN_GROUPS if has_groups and len(mesh.triangles) > LARGE_MESH else BALANCED_TRIES
+    )
+
+
+def _forsyth(mesh: Mesh, request: Request, _groups: DrawGroups | None) -> Order:
+    order = forsyth.order_faces(mesh, forsyth.score_tables(request.constants), request.progress)
+    return _obeying_pairs(mesh, order, request)
+
+
+def _strips(mesh: Mesh, request: Request, _groups: DrawGroups | None) -> Order:
+    return _obeying_pairs(mesh, forsyth.order_faces(mesh, size_tables(), request.progress), request)
+
+
+def _fan_walk(mesh: Mesh, request: Request, _groups: DrawGroups | None) -> Order:
     caches, window = walk.choose_tables(request.target)
     with watching(request.progress, mesh.face_count, len(mesh.triangles)) as watch:
         order = fan_walk.order_faces(mesh, window if caches == "fifo" else FAN_WINDOW, watch)
-    return cheapest(mesh, possible_repairs(mesh, order), request)
+    return _obeying_pairs(mesh, order, request)
 
 
-def _as_forsyth(tables_for: Callable[[Request], forsyth.Tables]) -> OrderFaces:
-    def order_faces(mesh: Mesh, request: Request, groups: DrawGroups | None = None) -> Order:
-        assert groups is None
-        order = forsyth.order_faces(mesh, tables_for(request), request.progress)
-        return cheapest(mesh, possible_repairs(mesh, order), request)
+_narrow_search = partial(_one_by_one, partial(search.order_faces, beam.NARROW))
+_wide_search = partial(_one_by_one, partial(search.order_faces, beam.WIDE))
 
-    return order_faces
-
-
-FORSYTH = Method(
-    "Forsyth",
-    "Tom Forsyth's algorithm of 2006",
-    _as_forsyth(lambda request: forsyth.score_tables(request.constants)),
+FAST = Method("Fast", "One quick pass, for very large meshes", _fast, CHEAP)
+BALANCED = Method(
+    "Balanced",
+    "A few passes, for fewer misses and less overdraw than Fast",
+    _balanced,
+    FINE,
+    is_checked=True,
 )
-STRIPS = Method(
-    "Strips", "The one method for the target size", _as_forsyth(lambda _request: size_tables())
-)
-FAN_WALK = Method("Fan Walk", "It stands in for the methods that need the kernel", _fan_walk)
+BEST = Method("Best", "A long search, for final builds", _wide_search, FINEST, is_checked=True)
+FORSYTH = Method("Forsyth", "Tom Forsyth's algorithm of 2006", partial(_one_by_one, _forsyth))
+STRIPS = Method("Strips", "The one method for the target size", partial(_one_by_one, _strips))
+FAN_WALK = Method("Fan Walk", "The stand-in without the kernel", partial(_one_by_one, _fan_walk))
 
 # Blender saves a choice as its place in this table: add new ones at the end.
-METHODS = {
-    "fast": Method("Fast", "One quick pass, for very large meshes", _walk, CHEAP, walk_tries=1),
-    "balanced": Method(
-        "Balanced",
-        "A few passes, for fewer misses and less overdraw than Fast",
-        _walk_or_search,
-        FINE,
-        is_checked=True,
-        walk_tries=BALANCED_TRIES,
-    ),
-    "best": Method(
-        "Best",
-        "A long search, for final builds",
-        partial(search.order_faces, beam.WIDE),
-        FINEST,
-        is_checked=True,
-    ),
-    "forsyth": FORSYTH,
-}
+METHODS = {"fast": FAST, "balanced": BALANCED, "best": BEST, "forsyth": FORSYTH}
 
 
 def method_named(name: str) -> Method:

@@ -5,17 +5,17 @@ import numpy as np
 from .. import native
 from ..fallback import precedence as fallback
 from ..mesh import FacePairs, Integers, Mesh, Order, as_uint32
+from ..native import calls
 
 
 def _pull_forward(mesh: Mesh, wanted: Order) -> tuple[Order, Integers]:
     """The repaired order, and for each face the length of the longest chain that it waits for."""
-    assert mesh.waits
     if not native.available():
         starts, waits = mesh.waits
         lists = fallback.pull_forward(starts.tolist(), waits.tolist(), wanted.tolist())
         return np.array(lists[0], np.uint32), np.array(lists[1], np.uint32)
     order, depths = np.empty(len(wanted), np.uint32), np.zeros(len(wanted), np.uint32)
-    native.call_with_memory("pull_forward", mesh, as_uint32(wanted), order, depths)
+    calls.call_with_memory("pull_forward", mesh, as_uint32(wanted), order, depths)
     return order, depths
 
 

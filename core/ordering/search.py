@@ -11,9 +11,10 @@ from ..progress import Progress
 from ..remap import split_labels
 from ..threads import parallel_map
 from . import beam, forsyth, walk
+from .chooser import best_order
 from .draw_groups import DrawGroups
 from .precedence import possible_repairs
-from .request import Request, cheapest
+from .request import Request
 from .weights import search_weights
 
 MOSTLY_POLYGONS = 1.3  # triangles for each face
@@ -23,11 +24,11 @@ def order_faces(
     settings: beam.BeamSettings, mesh: Mesh, request: Request, groups: DrawGroups | None = None
 ) -> Order:
     has_groups, uncounted = groups is not None, replace(request, progress_share=0.0)
-    walked = walk.order_faces(mesh, uncounted, groups, settings.walk_tries)
-    rough = cheapest(mesh, possible_repairs(mesh, walked, has_groups), request)
+    (walked,) = walk.order_faces([mesh], uncounted, [groups], [settings.walk_tries])
+    rough = best_order(mesh, possible_repairs(mesh, walked, has_groups), request)
 
     cut = _cut_apart(mesh, groups.by_face()) if groups else mesh
-    orders = [rough, *_search_along(rough, settings, cut, request, has_groups)]
+    orders = [*_search_along(rough, settings, cut, request, has_groups), rough]
 
     if len(mesh.triangles) <= beam.SPLIT_ABOVE:  # on thin rings and cards Forsyth's order can win
         tables = forsyth.score_tables(forsyth.ForsythConstants())
@@ -35,7 +36,7 @@ def order_faces(
         if groups:
             by_forsyth = by_forsyth[np.argsort(groups.by_face().take(by_forsyth), kind="stable")]
         orders += possible_repairs(mesh, by_forsyth, has_groups)
-    return cheapest(mesh, orders, request)
+    return best_order(mesh, orders, request)
 
 
 def _cut_apart(mesh: Mesh, face_groups: Integers) -> Mesh:

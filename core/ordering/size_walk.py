@@ -4,15 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import native
 from ..mesh import Floats, Integers, Mesh, Order, Positions, gather
+from ..native import calls
 from ..progress import watching
 from ..remap import split_labels, submesh
 from ..text import Json
 from .request import Request
-from .vertices import order_vertices
 
-KEY_WIDTH = 8
 # The fields of `Weights` in size_walk.c, with their lengths. weights.json may give fewer values for
 # a table, which are then spread over it.
 WEIGHT_LENGTHS = {
@@ -28,12 +26,14 @@ class KeyedMesh(NamedTuple):
 
     mesh: Mesh
     positions: Positions
-    keys: Integers  # (vertices, KEY_WIDTH) int32: the values that weigh most in the file
+    keys: Integers  # see `VertexStreams.keys`
+    given_numbers: Integers  # by face: its place in the order that the file has
 
-    def part(self, faces: Order) -> tuple["KeyedMesh", Integers]:
-        """As `submesh`."""
+    def part(self, faces: Order) -> "KeyedMesh":
+        """Those faces, as a mesh of their own."""
         mesh, used = submesh(self.mesh, faces)
-        return KeyedMesh(mesh, gather(self.positions, used), gather(self.keys, used)), used
+        positions, keys = gather(self.positions, used), gather(self.keys, used)
+        return KeyedMesh(mesh, positions, keys, self.given_numbers[faces])
 
 
 def pack_weights(stored: Json) -> Floats:
@@ -47,27 +47,17 @@ def pack_weights(stored: Json) -> Floats:
 
 
 def by_place(keyed: KeyedMesh) -> Mesh:
-    """The same triangles, with the vertices of one position as one."""
-    mesh, positions, _ = keyed
+    """The same triangles, with the vertices that lie in one place merged."""
+    mesh, positions = keyed.mesh, keyed.positions
     places, added = split_labels(np.zeros(len(positions), np.uint32), positions)
     return mesh if added + 1 == len(positions) else Mesh(gather(places, mesh.triangles), added + 1)
 
 
-def order_faces(keyed: KeyedMesh, places: Mesh, weights: Floats, request: Request) -> Order:
+def order_faces(
+    mesh: Mesh, places: Mesh, keys: Integers, weights: Floats, request: Request
+) -> Order:
     """`places` is from `by_place`. It does not look at `face_pairs`."""
-    order = np.empty(places.face_count, np.uint32)
+    order = np.empty(mesh.face_count, np.uint32)
     with watching(request.progress, len(order), request.progress_share * len(order)) as watch:
-        native.call_with_memory(
-            "size_walk", keyed.mesh, places, keyed.keys, weights, order, watch.shared
-        )
-    return order
-
-
-def vertices_by_first_use(mesh: Mesh, keys: Integers | None) -> Order:
-    """As `order_vertices`. Pass the keys if the codec may rotate corners, to make use of that."""
-    if keys is None:
-        return order_vertices(mesh.triangles, mesh.vertex_count).astype(np.uint32)
-    is_used, order = np.zeros(mesh.vertex_count, bool), np.empty(mesh.vertex_count, np.uint32)
-    count = native.call("first_use_rotated", mesh, keys, is_used, order)
-    order[count:] = np.flatnonzero(~is_used)
+        calls.call_with_memory("size_walk", mesh, places, keys, weights, order, watch.shared)
     return order

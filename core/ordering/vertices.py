@@ -3,7 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..mesh import MAX_TRIANGLES, Order, checked_triangles, whole_number
+from .. import native
+from ..mesh import MAX_TRIANGLES, Integers, Mesh, Order, checked_triangles, whole_number
+from ..native import calls
 from ..remap import used_vertices
 
 
@@ -23,3 +25,13 @@ def order_vertices(triangles: ArrayLike, vertex_count: int) -> Order:
     is_unused = np.ones(vertex_count, bool)
     is_unused[used] = False
     return np.concatenate([used, np.flatnonzero(is_unused)]).astype(np.intp, copy=False)
+
+
+def order_all_vertices(meshes: list[Mesh], keys: list[Integers | None]) -> list[Order]:
+    """As `order_vertices`, for each mesh. Give its `VertexStreams.keys` if a codec will rotate its
+    corners: the new vertices of a triangle then come in the sequence that packs best."""
+    if not native.available():
+        return [order_vertices(m.triangles, m.vertex_count).astype(np.uint32) for m in meshes]
+    rooms, orders = calls.outputs([mesh.vertex_count + 1 for mesh in meshes])
+    calls.call_each("order_vertices", calls.meshes(meshes), calls.arrays(keys), rooms)
+    return [order[:-1] for order in orders]

@@ -1,18 +1,16 @@
 """The learned walk of native/walk.c: its tables, and which of them suits a mesh and a target."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from .. import native
 from ..analysis.models import target_models
 from ..mesh import Bytes, Integers, Mesh, Order, as_uint32, distinct
+from ..native import calls
 from ..progress import watching
-from ..threads import parallel_map
 from .draw_groups import DrawGroups
 from .request import Request
 from .weights import weights_name
@@ -40,24 +38,10 @@ def pack_table(rows: Integers, window: int) -> Bytes:
 
 
 @functools.lru_cache(maxsize=16)
-def _stored_table(name: str, window: int) -> Bytes:
+def _stored_table(caches: str, has_polygons: bool, window: int) -> Bytes:
+    name = f"{caches}-{'polygons' if has_polygons else 'triangles'}"
     text = (TABLES / f"{name}.txt").read_text(encoding="ascii")
     return pack_table(np.fromstring(text, np.int16, sep=" ").reshape(ROW_COUNT, ROW_WIDTH), window)
-
-
-class WalkSettings(NamedTuple):
-    """The arguments of `vc_walk` that do not depend on the mesh's size."""
-
-    table: Bytes
-    tries: int  # each small island gets the best of so many walks
-    counts_other_caches: bool  # in judging those, beside the main FIFO
-
-
-@functools.lru_cache(maxsize=32)
-def settings_for(target: str, has_polygons: bool, tries: int) -> WalkSettings:
-    caches, window = choose_tables(target)
-    table = _stored_table(f"{caches}-{'polygons' if has_polygons else 'triangles'}", window)
-    return WalkSettings(table, tries, caches == "universal")
 
 
 def choose_tables(target: str) -> tuple[str, int]:
@@ -70,23 +54,39 @@ def choose_tables(target: str) -> tuple[str, int]:
     return "universal", USUAL_WINDOW
 
 
-def order_faces(mesh: Mesh, request: Request, groups: DrawGroups | None, tries: int = 1) -> Order:
-    """It does not look at `mesh.face_pairs`."""
-    settings = settings_for(request.target, mesh.face_start is not None, tries)
-    order = groups.faces.copy() if groups else np.arange(mesh.face_count, dtype=np.uint32)
-    ends = groups.ends if groups else np.array([mesh.face_count], np.uint32)
+def order_faces(
+    meshes: list[Mesh], request: Request, groups: Sequence[DrawGroups | None], tries: Sequence[int]
+) -> list[Order]:
+    """An order for each mesh, which draws its groups one after another. Each small island gets the
+    best of that mesh's number of tries. It does not look at `face_pairs`."""
+    orders, walks = [], []
+    for mesh, own_groups, own_tries in zip(meshes, groups, tries, strict=True):
+        order = own_groups.faces.copy() if own_groups else np.arange(mesh.face_count, dtype="u4")
+        ends = own_groups.ends if own_groups else np.array([len(order)], np.uint32)
+        stretches: Iterable[tuple[Order, Integers]] = [(order, ends)]
+        if request.is_in_spatial_order and len(order) > STRETCH:
+            stretches = stretches_of(mesh, order, ends)
+        orders.append(order)
+        walks += [(mesh, own_tries, *stretch) for stretch in stretches]
 
-    def walk_stretch(faces: Order, ends: Integers) -> None:
-        triangles = len(faces) if mesh.face_start is None else int(mesh.face_sizes(faces).sum())
-        with watching(request.progress, len(faces), request.progress_share * triangles) as watch:
-            native.call_with_memory("walk", mesh, *settings, ends, len(ends), faces, watch.shared)
-
-    if request.is_in_spatial_order and len(order) > STRETCH:
-        stretches = stretches_of(mesh, order, ends)
-        parallel_map(lambda each: walk_stretch(*each), stretches, request.threads)
-    else:
-        walk_stretch(order, ends)
-    return order
+    caches, window = choose_tables(request.target)
+    walked, walk_tries, faces, group_ends = zip(*walks, strict=True)
+    tables = [_stored_table(caches, mesh.face_start is not None, window) for mesh in walked]
+    triangles = request.progress_share * sum(len(mesh.triangles) for mesh in meshes)
+    with watching(request.progress, sum(map(len, orders)), triangles, len(walks)) as watch:
+        calls.call_each(
+            "walk",
+            calls.meshes(walked),
+            calls.arrays(tables),
+            calls.Each(list(walk_tries)),
+            caches == "universal",  # then other caches than the FIFO judge the tries too
+            calls.arrays(group_ends),
+            calls.Each(list(map(len, group_ends))),
+            calls.arrays(faces),  # which it orders in place
+            calls.rows(watch.shared),
+            threads=request.kernel_threads_for(meshes),
+        )
+    return orders
 
 
 def stretches_of(mesh: Mesh, order: Order, ends: Integers) -> Iterator[tuple[Order, Integers]]:

@@ -1,119 +1,129 @@
-"""Proposes the orders of faces that the chooser tries."""
+"""Proposes the orders of faces that the chooser compares with the given one.
 
-from collections.abc import Callable
+A new candidate is one more list of orders in `_order_sections`.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..fingerprints import hash32, position_hashes
-from ..mesh import FITS_PROCESSOR_CACHE, Mesh, Order, Positions, Triangles, as_uint32, gather
-from ..ordering import overdraw
-from ..ordering.methods import Method, method_to_run
-from ..ordering.request import THREADED_ORDERING_ABOVE, Request
+from ..mesh import FITS_PROCESSOR_CACHE, Integers, Mesh, Order, Positions, Triangles, gather
+from ..ordering import download
 from ..ordering.size_walk import KeyedMesh
-from ..progress import Progress
-from ..remap import Reordering, submesh
-from ..threads import parallel_map
-from .chooser import Candidate
-from .download_search import DownloadSearch, Goal, Section
+from ..remap import Reordering, submeshes
 from .face_constraints import FaceConstraints
 from .geometry import Geometry
-from .options import Options
-
-# A draw that came with less overdraw than the first candidate has is tried with more weight on it.
-OVERDRAW_WEIGHTS = (1, 4, 32)
+from .goal import Goal
 
 
-class Recipe(NamedTuple):
-    """How one candidate is made."""
+class Task(NamedTuple):
+    """One geometry whose faces are to be ordered."""
 
-    method: Method
-    overdraw_weight: int = 0  # 0 orders for the vertex cache alone
-
-
-def list_recipes(method: Method, orders_overdraw: bool) -> list[Recipe]:
-    """One for each candidate, in the order of trying."""
-    if not orders_overdraw:
-        return [Recipe(method)]
-    return [Recipe(method, weight) for weight in OVERDRAW_WEIGHTS]
+    geometry: Geometry
+    constraints: FaceConstraints
+    start: Reordering  # what is done to its vertices before the search, such as welding
+    vertices_follow: bool  # afterwards they are numbered by first use
 
 
-def run_recipe(recipe: Recipe, mesh: Mesh, positions: Positions | None, request: Request) -> Order:
-    """An order of the mesh's faces. `positions` are needed only with a weight of overdraw."""
-    if not recipe.overdraw_weight:
-        return recipe.method.order_faces(mesh, request)
-    assert positions is not None
-    return overdraw.order_faces(mesh, positions, recipe.method, request, recipe.overdraw_weight)
+class _Section(NamedTuple):
+    """Faces of one draw that may take each other's places, as a mesh of their own."""
+
+    task: Task
+    faces: Order  # their numbers in the geometry
+    mesh: Mesh
+    vertices: Integers  # likewise, for its GPU vertices
+
+    def positions(self) -> Positions:
+        geometry = self.task.geometry
+        return gather(geometry.positions, geometry.to_source_vertices(self.vertices))
 
 
-def candidates_for(
-    geometry: Geometry,
-    start_order: Reordering,
-    constraints: FaceConstraints,
-    options: Options,
-    progress: Progress,
-    vertices_follow: bool,
-) -> list[Candidate]:
-    """Each orders the sections of the geometry one by one, and leaves each in its places.
+def propose(tasks: list[Task], goal: Goal) -> list[tuple[Task, Order]]:
+    """Orders of all the faces of a task's geometry, in which each section fills its old places. A
+    task gets several for a download, and none if no face may move."""
+    parts = []
+    for task in tasks:
+        mesh = _mesh_to_order(task)
+        parts += [(task, mesh, faces) for faces in task.constraints.movable_sections()]
+    own_meshes = submeshes((mesh, faces) for _, mesh, faces in parts)
+    sections = [
+        _Section(task, faces, *own) for (task, _, faces), own in zip(parts, own_meshes, strict=True)
+    ]
 
-    For a geometry with a `download`, the target of `options` is universal: its misses count there.
-    """
-    method = method_to_run(options.method.lower(), options.core_target)
-    request = Request(options.core_target, progress=progress, is_in_spatial_order=True)
-    mesh = replace(
-        geometry.mesh, face_pairs=constraints.face_pairs if len(constraints.face_pairs) else None
-    )
-    if start_order.merged_vertices:
-        first_equal = start_order.vertices[start_order.remap]
-        mesh = replace(mesh, triangles=first_equal.take(mesh.triangles))
+    task_of, proposals = {task.geometry: task for task in tasks}, []
+    for orders in _order_sections(sections, goal):
+        by_geometry = defaultdict(list)
+        for section, order in zip(sections, orders, strict=True):
+            if order is not None:
+                by_geometry[section.task.geometry].append(gather(section.faces, order))
+        for geometry, faces in by_geometry.items():
+            proposals.append((task_of[geometry], _in_their_places(faces, geometry.mesh.face_count)))
+    return proposals
+
+
+def _order_sections(sections: list[_Section], goal: Goal) -> Iterator[Sequence[Order | None]]:
+    """For each candidate, an order of each section, or None where it does not apply."""
+    if not goal.is_download:
+        positions = [section.positions() for section in sections] if goal.orders_overdraw else None
+        yield goal.method.order_faces([each.mesh for each in sections], goal.request, positions)
+        return
+
+    keyed, request = list(map(_with_keys, sections)), goal.request
+    effort = goal.method.overdraw if goal.orders_overdraw else None
+    for strategy in download.strategies_of(goal.method):
+        yield download.order_faces(keyed, strategy, effort, request)
+        request = replace(request, progress_share=0.0)
+    yield [
+        None
+        if task.vertices_follow
+        else download.by_vertex_numbers(mesh, task.start.remap[vertices])
+        for task, _, mesh, vertices in sections
+    ]
+
+
+def _with_keys(section: _Section) -> KeyedMesh:
+    streams = section.task.geometry.streams
+    assert streams
+    keys = gather(streams.keys(), section.vertices)
+    return KeyedMesh(section.mesh, section.positions(), keys, section.faces)
+
+
+def _mesh_to_order(task: Task) -> Mesh:
+    """The geometry's faces, with their pairs, on its welded vertices."""
+    geometry, start, pairs = task.geometry, task.start, task.constraints.face_pairs
+    mesh = geometry.mesh
+    triangles = mesh.triangles
+    if start.merged_vertices:
+        first_equal = start.vertices[start.remap]
+        triangles = first_equal.take(triangles)
     if geometry.corners_rotate and mesh.face_count < FITS_PROCESSOR_CACHE:
-        mesh = replace(mesh, triangles=_from_fixed_corners(mesh.triangles, geometry))
-
-    def order_for_drawing(recipe: Recipe, faces: Order) -> Order:
-        section, used = submesh(mesh, faces)
-        positions = None
-        if recipe.overdraw_weight:
-            positions = gather(geometry.positions, geometry.to_source_vertices(used))
-        return gather(faces, run_recipe(recipe, section, positions, request))
-
-    def order_for_download(goal: Goal, faces: Order) -> Order:
-        keyed, used = KeyedMesh(mesh, geometry.positions, goal.download.keys).part(faces)
-        fixed_numbers = None if vertices_follow else gather(start_order.remap, used)
-        search = DownloadSearch(Section(keyed, faces, used, fixed_numbers), goal, method, request)
-        return gather(faces, search.run())
-
-    def propose(order_section: Callable[[Order], Order], draws: set[int]) -> Order:
-        sections = constraints.movable_sections(draws)
-        threads = (
-            request.threads if len(mesh.triangles) > THREADED_ORDERING_ABOVE * len(sections) else 1
-        )
-        return _in_their_places(parallel_map(order_section, sections, threads), mesh.face_count)
-
-    if geometry.download:  # its search tries several orders itself
-        goal = Goal(geometry.download, geometry.corners_rotate, options.orders_overdraw)
-        return [partial(propose, partial(order_for_download, goal))]
-    recipes = list_recipes(method, options.orders_overdraw)
-    return [partial(propose, partial(order_for_drawing, recipe)) for recipe in recipes]
+        triangles = _from_fixed_corners(triangles, geometry)
+    return Mesh(triangles, mesh.vertex_count, mesh.face_start, pairs if len(pairs) else None)
 
 
 def _from_fixed_corners(triangles: Triangles, geometry: Geometry) -> Triangles:
-    """So that a second run finds the same order, though the codec has rotated the corners. A
-    large mesh is spared the time, as such chance evens out there."""
+    """Rotates each triangle to begin at the corner whose position has the lowest hash.
+
+    The codec rotates corners as it likes. This lets a second run see the same triangles as the
+    first, and so find the same order. In a large mesh such chance evens out, so it is spared.
+    """
     places = values = position_hashes(geometry.positions)
-    for column in geometry.download.keys.T if geometry.download else ():
-        values = hash32(values ^ column.astype(np.uint32))
-    # For the corners of a degenerate triangle that lie in one place.
-    tie_breaks = values[triangles] + hash32(values)[np.roll(triangles, 1, axis=1)]
-    first = (places[triangles].astype(np.uint64) << np.uint64(32) | tie_breaks).argmin(axis=1)
+    if geometry.streams:
+        values = hash32(places + geometry.streams.keys().sum(axis=1, dtype=np.uint32))
+    # The corners of a degenerate triangle may lie in one place. Then their other values decide.
+    tie_breaks = values.take(triangles) + hash32(values).take(triangles[:, [2, 0, 1]])
+    first = (places.take(triangles).astype(np.uint64) << np.uint64(32) | tie_breaks).argmin(axis=1)
     return np.take_along_axis(triangles, (first[:, None] + np.arange(3)) % 3, axis=1)
 
 
 def _in_their_places(sections: list[Order], face_count: int) -> Order:
     """An order of all faces, in which each of those lists of faces fills the places that it had."""
-    if sections and len(sections[0]) == face_count:
-        return as_uint32(sections[0])
+    if len(sections[0]) == face_count:
+        return sections[0]
     order = np.arange(face_count, dtype=np.uint32)
     for faces in sections:
         order[np.sort(faces)] = faces

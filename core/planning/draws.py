@@ -18,14 +18,11 @@ class IndexBuffer(NamedTuple):
 
 def triangles_by_draw(geometry: Geometry, order: Reordering) -> dict[int, Triangles]:
     """With the faces in that order, but still on the geometry's own GPU vertices."""
-    draws = geometry.face_draws
-    if draws.min() == draws.max():
-        mesh = geometry.mesh
-        return {
-            int(draws[0]): mesh.indices_of(order.faces) if order.moves_faces else mesh.triangles
-        }
+    mesh, draws = geometry.mesh, geometry.face_draws
+    if (draw := geometry.only_draw) is not None:
+        return {draw: mesh.indices_of(order.faces) if order.moves_faces else mesh.triangles}
     return {
-        draw: geometry.mesh.indices_of(order.faces[places])
+        draw: mesh.indices_of(order.faces[places])
         for draw, places in places_by_label(draws[order.faces])
     }
 

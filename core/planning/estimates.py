@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from .. import native
-from .chooser import MOST_MALI_GROWTH
-from .figures import FiguresByDraw
+from ..options import Options
+from ..ordering.chooser import LEAST_GAIN, beats, harms_mali
 from .geometry import AllowedReorder, Geometry
-from .options import Options
-from .planner import LEAST_GAIN, Plan, Planner
+from .goal import ScoresByDraw
+from .planner import Outcome, Plan, Planner
 from .topology import TopologyGroup
 
 
@@ -27,43 +27,42 @@ class Estimator:
             replace(planner.options, method=method),
             planner.progress,
             is_for_export=True,
-            measures_all_models=planner.measures_all_models,
             cache={} if planner.cache is None else planner.cache,
         )
-        self._figures: dict[str, FiguresByDraw] = {}  # by `plan_key`
+        self._scores: dict[str, ScoresByDraw] = {}  # by `plan_key`
+
+    def plan_ahead(self, geometries: list[Geometry]) -> list[Outcome]:
+        """Plans many at once, which is quicker. `plan` then finds them in the cache."""
+        may_search = can_estimate(self._planner.options)
+        groups = [
+            TopologyGroup([geometry], geometry.allowed if may_search else AllowedReorder.NEVER)
+            for geometry in geometries
+        ]
+        return self._planner.plan_all(groups)
 
     def plan(self, geometry: Geometry) -> Plan:
         """As the export options would order it alone. One that may not move is only measured."""
-        may_search = can_estimate(self._planner.options)
-        allowed = geometry.allowed if may_search else AllowedReorder.NEVER
-        (plan,) = self._planner.plan_group(TopologyGroup([geometry], allowed))
-        self._figures[geometry.plan_key] = plan.before
-        return plan
+        (outcome,) = self.plan_ahead([geometry])
+        if isinstance(outcome, Exception):
+            raise outcome
+        self._scores[geometry.plan_key] = outcome[0].before
+        return outcome[0]
 
-    def measure(self, geometry: Geometry) -> FiguresByDraw:
+    def measure(self, geometry: Geometry) -> ScoresByDraw:
         """In the order that it has. Equal geometries are measured once."""
-        if geometry.plan_key not in self._figures:
-            figures = self._planner.measure(geometry, geometry.given_order())
-            self._figures[geometry.plan_key] = figures
-        return self._figures[geometry.plan_key]
+        if geometry.plan_key not in self._scores:
+            (self._scores[geometry.plan_key],) = self._planner.measure([geometry])
+        return self._scores[geometry.plan_key]
 
 
-def harm(before: FiguresByDraw, after: FiguresByDraw) -> float:
+def harm(before: ScoresByDraw, after: ScoresByDraw) -> float:
     """The share by which a mesh's cost has risen, or 0 if it has not.
 
     A rise is no harm where the chooser would accept it, for less overdraw. For the target mobile,
     a rise on Mali alone is harm too.
     """
-    mali_before, mali_after = (
-        sum(each.score.mali_misses for each in side.values()) for side in (before, after)
-    )
-    if mali_after > MOST_MALI_GROWTH * mali_before:
-        return mali_after / mali_before - 1
-    cost_before, cost_after = (sum(each.cost for each in side.values()) for side in (before, after))
-    rise = cost_after / cost_before - 1
-    is_paid_for = all(
-        draw in before
-        and (new.cost <= before[draw].cost or new.score.beats(before[draw].score, LEAST_GAIN))
-        for draw, new in after.items()
-    )
-    return 0.0 if rise <= LEAST_GAIN or is_paid_for else rise
+    old, new = before.values(), after.values()
+    if harms_mali(new, old):
+        return sum(draw.mali_misses for draw in new) / sum(draw.mali_misses for draw in old) - 1
+    rise = sum(draw.cost for draw in new) / sum(draw.cost for draw in old) - 1
+    return 0.0 if rise <= LEAST_GAIN or beats(new, old) else rise

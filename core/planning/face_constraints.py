@@ -1,91 +1,65 @@
 """Gathers all that an order of faces must obey, so that it suits a whole topology group."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh import FacePairs, Integers, Mask, Order, as_uint32, distinct, is_among, places_by_label
+from ..mesh import FacePairs, Integers, Mask, Order, distinct, is_among, places_by_label
 from ..ordering.precedence import obey_pairs
 from ..remap import split_labels, used_vertices
 from .coplanar import sort_by_position
-from .geometry import Geometry
+from .geometry import NO_PAIRS, Geometry
 
 
-@dataclass(frozen=True)
-class FaceConstraints:
+class FaceConstraints(NamedTuple):
     """The constraints of all the members of a topology group, on the faces that they share."""
 
     spatial_order: Order  # searches begin from it, so a second run finds the order of the first
-    draws: Integers  # by face, as the first member has them
     sections: Integers  # by face: a method orders the faces of each among themselves
     is_pinned: Mask  # by face: it does not move
     face_pairs: FacePairs
 
     @classmethod
-    def of(cls, members: list[Geometry]) -> "FaceConstraints":
-        """Every pair of faces is kept in order in one of three ways:
+    def of_groups(cls, groups: list[list[Geometry]]) -> list["FaceConstraints"]:
+        """For the members of each topology group."""
+        shapes = list(map(_one_of_each_shape, groups))
+        found = iter(sort_by_position([shape for own in shapes for shape in own]))
+        return [
+            cls._of(members, [next(found) for _ in own])
+            for members, own in zip(groups, shapes, strict=True)
+        ]
 
-        - within a section, the method obeys it;
-        - across two, `repair_between_sections` does afterwards, if a reader has stated the pair,
-          as Blender's does for the faces round a custom normal;
-        - else its faces are pinned, if their sections could swap them. So it is for a decal in
-          another OBJ smoothing group than its base, where the two groups take turns.
-        """
-        sections = _common_sections(members)
+    @classmethod
+    def _of(
+        cls, members: list[Geometry], sorted_shapes: list[tuple[Order, FacePairs]]
+    ) -> "FaceConstraints":
+        sections, is_pinned = _common_sections(members), _in_kept_draws(members)
+        coplanar = [pairs for _, pairs in sorted_shapes]
+        stated = [member.constraints.face_pairs for member in members]
+        face_pairs = NO_PAIRS
+        if any(map(len, coplanar + stated)):
+            face_pairs, could_swap = _sort_pairs(members, sections, coplanar, stated)
+            is_pinned |= could_swap
+        return cls(sorted_shapes[0][0], sections, is_pinned, face_pairs)
 
-        spatial_order, coplanar = sort_by_position(members[0])
-        in_other_shapes = [sort_by_position(each)[1] for each in _of_other_shapes(members)]
-        coplanar = _distinct_pairs(np.concatenate([coplanar, *in_other_shapes]))
-        coplanar, not_to_repair = _split_by_span(coplanar, sections)
-
-        # A repair shifts faces into the places of other sections. A member that states sections,
-        # as an OBJ file does, cannot take that.
-        stated = np.concatenate([member.constraints.face_pairs for member in members])
-        if any(member.constraints.sections is not None for member in members):
-            stated, spanning = _split_by_span(stated, sections)
-            not_to_repair = np.concatenate([not_to_repair, spanning])
-
-        # The other pairs of those sections are pinned too, as no method sees a pinned face.
-        face_pairs = np.concatenate([coplanar, stated])
-        is_paired = np.zeros(len(sections), bool)
-        is_paired[face_pairs] = is_paired[not_to_repair] = True
-        could_swap = is_paired & _in_sections_that_could_swap(sections, not_to_repair)
-        return cls(
-            spatial_order=as_uint32(spatial_order),
-            draws=members[0].face_draws,
-            sections=sections,
-            is_pinned=_in_kept_draws(members) | could_swap,
-            face_pairs=face_pairs,
-        )
-
-    def movable_draws(self) -> set[int]:
-        """The draws with a face that is not pinned."""
-        draws = self.draws[~self.is_pinned] if self.is_pinned.any() else self.draws
-        return {draw for draw, _ in places_by_label(draws)}
-
-    def _is_movable(self, draws: set[int]) -> Mask:
-        return is_among(self.draws, draws) & ~self.is_pinned
-
-    def movable_sections(self, draws: set[int]) -> list[Order]:
-        """The faces of each section of those draws, in spatial order. The largest comes first."""
-        faces, is_movable = self.spatial_order, self._is_movable(draws)
-        if not is_movable.all():
-            faces = faces[is_movable.take(faces)]
+    def movable_sections(self) -> list[Order]:
+        """The faces of each section that are not pinned, in spatial order."""
+        faces = self.spatial_order
+        if np.count_nonzero(self.is_pinned):
+            faces = faces[~self.is_pinned.take(faces)]
         sections = [faces]
-        if self.sections.any():
+        if np.count_nonzero(self.sections):
             sections = [faces[places] for _, places in places_by_label(self.sections.take(faces))]
-        return sorted((each for each in sections if len(each) > 1), key=len, reverse=True)
+        return [section for section in sections if len(section) > 1]
 
-    def repair_between_sections(self, faces: Order, open_draws: set[int]) -> Order:
+    def repair_between_sections(self, faces: Order) -> Order:
         """Makes an order obey the pairs that span two sections, which no method gets to see.
 
         That shifts the faces in between, across the places of sections.
         """
-        _, spanning = _split_by_span(self.face_pairs, self.sections)
-        if not len(spanning):
+        if not (len(self.face_pairs) and len(_split_by_span(self.face_pairs, self.sections)[1])):
             return faces
-        staying = _pairs_that_keep(~self._is_movable(open_draws))
-        return self._obey(faces, np.concatenate([self.face_pairs, staying]))
+        return self.repair_for_more_pairs(faces, NO_PAIRS)
 
     def repair_for_more_pairs(self, faces: Order, more: FacePairs) -> Order:
         """`faces`, changed no more than those further pairs demand."""
@@ -100,8 +74,35 @@ class FaceConstraints:
         return obey_pairs(faces, np.concatenate([pairs, _pairs_of_first_use(self.sections)]))
 
 
+def _sort_pairs(
+    members: list[Geometry], sections: Integers, coplanar: list[FacePairs], stated: list[FacePairs]
+) -> tuple[FacePairs, Mask]:
+    """The pairs to obey, and the faces to pin. Every pair stays in order in one of three ways:
+
+    - within a section, the method obeys it;
+    - across two, `repair_between_sections` does afterwards, if a reader has stated the pair,
+      as Blender's does for the faces round a custom normal;
+    - else its faces are pinned, if their sections could swap them. So it is for a decal in
+      another OBJ smoothing group than its base, where the two groups take turns.
+    """
+    to_obey, not_to_repair = _split_by_span(_distinct_pairs(np.concatenate(coplanar)), sections)
+
+    # A repair shifts faces into the places of other sections. A member that states sections,
+    # as an OBJ file does, cannot take that.
+    all_stated = np.concatenate(stated)
+    if any(member.constraints.sections is not None for member in members):
+        all_stated, spanning = _split_by_span(all_stated, sections)
+        not_to_repair = np.concatenate([not_to_repair, spanning])
+    to_obey = np.concatenate([to_obey, all_stated])
+
+    # The other pairs of those sections are pinned too, as no method sees a pinned face.
+    is_paired = np.zeros(len(sections), bool)
+    is_paired[to_obey] = is_paired[not_to_repair] = True
+    return to_obey, is_paired & _in_sections_that_could_swap(sections, not_to_repair)
+
+
 def _split_by_span(pairs: FacePairs, sections: Integers) -> tuple[FacePairs, FacePairs]:
-    """Those within one section, and those that span two."""
+    """The pairs within one section, and the pairs that span two."""
     is_within = sections[pairs[:, 0]] == sections[pairs[:, 1]]
     return pairs[is_within], pairs[~is_within]
 
@@ -122,28 +123,27 @@ def _pairs_of_first_use(sections: Integers) -> FacePairs:
 
 
 def _distinct_pairs(pairs: FacePairs) -> FacePairs:
-    if not len(pairs):
-        return pairs
     keys = distinct(pairs[:, 0].astype(np.int64) << 32 | pairs[:, 1].astype(np.int64))
     return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=1)
 
 
-def _of_other_shapes(members: list[Geometry]) -> list[Geometry]:
-    """One member for each set of positions that the first member does not have."""
+def _one_of_each_shape(members: list[Geometry]) -> list[Geometry]:
+    """One member for each set of positions, beginning with the first member."""
     if len(members) == 1:  # spares hashing its positions
-        return []
-    by_positions = {member.positions_key: member for member in reversed(members)}
-    return [member for member in by_positions.values() if member is not members[0]]
+        return members
+    by_positions: dict[str, Geometry] = {}
+    for member in members:
+        by_positions.setdefault(member.positions_key, member)
+    return list(by_positions.values())
 
 
 def _common_sections(members: list[Geometry]) -> Integers:
     """By face. Two faces share a section if they share a draw and a section in every member."""
-    divisions = [member.face_draws for member in members]
+    divisions = [member.face_draws for member in members if member.only_draw is None]
     divisions += [m.constraints.sections for m in members if m.constraints.sections is not None]
     sections: Integers = np.zeros(members[0].mesh.face_count, np.uint32)
     for labels in divisions:
-        if labels.min() != labels.max():
-            sections, _ = split_labels(sections, labels.astype(np.uint32))
+        sections, _ = split_labels(sections, labels.astype(np.uint32))
     return sections
 
 

@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..fingerprints import digest, face_sums, hash32, points_of_numbers, winding_sums
+from ..analysis.download import VertexStreams
+from ..fingerprints import digest
 from ..mesh import FacePairs, Integers, Mesh, Positions, Remap, Triangles, as_uint32, gather
 from ..remap import Reordering
-from .download import Download
-from .pairing import VertexSample
+from .pairing import Shape, fingerprints
 
 MORPH_BYTES = 24  # what a morph target adds to a vertex's stride: a position and a normal
+NO_PAIRS: FacePairs = np.empty((0, 2), np.intp)
 
 
 class AllowedReorder(IntEnum):
@@ -31,10 +32,6 @@ def strictest(choices: Iterable[AllowedReorder]) -> AllowedReorder:
     return max(choices, default=AllowedReorder.FULL)
 
 
-def no_pairs() -> FacePairs:
-    return np.empty((0, 2), np.intp)
-
-
 @dataclass(frozen=True, eq=False)
 class Constraints:
     """What an order must respect. A reader states them, and the planner obeys all alike."""
@@ -42,7 +39,7 @@ class Constraints:
     allowed: AllowedReorder = AllowedReorder.FULL
     kept_draws: frozenset[int] = frozenset()  # their faces keep their order, as when they blend
     whole_polygons: bool = True  # if not, each triangle counts as a face
-    face_pairs: FacePairs = field(default_factory=no_pairs)  # the given order obeys them
+    face_pairs: FacePairs = field(default_factory=lambda: NO_PAIRS)  # the given order obeys them
     sections: Integers | None = None  # by face: it may only take the place of one of its section
 
 
@@ -67,7 +64,7 @@ class Geometry:
     weld_remap: Remap | None = None  # to the first equal vertex; None where none may be welded
     double_sided_draws: frozenset[int] = frozenset()  # no face of these is culled
     link_name: str = ""  # by which other .blend files link it
-    download: Download | None = None  # only if it is to be ordered for that
+    streams: VertexStreams | None = None  # only if it is to be ordered for a download
     corners_rotate: bool = False  # the codec of its file may begin a triangle at another corner
     # Its file has no GPU vertices. An importer makes those of each draw, in the order of first use.
     # So `triangles` has them in that order too.
@@ -92,10 +89,6 @@ class Geometry:
     @property
     def as_stored(self) -> "Geometry":
         return self.before_modifiers or self
-
-    @property
-    def must_not_grow(self) -> bool:
-        return self.download is not None and self.download.must_not_grow
 
     def restricted_to(self, allowed: AllowedReorder) -> "Geometry":
         if not allowed.is_stricter_than(self.allowed):
@@ -140,37 +133,20 @@ class Geometry:
         return self.polygon_draws.repeat(np.diff(self.polygon_starts))
 
     @cached_property
-    def vertex_sample(self) -> VertexSample:
-        return VertexSample(self.positions, self.source_mesh.triangles)
+    def only_draw(self) -> int | None:
+        """The number of its draw, or None if it has several."""
+        first = self.polygon_draws[0]
+        return None if np.count_nonzero(self.polygon_draws != first) else int(first)
 
-    @cached_property
-    def face_order_key(self) -> str:
-        """Equal where one reordering fits both: for the same polygons on the same vertex numbers,
-        in the same order, whichever way each is cut into triangles."""
-        return digest(
-            len(self.positions), len(self.triangles), self._polygon_hashes, self.mesh.face_count
-        )
-
-    @cached_property
-    def pairing_key(self) -> Hashable:
-        """Equal for the same polygons and seams on the same vertex numbers, in any order."""
-        polygons = int(hash32(self._polygon_hashes).sum(dtype=np.uint64))
-        return (
-            len(self.positions),
-            len(self.triangles),
-            polygons,
-            self.vertex_sample.seam_partners.tobytes(),
-        )
-
-    @cached_property
-    def _polygon_hashes(self) -> Integers:
-        sums = winding_sums(points_of_numbers(len(self.positions)), self.source_mesh.triangles)
-        return face_sums(sums, self.polygon_starts)
+    @property
+    def shape(self) -> Shape:
+        return Shape(self.positions, self.source_mesh, self.polygon_starts)
 
     @cached_property
     def group_key(self) -> str:
         """Equal only for geometries that are sure to be in one topology group, if both may move."""
-        return digest(self.face_order_key, self.vertex_sample.seam_partners)
+        (fingerprint,) = fingerprints([self.shape])
+        return digest(fingerprint.face_order_key, fingerprint.pairing_key)
 
     @cached_property
     def positions_key(self) -> str:

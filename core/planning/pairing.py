@@ -1,70 +1,158 @@
-"""Tells whether two lists of as many vertices may be two shapes of one mesh.
+"""Tells which lists of as many vertices may be shapes of one mesh.
 
-Their faces need not be equal: a tool may have cut the polygons another way, or saved no faces.
+Their faces need not be equal: a tool may have cut the polygons another way, or saved no faces. So
+it looks at some vertices, chosen by number: at their edges, and at the seams that they lie on.
 """
 
-from functools import cached_property
+from collections.abc import Hashable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ..fingerprints import position_hashes
-from ..mesh import Positions, Triangles
+from ..fingerprints import digest, face_sums, points_of_numbers, winding_sums
+from ..mesh import Integers, Mask, Mesh, Positions, Triangles, distinct, ranges, starts_of
+from ..remap import split_labels
 
 SAMPLED_VERTICES = 256
+VERTICES_AT_ONCE = 1 << 16  # of several meshes, which are hashed together
 # Two ways to cut polygons share at least half of their edges: the polygons' own.
 LEAST_SHARED_EDGES = 0.4
 LEAST_SHARED_EDGES_OF_A_PART = 0.9  # where one has fewer triangles, and so is no other cut
 MOST_OPENED_SEAMS = 0.25  # as a share of the sampled vertices
 
 
-class VertexSample:
-    """How some vertices, chosen by number, are joined to others: by faces, and across seams."""
+class Shape(NamedTuple):
+    """What is compared of a geometry."""
 
-    def __init__(self, positions: Positions, triangles: Triangles) -> None:
-        self._step = len(positions) // SAMPLED_VERTICES + 1
-        self._triangles = triangles
-        self.vertices = np.arange(self._step // 2, len(positions), self._step)
-        self._places = position_hashes(positions)
-        by_place = self._places.argsort(kind="stable")
-        firsts = self._places.take(by_place).searchsorted(self._places.take(self.vertices))
-        # For each sampled vertex, the first that lies in the same place.
-        self.seam_partners = by_place.take(firsts)
+    positions: Positions
+    mesh: Mesh  # on those vertices
+    polygon_starts: Integers | None
 
-    @cached_property
-    def _corners(self) -> set[tuple[int, ...]]:
-        """Each corner at a sampled vertex: that vertex, the next one and the one before."""
-        rows, columns = np.nonzero(self._triangles % self._step == self._step // 2)
-        corners = self._triangles[rows[:, None], (columns[:, None] + np.arange(3)) % 3]
-        return set(map(tuple, corners.tolist()))
 
-    @cached_property
-    def _mirrored_corners(self) -> set[tuple[int, ...]]:
-        return {(own, before, after) for own, after, before in self._corners}
+class Fingerprint(NamedTuple):
+    """What `fingerprints` has found of one shape."""
 
-    @cached_property
-    def _edges(self) -> set[tuple[int, int]]:
-        return {(own, other) for own, *others in self._corners for other in others}
+    # Equal where one reordering fits both: for the same polygons on the same vertex numbers, in
+    # the same order, whichever way each is cut into triangles.
+    face_order_key: str
+    pairing_key: Hashable  # equal for the same polygons and seams, in any order
+    triangles: Triangles
+    first_in_place: Integers  # for each vertex, the first that has the same position
 
-    def may_pair_with(self, other: "VertexSample") -> bool:
-        return self._shares_edges(other) and self._shares_seams(other) and not self._mirrors(other)
 
-    def _shares_edges(self, other: "VertexSample") -> bool:
-        """True if either has no faces."""
-        is_part = len(self._triangles) != len(other._triangles)
-        least = LEAST_SHARED_EDGES_OF_A_PART if is_part else LEAST_SHARED_EDGES
-        return len(self._edges & other._edges) >= least * min(len(self._edges), len(other._edges))
+def _sample(vertex_count: int) -> slice:
+    step = vertex_count // SAMPLED_VERTICES + 1
+    return slice(step // 2, None, step)
 
-    def _shares_seams(self, other: "VertexSample") -> bool:
-        """Unindexed triangles all have the same edges, so only this tells such meshes apart.
 
-        One direction is enough, as a shape may burst a mesh open or shrink it to a point.
+def fingerprints(shapes: list[Shape]) -> Iterator[Fingerprint]:
+    """For shapes with one count of vertices."""
+    vertex_count = len(shapes[0].positions)
+    points, step = points_of_numbers(vertex_count), VERTICES_AT_ONCE // (vertex_count + 1) + 1
+    for start in range(0, len(shapes), step):
+        some = shapes[start : start + step]
+        sums = winding_sums(points, np.concatenate([shape.mesh.triangles for shape in some]))
+        bounds = pairwise(starts_of(np.array([len(s.mesh.triangles) for s in some])).tolist())
+        for shape, (first, end), places in zip(some, bounds, _first_in_place(some), strict=True):
+            hashes = face_sums(sums[first:end], shape.polygon_starts)
+            face_order_key = digest(vertex_count, end - first, shape.mesh.face_count, hashes)
+            seams = places[_sample(vertex_count)].tobytes()
+            pairing_key = end - first, digest(np.sort(hashes)), seams
+            yield Fingerprint(face_order_key, pairing_key, shape.mesh.triangles, places)
+
+
+def _first_in_place(shapes: list[Shape]) -> Integers:
+    """(shapes, vertices): see `Fingerprint`."""
+    count = len(shapes[0].positions)
+    with np.errstate(invalid="ignore"):  # adding zero makes -0.0 and 0.0 the same bits
+        positions = np.concatenate([shape.positions for shape in shapes]) + np.float32(0)
+    owners = np.arange(len(shapes), dtype=np.uint32).repeat(count)
+    labels, added = split_labels(owners, positions)
+    firsts = np.empty(len(shapes) + added, np.uint32)
+    firsts[labels[::-1]] = np.tile(np.arange(count)[::-1], len(shapes))  # the last write stays
+    return firsts.take(labels).reshape(len(shapes), count)
+
+
+def pairing_sets(prints: list[Fingerprint]) -> Iterator[list[int]]:
+    """Splits the numbers of those shapes into sets that may pair, if only by way of a third.
+
+    No two shapes are compared by themselves. An index says which ones share enough edges with
+    a shape, and their seams are then tested all at once.
+    """
+    if len(prints) == 1:
+        yield [0]
+        return
+    comparison, is_unreached = _Comparison(prints), np.ones(len(prints), bool)
+    for first in range(len(prints)):
+        reached = [first] if is_unreached[first] else []
+        is_unreached[first] = False
+        for number in reached:  # it grows meanwhile
+            partners = comparison.partners(number, is_unreached) if is_unreached.any() else []
+            is_unreached[partners] = False
+            reached += partners
+        if reached:
+            yield reached
+
+
+class _Comparison:
+    """The sampled edges and seams of many shapes."""
+
+    def __init__(self, prints: list[Fingerprint]) -> None:
+        self._prints, self._sample = prints, _sample(len(prints[0].first_in_place))
+        self._triangle_counts = np.array([len(each.triangles) for each in prints])
+        self._first_in_place = np.stack([each.first_in_place for each in prints])
+
+        # The index. Unindexed meshes all have the same edges, so each set of edges is in it once.
+        set_numbers: dict[bytes, int] = {}
+        edges = (self._edges(number).tobytes() for number in range(len(prints)))
+        self._set_of = np.array([set_numbers.setdefault(own, len(set_numbers)) for own in edges])
+        self._sets = [np.frombuffer(own, np.int64) for own in set_numbers]
+        sizes, all_edges = np.array(list(map(len, self._sets))), np.concatenate(self._sets)
+        by_edge = all_edges.argsort()
+        self._rising_edges = all_edges[by_edge]
+        self._their_sets = np.arange(len(sizes)).repeat(sizes)[by_edge]
+        self._edge_counts = sizes[self._set_of]
+
+    def partners(self, number: int, among: Mask) -> list[int]:
+        others = np.flatnonzero(among & self._share_edges(number))
+        others = others[self._share_seams(number, others)]
+        return [other for other in others.tolist() if not self._is_mirrored(number, other)]
+
+    def _corners(self, number: int) -> Integers:
+        """(n, 3), for each corner at a sampled vertex: that vertex, the next and the one before."""
+        triangles = self._prints[number].triangles
+        rows, columns = np.nonzero(triangles % self._sample.step == self._sample.start)
+        return triangles[rows[:, None], (columns[:, None] + np.arange(3)) % 3].astype(np.int64)
+
+    def _edges(self, number: int) -> Integers:
+        corners = self._corners(number)
+        return distinct(corners[:, :1] << 32 | corners[:, 1:])
+
+    def _share_edges(self, number: int) -> Mask:
+        """By shape. It is true where either has no faces."""
+        edges = self._sets[self._set_of[number]]
+        firsts, ends = (self._rising_edges.searchsorted(edges, side) for side in ("left", "right"))
+        holders = self._their_sets.take(ranges(firsts, ends - firsts))
+        shared = np.bincount(holders, minlength=len(self._sets))[self._set_of]
+        is_part = self._triangle_counts != self._triangle_counts[number]
+        least = np.where(is_part, LEAST_SHARED_EDGES_OF_A_PART, LEAST_SHARED_EDGES)
+        return shared >= least * np.minimum(self._edge_counts, len(edges))
+
+    def _share_seams(self, number: int, others: Integers) -> Mask:
+        """By other shape. Only this tells unindexed meshes apart.
+
+        A seam is opened where a vertex has left the one that it lies on in the other shape. Few in
+        one direction are enough, as a shape may burst a mesh open or shrink it to a point.
         """
-        opened = min(self._seams_opened_in(other), other._seams_opened_in(self))
-        return opened <= MOST_OPENED_SEAMS * len(self.vertices)
+        own = self._first_in_place[number]
+        own_seams, their_seams = own[self._sample], self._first_in_place[others, self._sample]
+        opened_here = (own.take(their_seams) != own_seams).sum(axis=1)
+        opened_there = (self._first_in_place[np.ix_(others, own_seams)] != their_seams).sum(axis=1)
+        return np.minimum(opened_here, opened_there) <= MOST_OPENED_SEAMS * len(own_seams)
 
-    def _seams_opened_in(self, other: "VertexSample") -> int:
-        return int((other._places[self.vertices] != other._places[self.seam_partners]).sum())
-
-    def _mirrors(self, other: "VertexSample") -> bool:
-        """As a left part does the right one: its faces are wound the other way."""
-        return len(self._corners & other._mirrored_corners) > len(self._corners & other._corners)
+    def _is_mirrored(self, number: int, other: int) -> bool:
+        """As a left part is to the right one: its faces are wound the other way."""
+        own, theirs = (set(map(tuple, self._corners(n).tolist())) for n in (number, other))
+        mirrored = {(vertex, before, after) for vertex, after, before in theirs}
+        return len(own & mirrored) > len(own & theirs)

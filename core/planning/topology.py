@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from ..remap import Reordering
 from .geometry import AllowedReorder, Geometry
+from .pairing import fingerprints, pairing_sets
 
 
 class TopologyGroup(NamedTuple):
@@ -22,9 +23,10 @@ class TopologyGroup(NamedTuple):
 
     def strictest_others(self) -> list[str]:
         """For each member, the name of the other one that holds it back most. Empty if alone."""
-        first, *rest = sorted(self.members, key=_strictness, reverse=True)
-        second = rest[0].name if rest else ""
-        return [second if member is first else first.name for member in self.members]
+        if len(self.members) == 1:
+            return [""]
+        first, second, *_ = sorted(self.members, key=_strictness, reverse=True)
+        return [second.name if member is first else first.name for member in self.members]
 
 
 class SharedOrder(NamedTuple):
@@ -41,38 +43,29 @@ def topology_groups(geometries: Iterable[Geometry]) -> list[TopologyGroup]:
     return [group for copies in find_copies(geometries) for group in _group_copies(copies)]
 
 
-def find_copies(geometries: Iterable[Geometry]) -> Iterator[list[Geometry]]:
-    """Splits them into lists whose vertices may pair by number, if only by way of a third."""
+def find_copies(geometries: Iterable[Geometry]) -> Iterator[dict[Geometry, str]]:
+    """Splits them into sets whose vertices may pair by number. Within a set, the geometries that
+    one order fits have the same key."""
     for of_one_size in _split_by(geometries, lambda geometry: len(geometry.positions)):
         if len(of_one_size) == 1:  # spares hashing its faces
-            yield of_one_size
+            yield {of_one_size[0]: ""}
             continue
+        shapes = [geometry.shape for geometry in of_one_size]
+        prints = dict(zip(of_one_size, fingerprints(shapes), strict=True))
         # Geometries with one key are known to pair, so the first stands for the rest.
-        alike = {each[0]: each for each in _split_by(of_one_size, lambda each: each.pairing_key)}
-        for firsts in _flood_fill(list(alike)):
-            yield [geometry for first in firsts for geometry in alike[first]]
+        alike = _split_by(of_one_size, lambda geometry: prints[geometry].pairing_key)  # noqa: B023
+        for numbers in pairing_sets([prints[first] for first, *_ in alike]):
+            yield {each: prints[each].face_order_key for n in numbers for each in alike[n]}
 
 
-def _flood_fill(unreached: list[Geometry]) -> Iterator[list[Geometry]]:
-    """Each list of geometries that are connected by pairing."""
-    while unreached:
-        reached = [unreached.pop(0)]
-        for geometry in reached:  # it grows meanwhile
-            remaining: list[Geometry] = []
-            for other in unreached:
-                may_pair = geometry.vertex_sample.may_pair_with(other.vertex_sample)
-                (reached if may_pair else remaining).append(other)
-            unreached = remaining
-        yield reached
-
-
-def _group_copies(copies: list[Geometry]) -> list[TopologyGroup]:
+def _group_copies(face_order_keys: dict[Geometry, str]) -> list[TopologyGroup]:
     """One order fits only those copies that may move and have their faces in one order."""
+    copies = list(face_order_keys)
     if _are_exact_duplicates(copies) or _are_parts_of_one_mesh(copies):
         return [_alone(copy) for copy in copies]
     groups = [_alone(copy) for copy in copies if copy.allowed == AllowedReorder.NEVER]
     movable = [copy for copy in copies if copy.allowed != AllowedReorder.NEVER]
-    for members in _split_by(movable, lambda geometry: geometry.face_order_key):
+    for members in _split_by(movable, face_order_keys.get):
         if holder := _vertex_holder(members, copies):
             groups.append(TopologyGroup(members, AllowedReorder.FACES, holder.name))
         else:

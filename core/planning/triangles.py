@@ -1,13 +1,12 @@
 """`order_triangles`, the library's way in: one draw, with no constraint but whole polygons."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.models import check_target
-from ..analysis.overdraw import OverdrawStats, checked_positions, count_pixels
+from ..analysis.overdraw import checked_positions
 from ..mesh import (
     Mesh,
     Order,
@@ -17,17 +16,14 @@ from ..mesh import (
     mesh_of_polygons,
     whole_number,
 )
+from ..ordering.chooser import best_order
 from ..ordering.forsyth import ForsythConstants
 from ..ordering.methods import FORSYTH, Method, method_named, method_to_run
-from ..ordering.request import Request, target_cost
-from ..progress import Progress, raise_if_cancelled
+from ..ordering.request import Request
+from ..progress import Progress
 from ..remap import submesh
 from ..threads import core_count
-from .candidates import Recipe, list_recipes, run_recipe
-from .chooser import Score, Thresholds, Trial, choose_face_order
 
-ANY_GAIN = Thresholds(to_accept=0.0, to_retry=0.0)  # unlike a file, an array is free to change
-ONLY_DRAW = 0
 WIDEST_FRONT = 4096  # vertices
 
 
@@ -61,10 +57,9 @@ def order_triangles(
 
     running = method_to_run(method, target)
     points = points if running.overdraw else None
-    if method_named(method).is_checked:
-        face_order = _best_order(mesh, points, running, request)
-    else:  # checking it against the given order would take longer than finding it
-        face_order = _propose(list_recipes(running, points is not None)[0], mesh, points, request)
+    face_order = _propose(running, mesh, points, request)
+    if method_named(method).is_checked:  # for the others it would take longer than ordering
+        face_order = best_order(mesh, [np.arange(mesh.face_count), face_order], request, points)
 
     order = mesh.triangles_of(face_order).astype(np.intp, copy=False)
     return order if by_polygon is None else by_polygon[order]
@@ -97,48 +92,19 @@ def _positions_of(mesh: Mesh, triangles: ArrayLike, positions: ArrayLike) -> Pos
     return points[np.unique(array)] if has_closed_gaps else points
 
 
-def _best_order(mesh: Mesh, positions: Positions | None, method: Method, request: Request) -> Order:
-    """The method's order, or the given one if that is better."""
-
-    def propose(recipe: Recipe, _draws: set[int]) -> Order:
-        return _propose(recipe, mesh, positions, request)
-
-    def measure(faces: Order, open_draws: set[int]) -> Trial[Order]:
-        return Trial({draw: _score(mesh, positions, faces, request) for draw in open_draws}, faces)
-
-    recipes = list_recipes(method, orders_overdraw=positions is not None)
-    return choose_face_order(
-        np.broadcast_to(ONLY_DRAW, mesh.face_count),
-        {ONLY_DRAW},
-        [partial(propose, recipe) for recipe in recipes],
-        measure_given=lambda: measure(np.arange(mesh.face_count), {ONLY_DRAW}).scores,
-        measure=measure,
-        thresholds=ANY_GAIN,
-        threads=request.threads_for(mesh),
-    )
-
-
-def _score(mesh: Mesh, positions: Positions | None, faces: Order, request: Request) -> Score:
-    raise_if_cancelled(request.progress)
-    ordered = Mesh(mesh.indices_of(faces), mesh.vertex_count)
-    cost = target_cost(ordered, request.target)
-    if positions is None:
-        return Score(cost)
-    return Score(
-        cost, OverdrawStats(*count_pixels(ordered, positions, request.progress)[:2]).overdraw
-    )
-
-
-def _propose(recipe: Recipe, mesh: Mesh, positions: Positions | None, request: Request) -> Order:
-    """Runs the recipe on the mesh, or on a tidier copy where it needs one."""
-    if not is_scattered(mesh):
-        return run_recipe(recipe, mesh, positions, request)
-    has_neighbors = mesh.vertex_count < mesh.triangles.size  # or no two faces share a vertex
-    faces = _by_highest_vertex(mesh) if has_neighbors else np.arange(mesh.face_count, dtype="u4")
-    tidy, used = submesh(mesh, faces)
-    points = None if positions is None else positions.take(used, axis=0)
-    request = replace(request, is_in_spatial_order=_is_a_sweep(tidy))
-    return faces[run_recipe(recipe, tidy, points, request)]
+def _propose(method: Method, mesh: Mesh, positions: Positions | None, request: Request) -> Order:
+    """Runs the method on the mesh, or on a tidier copy where it needs one."""
+    faces = None
+    if is_scattered(mesh):
+        has_neighbors = mesh.vertex_count < mesh.triangles.size  # or no two faces share a vertex
+        faces = (
+            _by_highest_vertex(mesh) if has_neighbors else np.arange(mesh.face_count, dtype="u4")
+        )
+        mesh, used = submesh(mesh, faces)
+        positions = None if positions is None else positions.take(used, axis=0)
+        request = replace(request, is_in_spatial_order=_is_a_sweep(mesh))
+    (order,) = method.order_faces([mesh], request, None if positions is None else [positions])
+    return order if faces is None else faces[order]
 
 
 def _is_a_sweep(mesh: Mesh) -> bool:

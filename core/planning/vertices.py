@@ -1,21 +1,22 @@
 """What the planner does to vertices: it welds equal ones, and gives them new numbers."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..analysis.models import parse_model
-from ..analysis.simulation import count_misses
+from ..analysis.download import KEY_WIDTH
 from ..mesh import Mesh, Order, Remap, as_uint32, gather, starts_of
 from ..ordering import size_walk
+from ..ordering.chooser import harms_mali
 from ..ordering.methods import method_to_run
-from ..ordering.request import Request, cost_in_order
-from ..ordering.size_walk import KeyedMesh
-from ..ordering.vertices import order_vertices
+from ..ordering.request import Request
+from ..ordering.score import Draw, score
+from ..ordering.vertices import order_all_vertices
 from ..ordering.weights import download_weights
-from ..remap import Reordering, first_with_same_label
-from .chooser import MOST_MALI_GROWTH
+from ..remap import Reordering, all_by_first_use, first_with_same_label
 from .draws import triangles_by_draw
 from .geometry import Geometry
-from .options import Options
+from .goal import Goal
 
 
 def weld_equal_vertices(members: list[Geometry], given: Reordering) -> Reordering:
@@ -39,47 +40,66 @@ def _common_weld_remap(members: list[Geometry]) -> Remap | None:
     return common
 
 
-def with_vertices_by_first_use(geometry: Geometry, order: Reordering) -> Reordering:
-    draws = list(triangles_by_draw(geometry, order).values())
-    indices = geometry.to_source_vertices(draws[0] if len(draws) == 1 else np.concatenate(draws))
-    if order.moves_vertices:
-        indices = gather(order.remap, indices)
-    keys = None
-    if geometry.download and geometry.corners_rotate:
-        keys = geometry.download.keys
-        keys = gather(keys, order.vertices) if order.moves_vertices else keys
-    return order.then_vertices(
-        size_walk.vertices_by_first_use(Mesh(as_uint32(indices), len(order.vertices)), keys)
-    )
+def number_by_first_use(ordered: list[tuple[Geometry, Reordering]]) -> list[Reordering]:
+    """Each order, with its vertices numbered as its faces first use them, draw by draw."""
+    meshes, all_keys = [], []
+    for geometry, order in ordered:
+        draws = list(triangles_by_draw(geometry, order).values())
+        indices = geometry.to_source_vertices(
+            draws[0] if len(draws) == 1 else np.concatenate(draws)
+        )
+        keys = geometry.streams.keys() if geometry.streams and geometry.corners_rotate else None
+        if order.moves_vertices:
+            indices = gather(order.remap, indices)
+            keys = None if keys is None else gather(keys, order.vertices)
+        meshes.append(Mesh(as_uint32(indices), len(order.vertices)))
+        all_keys.append(keys)
+    vertex_orders = order_all_vertices(meshes, all_keys)
+    return [
+        order.then_vertices(own) for (_, order), own in zip(ordered, vertex_orders, strict=True)
+    ]
 
 
-def number_by_topology(geometry: Geometry, options: Options) -> Reordering:
+def number_by_topology(geometries: list[Geometry], goal: Goal) -> dict[Geometry, Reordering]:
     """Numbers the vertices by first use in a quick order of the polygons, and moves no face.
 
-    Neither positions nor diagonals count, so every shape of a mesh gets the same numbers.
+    Neither positions nor diagonals count, so every shape of a mesh gets the same numbers. A
+    geometry is left out if its old numbers suit Mali better, and the target asks for that.
     """
-    mesh = _without_diagonals(geometry)
-    faces: Order = np.arange(mesh.face_count)
-    if geometry.download and not geometry.constraints.kept_draws:
-        mesh, count = Mesh(mesh.triangles, mesh.vertex_count), mesh.vertex_count
-        blank = KeyedMesh(
-            mesh, geometry.positions, np.zeros((count, size_walk.KEY_WIDTH), np.int32)
-        )
-        faces = size_walk.order_faces(blank, mesh, download_weights("short"), Request())
-    elif not geometry.constraints.kept_draws:
-        method = method_to_run("fast", options.core_target)
-        faces = method.order_faces(mesh, Request(options.core_target))
-        if options.core_target == "mobile" and _is_worse_on_mali(mesh, faces):
-            return geometry.given_order()
-    vertices = order_vertices(mesh.indices_of(faces), len(geometry.positions))
-    return geometry.given_order().then_vertices(vertices.astype(np.uint32))
+    request = replace(goal.request, progress_share=0.0, is_in_spatial_order=False)
+    meshes = {geometry: _without_diagonals(geometry) for geometry in geometries}
+    movable = [geometry for geometry in geometries if not geometry.constraints.kept_draws]
+    if goal.is_download:
+        orders = [_by_size_walk(meshes[geometry], geometry, request) for geometry in movable]
+    else:
+        method = method_to_run("fast", request.target)
+        orders = method.order_faces([meshes[geometry] for geometry in movable], request)
+
+    for geometry, faces in zip(movable, orders, strict=True):
+        given = meshes[geometry]
+        triangles = given.triangles[faces] if goal.is_download else given.indices_of(faces)
+        meshes[geometry] = Mesh(triangles, given.vertex_count)
+        if request.target == "mobile" and _is_worse_on_mali(meshes[geometry], given, request):
+            del meshes[geometry]
+    vertex_orders = order_all_vertices(list(meshes.values()), [None] * len(meshes))
+    return {
+        geometry: geometry.given_order().then_vertices(own)
+        for geometry, own in zip(meshes, vertex_orders, strict=True)
+    }
 
 
-def _is_worse_on_mali(mesh: Mesh, faces: Order) -> bool:
-    """Whether that order of faces, with vertices numbered by first use, has noticeably more misses
-    on Mali than the mesh has now."""
-    given = count_misses(mesh, parse_model("mali"))
-    return cost_in_order(mesh, faces, Request("mali")) > MOST_MALI_GROWTH * given
+def _by_size_walk(mesh: Mesh, geometry: Geometry, request: Request) -> Order:
+    """An order of its triangles, for vertices whose values are all the same."""
+    loose = Mesh(mesh.triangles, mesh.vertex_count)
+    keys = np.zeros((mesh.vertex_count, KEY_WIDTH), np.int32)
+    return size_walk.order_faces(loose, loose, keys, download_weights("short"), request)
+
+
+def _is_worse_on_mali(ordered: Mesh, given: Mesh, request: Request) -> bool:
+    """With the vertices of `ordered` numbered by first use."""
+    ((renumbered, _),) = all_by_first_use([ordered])
+    new, old = score([Draw(renumbered, stride=1), Draw(given, stride=1)], request)
+    return harms_mali([new], [old])
 
 
 def _without_diagonals(geometry: Geometry) -> Mesh:

@@ -6,15 +6,19 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from .. import native
 from ..analysis.advice import BufferFacts, advise_all
+from ..encoding.codec import encode_indices
+from ..encoding.strips import index_type, stripify
 from ..mesh import Positions, Triangles
+from ..ordering.score import Score
 from ..planning.draws import index_buffer, triangles_by_draw
-from ..planning.figures import DrawFigures, index_bytes
 from ..planning.geometry import AllowedReorder, Geometry
 from ..planning.notes import held_back_note
 from ..planning.planner import Plan
-from ..remap import NumberMap, Reordering, inverse
+from ..remap import NumberMap, Reordering, by_first_use, inverse
 from .data import Figures, Measured, MeshReport, combined
 from .split_advice import floor_note
 
@@ -176,9 +180,10 @@ def _distinct_plans(draws: PlannedDraws) -> list[Plan]:
     return list({plan.geometry: plan for plan, _ in draws}.values())
 
 
-def combine_draws(draws: Iterable[DrawFigures]) -> Figures:
-    def figures_of(draw: DrawFigures) -> Figures:
-        counts = draw.vertices, draw.misses, draw.overfetch, draw.cost, draw.overdraw
+def combine_draws(draws: Iterable[Score]) -> Figures:
+    def figures_of(draw: Score) -> Figures:
+        overdraw = draw.pixels.as_drawn.overdraw if draw.pixels else None
+        counts = draw.vertices, draw.misses, draw.overfetch, draw.cost, overdraw
         return Figures(*counts, gzipped_bytes=round(draw.size))
 
     return combined([(draw.triangles, figures_of(draw)) for draw in draws])
@@ -210,9 +215,15 @@ def _notes(report: MeshReport, plans: list[Plan]) -> list[str]:
 
 
 def _index_bytes(draws: list[Buffers]) -> dict[str, int]:
+    """The size of each index form, with vertices in the order of first use."""
     sizes: Counter[str] = Counter()
     for buffers in draws:
-        sizes.update(index_bytes(buffers.indices))
+        triangles, used = by_first_use(buffers.indices)
+        sizes["list"] += triangles.size * np.dtype(index_type(len(used))).itemsize
+        sizes["strip"] += stripify(triangles, restart=False).nbytes
+        sizes["strip_restart"] += stripify(triangles, restart=True).nbytes
+        sizes["compressed"] += len(encode_indices(triangles))
+        sizes["entropy"] += len(encode_indices(triangles, entropy=True))
     return dict(sizes)
 
 

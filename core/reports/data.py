@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TypedDict
 
 from ..analysis.advice import Advice
-from ..planning.figures import FIFO_SIZES, MEASURED_MODELS
+from ..planning.goal import FIFO_SIZES, MEASURED_MODELS
 from ..text import Json
 
 FORMAT, VERSION = "vcache-report", 1

@@ -7,7 +7,7 @@ import re
 from dataclasses import fields
 from pathlib import Path
 
-from ..planning.options import INDEX_FORMS
+from ..options import INDEX_FORMS
 from ..staging import write_whole
 from .data import (
     FIFO_MODELS,

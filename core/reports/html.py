@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from html import escape
 
-from ..planning.figures import FIFO_SIZES
-from ..planning.options import INDEX_FORMS, METHOD_CHOICES, TARGETS
+from ..options import INDEX_FORMS, METHOD_CHOICES, TARGETS
+from ..planning.goal import FIFO_SIZES
 from .budgets import Budget, totals
 from .data import (
     FORMAT,

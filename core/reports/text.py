@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from ..planning.options import EXPORT_OPTIONS
+from ..options import EXPORT_OPTIONS
 from .data import (
     STATUSES,
     Drawn,

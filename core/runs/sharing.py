@@ -201,7 +201,7 @@ def _share_orders(job_of: dict[Geometry, int], planner: Planner, sharing: Sharin
         depends_on_others = len(group.members) > 1 or group.held_by
         if not depends_on_others or group.allowed == AllowedReorder.NEVER:
             continue
-        plan = planner.plan_leader(group)
+        (plan,) = planner.plan_leaders([group])
         for member, other in zip(group.members, group.strictest_others(), strict=True):
             order = SharedOrder(plan.order, plan.allowed, group.held_by, other)
             sharing.states[job_of[member]].orders[member.group_key] = order

@@ -75,7 +75,7 @@ def test_without_the_kernel_the_script_works_and_names_the_way_out(unpacked, tmp
 
 def test_every_option_has_a_flag(capsys):
     assert vcache("optimize", "--help") == vcache("analyze", "--help") == 0
-    options, text = module("core.planning.options"), capsys.readouterr().out
+    options, text = module("core.options"), capsys.readouterr().out
     for field in *options.user_fields(options.Options), *fields(options.BufferOptions):
         assert "--" + field.name.replace("_", "-") in text
 

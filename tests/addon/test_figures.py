@@ -155,6 +155,6 @@ def test_draws_are_double_sided_as_the_exporter_writes_them(tmp_path, use_modifi
         for draw, each in enumerate(document["meshes"][0]["primitives"])
         if "material" in each and document["materials"][each["material"]].get("doubleSided")
     }
-    options = module("core.planning.options").Options(use_modifiers=use_modifiers)
+    options = module("core.options").Options(use_modifiers=use_modifiers)
     (geometry,) = module("vcache_addon.pipeline").read([obj], options).geometries
     assert geometry.double_sided_draws == exported == {1}

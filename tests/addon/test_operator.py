@@ -267,7 +267,7 @@ def test_a_visit_to_edit_mode_is_no_edit():
 
 
 def searched_in_background(objects):
-    options, pipeline = module("core.planning.options").Options(), module("vcache_addon.pipeline")
+    options, pipeline = module("core.options").Options(), module("vcache_addon.pipeline")
     meshes, background = pipeline.read(objects, options), module("vcache_addon.ui.background")
     search = background.BackgroundSearch(meshes.geometries, meshes.to_estimate, options)
     assert search.wait(60)

@@ -46,14 +46,14 @@ def test_one_topology_gets_one_order_across_files_and_formats(flags):
 
 def fail_to_scan(monkeypatch, name, error):
     """Only the scan meets it: processing reads the file by itself."""
-    read = steps.read_mesh_file
+    read = steps.prepare_file
 
     def read_or_fail(path, options):
         if path.name == name:
             raise error
         return read(path, options)
 
-    monkeypatch.setattr(steps, "read_mesh_file", read_or_fail)
+    monkeypatch.setattr(steps, "prepare_file", read_or_fail)
 
 
 @pytest.mark.parametrize("error", [KeyError("injected"), ValueError("injected")])

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from models import sheet
 
+from vcache.core.options import Options
 from vcache.core.planning.estimates import Estimator, can_estimate, harm
-from vcache.core.planning.figures import DrawFigures
 from vcache.core.planning.geometry import AllowedReorder, Constraints, Geometry
-from vcache.core.planning.options import Options
+from vcache.core.planning.goal import DrawFigures
 from vcache.core.planning.planner import Planner
 
 
@@ -24,7 +24,7 @@ def estimate(mesh, **options):
 
 @pytest.mark.parametrize("method", ["BALANCED", "BEST", "FORSYTH"])
 def test_the_estimate_is_near_what_an_export_reaches(method):
-    (exported,) = Planner(Options(method=method), is_for_export=True).plan_all([geometry()])
+    (exported,) = Planner(Options(method=method), is_for_export=True).plan_geometries([geometry()])
     estimated = estimate(geometry(), method=method)
     assert estimated.before[0].cost == exported.before[0].cost
     assert estimated.cost == pytest.approx(exported.cost, rel=0.08)

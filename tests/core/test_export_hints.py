@@ -10,10 +10,10 @@ from shapes import grid
 
 from vcache import core
 from vcache.core.formats.mesh_file import ExportHints
+from vcache.core.options import options_from_keywords
 from vcache.core.pipeline import process_file
 from vcache.core.planning.geometry import AllowedReorder
 from vcache.core.planning.notes import restriction_by_mark
-from vcache.core.planning.options import options_from_keywords
 from vcache.core.planning.planner import Planner
 from vcache.core.reports.building import Reporter
 from vcache.core.runs.outputs import writing_alone

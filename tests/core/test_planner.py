@@ -7,9 +7,9 @@ import pytest
 from models import sheet
 from shapes import grid
 
+from vcache.core.options import Options
 from vcache.core.planning.chooser import Score
 from vcache.core.planning.geometry import AllowedReorder, Constraints, Geometry
-from vcache.core.planning.options import Options
 from vcache.core.planning.planner import Planner
 from vcache.core.planning.topology import SharedOrder
 from vcache.core.planning.vertices import weld_equal_vertices
@@ -25,7 +25,9 @@ def geometry(points=POINTS, triangles=TRIANGLES, draws=None, **constraints):
 
 
 def planned(*geometries, **shared_orders):
-    return Planner(Options(method="FAST"), shared_orders=shared_orders).plan_all(list(geometries))
+    return Planner(Options(method="FAST"), shared_orders=shared_orders).plan_geometries(
+        list(geometries)
+    )
 
 
 def obeys(order, pairs):
@@ -92,7 +94,7 @@ def rows_of_quads():
 
 
 def growth(mesh, model, is_for_export=False, **options):
-    (plan,) = Planner(Options(**options), is_for_export=is_for_export).plan_all([mesh])
+    (plan,) = Planner(Options(**options), is_for_export=is_for_export).plan_geometries([mesh])
     return plan.after[0].misses[model] / plan.before[0].misses[model]
 
 
@@ -161,6 +163,6 @@ def test_a_copy_is_not_blamed_where_the_mesh_would_gain_no_more_alone():
     copies = geometry(points, triangles), geometry(points * np.float32(2), triangles)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Score, "beats", lambda score, *_: score.overdraw == 1)
-        plans = Planner(Options(method="FAST")).plan_all(list(copies))
+        plans = Planner(Options(method="FAST")).plan_geometries(list(copies))
     assert [plan.order.moves_faces for plan in plans] == [False, False]
     assert [plan.tied_to for plan in plans] == ["", ""]

@@ -14,15 +14,15 @@ from test_planner import POINTS, TRIANGLES, geometry, obeys, planned
 
 from vcache import core
 from vcache.core.formats.gltf.compression import packing
-from vcache.core.planning.chooser import Score
-from vcache.core.planning.face_constraints import FaceConstraints
-from vcache.core.planning.geometry import AllowedReorder
-from vcache.core.planning.notes import held_back_note
-from vcache.core.planning.options import (
+from vcache.core.options import (
     Options,
     can_order_overdraw,
     options_from_keywords,
 )
+from vcache.core.planning.chooser import Score
+from vcache.core.planning.face_constraints import FaceConstraints
+from vcache.core.planning.geometry import AllowedReorder
+from vcache.core.planning.notes import held_back_note
 from vcache.core.planning.planner import Planner
 from vcache.core.planning.topology import SharedOrder, TopologyGroup
 from vcache.core.remap import Reordering, by_first_use, split_labels, used_vertices
@@ -65,7 +65,7 @@ def test_options_are_taken_as_python_spells_them():
 def in_order(size):
     """Positions and triangles that no method improves."""
     points, triangles = sheet(size, height=0)
-    (plan,) = Planner(Options()).plan_all([geometry(points, triangles)])
+    (plan,) = Planner(Options()).plan_geometries([geometry(points, triangles)])
     return points[plan.order.vertices], plan.order.remap[triangles[plan.order.faces]]
 
 
@@ -80,7 +80,7 @@ def test_new_numbers_alone_are_written_only_where_the_old_are_scattered(size, sw
     points, triangles = in_order(size)
     order = np.arange(len(points))
     order[:swapped] = np.random.default_rng(3).permutation(swapped)
-    (plan,) = Planner(Options()).plan_all([renumbered(points, triangles, order)])
+    (plan,) = Planner(Options()).plan_geometries([renumbered(points, triangles, order)])
     assert (plan.order.moves_faces, plan.order.moves_vertices) == (False, moves)
     assert plan.is_gain is False
 
@@ -91,7 +91,7 @@ def test_or_where_they_read_more_memory():
     order = np.arange(len(points))
     order[:8200:41] = np.roll(order[:8200:41], 60)
     mesh = renumbered(points, triangles, order)
-    (plan,) = Planner(Options()).plan_all([mesh])
+    (plan,) = Planner(Options()).plan_geometries([mesh])
     assert plan.after[0].overfetch < plan.before[0].overfetch
 
 
@@ -99,7 +99,7 @@ def test_merging_is_written_though_no_face_moves():
     points, triangles = in_order(8)
     doubled = np.vstack([points, points[:1]])
     mesh = replace(geometry(doubled, triangles), weld_remap=np.uint32([*range(81), 0]))
-    (plan,) = Planner(Options()).plan_all([mesh])
+    (plan,) = Planner(Options()).plan_geometries([mesh])
     assert (plan.order.moves_faces, plan.order.merged_vertices) == (False, 1)
 
 
@@ -123,7 +123,7 @@ def test_held_vertices_are_blamed_for_a_loss_only_where_numbers_count(target, is
     order = np.random.default_rng(0).permutation(len(points))
     free = replace(renumbered(points, triangles, order), name="A")
     held = replace(free, name="B", positions=free.positions * 2).restricted_to(NEVER)
-    plan, other = Planner(Options("FAST", target)).plan_all([free, held])
+    plan, other = Planner(Options("FAST", target)).plan_geometries([free, held])
     assert (plan.allowed, plan.held_by, other.held_by) == (FACES, "B", "")
     assert plan.tied_to == ("B" if is_blamed else "")
 
@@ -131,7 +131,7 @@ def test_held_vertices_are_blamed_for_a_loss_only_where_numbers_count(target, is
 def test_nobody_is_blamed_where_the_user_keeps_the_vertices():
     copies = [named("A"), named("B", POINTS * 2, allowed=FACES)]
     assert [plan.held_by for plan in planned(*copies)] == ["B", ""]
-    plans = Planner(Options(reorder_vertices=False)).plan_all(copies)
+    plans = Planner(Options(reorder_vertices=False)).plan_geometries(copies)
     assert [plan.held_by for plan in plans] == ["", ""]
 
 
@@ -160,7 +160,7 @@ def test_a_plan_from_the_cache_is_for_the_same_mesh_options_and_limits_only():
 
 def test_a_click_plans_small_meshes_into_its_cache_too():
     planner = Planner(Options(), cache={})
-    planner.plan_all([geometry()])
+    planner.plan_geometries([geometry()])
     assert len(planner.cache) == 1
 
 
@@ -213,7 +213,7 @@ def test_a_draw_on_few_of_many_vertices_has_its_own_overdraw():
 
 
 def test_the_cost_of_the_target_size_is_the_length_of_the_strip():
-    (plan,) = Planner(Options(target="SIZE")).plan_all([geometry()])
+    (plan,) = Planner(Options(target="SIZE")).plan_geometries([geometry()])
     assert plan.cost == len(core.stripify(TRIANGLES[plan.order.faces], restart=True))
 
 
@@ -337,7 +337,9 @@ def test_gaps_in_the_vertex_numbers_change_no_order():
 
 
 def test_the_target_fifo_has_its_size_and_overdraw_can_be_off():
-    (plan,) = Planner(Options(target="FIFO", fifo_size=9, overdraw=False)).plan_all([geometry()])
+    (plan,) = Planner(Options(target="FIFO", fifo_size=9, overdraw=False)).plan_geometries(
+        [geometry()]
+    )
     assert (plan.cost, plan.after[0].overdraw) == (plan.after[0].misses["fifo:9"], None)
 
 
@@ -356,7 +358,7 @@ def test_the_holder_of_a_shared_order_may_be_in_this_file_or_another(own, shared
     (alone,) = planned(geometry(allowed=FACES))
     orders = {geometry().group_key: SharedOrder(alone.order, FACES, shared, "")}
     planner = Planner(Options(), shared_orders=orders, file_held_by=own)
-    assert planner.plan_all([geometry()])[0].held_by == own + shared
+    assert planner.plan_geometries([geometry()])[0].held_by == own + shared
 
 
 def test_a_copy_that_prevents_merging_is_blamed():
@@ -381,7 +383,7 @@ def test_the_figures_are_of_the_corners_as_they_are_read_and_as_the_codec_leaves
 
 def test_a_report_has_every_cache_model_and_a_table_only_those_that_it_shows():
     for all_models in True, False:
-        (plan,) = Planner(Options(), measures_all_models=all_models).plan_all([geometry()])
+        (plan,) = Planner(Options(), is_thorough=all_models).plan_geometries([geometry()])
         assert ("fifo:4" in plan.after[0].misses) == all_models
 
 

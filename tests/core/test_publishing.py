@@ -20,8 +20,8 @@ from vcache.core import staging
 from vcache.core.cli import steps
 from vcache.core.cli.arguments import parse
 from vcache.core.formats.side_files import SideFile
+from vcache.core.options import Options
 from vcache.core.planning.geometry import AllowedReorder
-from vcache.core.planning.options import Options
 from vcache.core.planning.planner import Planner
 from vcache.core.runs import jobs
 from vcache.core.runs.changes import checksum_of_file

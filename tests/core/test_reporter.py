@@ -7,8 +7,8 @@ from shapes import grid
 
 from vcache import core
 from vcache.core.analysis.advice import BufferFacts
+from vcache.core.options import Options
 from vcache.core.planning.geometry import AllowedReorder, Constraints, Geometry
-from vcache.core.planning.options import Options
 from vcache.core.planning.planner import Planner
 from vcache.core.reports.building import Reporter
 from vcache.core.reports.data import FileReport, MeshReport, Report, drawn_total, total
@@ -24,7 +24,7 @@ def geometry(name="A", points=POINTS, triangles=TRIANGLES, allowed=AllowedReorde
 
 def described(reporter, *geometries, **options):
     reports = []
-    for plan in Planner(Options(**options)).plan_all(list(geometries)):
+    for plan in Planner(Options(**options)).plan_geometries(list(geometries)):
         reports.append(MeshReport(plan.geometry.name, [], ""))
         reporter.describe(reports[-1], [(plan, 0)], BufferFacts())
     reporter.advise()

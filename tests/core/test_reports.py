@@ -7,8 +7,8 @@ from dataclasses import asdict
 
 import pytest
 
-from vcache.core.planning.figures import MEASURED_MODELS
-from vcache.core.planning.options import Options
+from vcache.core.options import Options
+from vcache.core.planning.goal import MEASURED_MODELS
 from vcache.core.reports import text
 from vcache.core.reports.data import (
     Figures,

@@ -7,9 +7,9 @@ import pytest
 from compressed import rewrite
 from models import Gltf, acmr, obj_lines, ply_bytes, sheet, vcache
 
-from vcache.core.formats.table import read_mesh_file
 from vcache.core.mesh import near_origin
-from vcache.core.planning.options import Options
+from vcache.core.options import Options
+from vcache.core.pipeline import prepare_file
 
 
 def assert_settles(*flags):
@@ -49,7 +49,7 @@ def test_a_pair_with_unused_vertices():
     Path("in/a.obj").write_text("\n".join(obj_lines(points, triangles)))
     Path("in/b.ply").write_bytes(ply_bytes(points[:, ::-1] * 3, triangles, "ascii"))
     assert_settles()
-    (geometry,) = read_mesh_file(Path("once/a.obj"), Options()).geometries
+    (geometry,) = prepare_file(Path("once/a.obj"), Options()).geometries
     assert len(geometry.positions) == len(points)
 
 

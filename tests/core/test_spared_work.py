@@ -17,9 +17,9 @@ from vcache.core.formats.fbx import arrays, gpu_vertices, reader
 from vcache.core.formats.gltf import compacting, primitives, writer
 from vcache.core.formats.obj import gpu_vertices as obj_vertices
 from vcache.core.formats.ply.binary_records import BinaryRecords
+from vcache.core.options import Options
 from vcache.core.planning import face_constraints, planner
 from vcache.core.planning.geometry import AllowedReorder
-from vcache.core.planning.options import Options
 from vcache.core.runs import changes, committing
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
@@ -139,7 +139,7 @@ def test_a_repair_that_keeps_the_first_use_of_draws_is_not_made_again(calls_of):
 def test_each_order_is_searched_and_measured_once(calls_of, others, searches, measures):
     searched = calls_of(planner.Planner, "plan_leader")
     measured = calls_of(planner, "measure_geometry")
-    planner.Planner(Options("FAST", "AMD", overdraw=False)).plan_all([geometry(), *others])
+    planner.Planner(Options("FAST", "AMD", overdraw=False)).plan_geometries([geometry(), *others])
     assert (len(searched), len(measured)) == (searches, measures)
 
 

@@ -12,8 +12,8 @@ from models import obj_lines, sheet
 from vcache import core
 from vcache.core import native
 from vcache.core.cli.arguments import parse
+from vcache.core.options import METHOD_CHOICES
 from vcache.core.ordering.search_rules import RULES
-from vcache.core.planning.options import METHOD_CHOICES
 from vcache.core.reports.data import Figures, MeshReport
 from vcache.core.toolchain.targets import source_digest
 
@@ -23,12 +23,15 @@ LAYERS = [
     "runs",
     "formats reports",
     "planning",
+    "options",
     "ordering",
     "analysis encoding",
     "remap",
-    "native fallback",
+    "fallback staging",
     "fingerprints",
-    "mesh progress staging text threads toolchain",
+    "mesh",
+    "native",
+    "progress text threads toolchain",
 ]
 HEIGHTS = {name: -place for place, line in enumerate(LAYERS) for name in line.split()}
 

@@ -11,10 +11,10 @@ from test_planner import geometry
 
 from vcache import core
 from vcache.core.mesh import Mesh, mesh_of_polygons
+from vcache.core.options import Options
 from vcache.core.ordering import walk
 from vcache.core.ordering.draw_groups import DrawGroups
 from vcache.core.ordering.request import Request, cost_in_order
-from vcache.core.planning.options import Options
 from vcache.core.planning.planner import Planner
 
 
@@ -77,7 +77,7 @@ def test_a_far_vertex_does_not_spoil_the_order_of_a_large_mesh(monkeypatch):
 
     def misses(points):
         planner = Planner(Options(method="FAST", overdraw=False))
-        return planner.plan_all([geometry(points, triangles)])[0].after[0].score.cost
+        return planner.plan_geometries([geometry(points, triangles)])[0].after[0].score.cost
 
     assert misses(np.vstack([points, [1e7, 0, 0]])) < 1.05 * misses(points)
 

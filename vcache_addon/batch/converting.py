@@ -9,11 +9,11 @@ import bpy
 from bpy.types import ID, Mesh, Object
 
 from ...core.formats.mesh_file import ExportHints
-from ...core.formats.table import format_name, read_mesh_file
-from ...core.pipeline import process_file, save_mesh_file
+from ...core.formats.table import format_name
+from ...core.options import Options
+from ...core.pipeline import prepare_file, process_file, save_mesh_file
 from ...core.planning.geometry import AllowedReorder, Geometry
 from ...core.planning.notes import Restriction, restriction_by_mark
-from ...core.planning.options import Options
 from ...core.planning.planner import Planner
 from ...core.reports.building import Reporter
 from ...core.reports.data import FileReport
@@ -69,7 +69,7 @@ class Conversion:
         """Those that `write` would order, for the scan."""
         if self.orders_draft:
             hints = self._export_draft_with_hints()
-            return read_mesh_file(self.draft, replace(options, triangulate=False), hints).geometries
+            return prepare_file(self.draft, replace(options, triangulate=False), hints).geometries
         triangulating = replace(options, triangulate=True)
         return geometries_to_share(
             read_meshes(self._objects(), triangulating, self._dependencies())
@@ -92,7 +92,7 @@ class Conversion:
     def write_as_it_is(self, destination: Destination) -> list[str]:
         """Returns notes."""
         self._export_draft()
-        return save_mesh_file(read_mesh_file(self.draft, Options()), destination)
+        return save_mesh_file(prepare_file(self.draft, Options()), destination)
 
     def _objects(self) -> list[Object]:
         return [each for each in self.in_scope() if isinstance(each, Object)]

@@ -11,10 +11,11 @@ import bpy
 from bpy.types import Mesh
 
 from ...core.formats.fbx.nodes import why_unsupported
-from ...core.formats.table import format_name, read_mesh_file
+from ...core.formats.table import format_name
+from ...core.options import Options
+from ...core.pipeline import prepare_file
 from ...core.planning.geometry import AllowedReorder
 from ...core.planning.notes import MARK, restriction_by_stored_mark
-from ...core.planning.options import Options
 from ...core.text import Encoding
 from ..meshes import arrays
 from ..meshes.marks import mark_of, set_mark
@@ -94,7 +95,7 @@ def import_file(path: Path) -> bool:
     form, name = format_name(path), str(path.resolve())
     unsupported = why_unsupported(path) if form == "fbx" else ""
     if not unsupported:
-        read_mesh_file(path, Options())  # for its clear errors; Blender reads past some faults
+        prepare_file(path, Options())  # for its clear errors; Blender reads past some faults
     start_empty()
     enable_add_on(form)
     result: Any  # the stubs say that operators return nothing

@@ -10,8 +10,8 @@ import bpy
 from bpy.types import Mesh, Object
 
 from ...core.formats.table import format_name
+from ...core.options import BufferOptions, Options, options_from
 from ...core.planning.notes import kernel_notes
-from ...core.planning.options import BufferOptions, Options, options_from
 from ...core.planning.planner import Planner
 from ...core.reports.building import Gpu, Reporter
 from ...core.reports.data import FileReport, has_reordered_mesh

@@ -12,10 +12,10 @@ from ...core.encoding.buffer_files import describe_buffers
 from ...core.encoding.packing import BufferDraw, Instance
 from ...core.formats.side_files import PlaceSideFile, SideFile
 from ...core.mesh import Triangles
+from ...core.options import BufferOptions, Options
 from ...core.ordering.grid import primed
 from ...core.planning.draws import triangles_by_draw
 from ...core.planning.geometry import AllowedReorder
-from ...core.planning.options import BufferOptions, Options
 from ...core.planning.planner import Plan, Planner
 from ...core.remap import by_first_use, renumbered
 from ...core.reports.building import Reporter
@@ -115,7 +115,7 @@ def export_buffers(
     meshes, path = _read_exported_meshes(objects, planner.options), destination.path
     if not meshes:
         raise ValueError("there is no mesh with faces to export")
-    plans = planner.plan_all([mesh.scene_mesh.geometry for mesh in meshes])
+    plans = planner.plan_geometries([mesh.scene_mesh.geometry for mesh in meshes])
 
     primes = packing.prime_grids and not packing.index_form.startswith("STRIP")
     prime_for = planner.options.core_target if primes else None

@@ -19,8 +19,8 @@ from bpy.types import Material, Object, Operator, Scene
 
 from ...core.formats.mesh_file import ExportHints
 from ...core.formats.table import format_name
+from ...core.options import FBX_OPTION, Options, options_from
 from ...core.planning.notes import Restriction, restriction_by_mark
-from ...core.planning.options import FBX_OPTION, Options, options_from
 from ...core.planning.planner import Planner
 from ..meshes.marks import mark_of
 from ..meshes.materials import original_materials

@@ -12,9 +12,9 @@ import numpy as np
 from bpy.types import ID, Mesh, Object
 
 from ...core.formats.mesh_file import ExportHints
+from ...core.options import GLTF_OPTION, Compression, Options, options_from
 from ...core.planning.geometry import AllowedReorder
 from ...core.planning.notes import MARK, UNRESTRICTED, restriction_by_mark
-from ...core.planning.options import GLTF_OPTION, Compression, Options, options_from
 from ...core.planning.planner import Planner
 from ...core.text import Json
 from ..meshes import arrays

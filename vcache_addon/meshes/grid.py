@@ -5,9 +5,9 @@ import numpy as np
 from bpy.types import Mesh
 
 from ...core.mesh import Order, Triangles
+from ...core.options import Options
 from ...core.ordering.grid import order_quads, scanline_triangles
 from ...core.ordering.vertices import order_vertices
-from ...core.planning.options import Options
 from ...core.planning.triangles import order_triangles
 from ...core.remap import renumbered
 from . import arrays

@@ -4,7 +4,7 @@ import numpy as np
 from bpy.types import Mesh, Object
 
 from ...core.mesh import FacePairs, Integers, Mask
-from ...core.planning.geometry import no_pairs
+from ...core.planning.geometry import NO_PAIRS
 from ...core.remap import split_labels
 from ..meshes import arrays
 from ..meshes.normals import STORED, has_relative_normals
@@ -13,7 +13,7 @@ from . import modifiers
 
 def pairs_for(mesh: Mesh, users: list[Object], may_deform: bool) -> FacePairs:
     """All the pairs "a stays before b" that the mesh needs."""
-    pairs = [no_pairs()]
+    pairs = [NO_PAIRS]
     if has_relative_normals(mesh) and may_deform:
         pairs.append(_of_closed_fans(mesh))
         if any(map(modifiers.does_more_than_deform, users)):

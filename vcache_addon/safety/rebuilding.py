@@ -3,7 +3,7 @@
 from bpy import types
 from bpy.types import Modifier, Object
 
-from ...core.planning.options import EXPORT_OPTIONS
+from ...core.options import EXPORT_OPTIONS
 from . import modifiers
 
 # They split, merge or remove vertices, or cut some faces. The other faces stay in order.

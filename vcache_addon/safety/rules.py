@@ -3,9 +3,9 @@
 from enum import Enum
 from typing import NamedTuple
 
+from ...core.options import EXPORT_OPTIONS
 from ...core.planning.geometry import AllowedReorder
 from ...core.planning.notes import held_back_note
-from ...core.planning.options import EXPORT_OPTIONS
 
 
 class _Rule(NamedTuple):

@@ -7,12 +7,11 @@ finds their plans in the planner's cache. A mesh that has changed meanwhile has 
 import threading
 from contextlib import suppress
 
+from ...core.options import Options
 from ...core.planning.estimates import Estimator, can_estimate
 from ...core.planning.geometry import AllowedReorder, Geometry
-from ...core.planning.options import Options
 from ...core.planning.planner import Planner
 from ...core.progress import Cancelled
-from ...core.threads import parallel_map
 
 
 class BackgroundSearch:
@@ -32,9 +31,8 @@ class BackgroundSearch:
     def _search(self) -> None:
         """Any other error is printed. The click then meets it again, and fails that mesh."""
         with suppress(Cancelled):
-            self.planner.plan_all(self._geometries)
-            threads = self.planner.threads_for(self._to_estimate)
-            parallel_map(Estimator(self.planner).plan, self._to_estimate, threads)
+            self.planner.plan_geometries(self._geometries)
+            Estimator(self.planner).plan_ahead(self._to_estimate)
 
     @property
     def share_done(self) -> float:

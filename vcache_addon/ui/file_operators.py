@@ -7,7 +7,7 @@ from bpy.props import EnumProperty, StringProperty
 from bpy.types import Context
 from bpy_extras.io_utils import ExportHelper
 
-from ...core.planning.options import BufferOptions, Options, options_from
+from ...core.options import BufferOptions, Options, options_from
 from ...core.planning.planner import Planner
 from ...core.reports.building import Reporter
 from ...core.reports.files import FORMS, write_report

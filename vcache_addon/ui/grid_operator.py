@@ -7,7 +7,7 @@ from bpy.props import FloatProperty, IntProperty
 from bpy.types import Context
 from bpy_extras.object_utils import object_data_add
 
-from ...core.planning.options import GRID_OPTIONS, MOST_GRID_QUADS, Options, options_from
+from ...core.options import GRID_OPTIONS, MOST_GRID_QUADS, Options, options_from
 from ..meshes.grid import grid_mesh
 from .settings import draw_ordering, option_properties
 from .widgets import OperatorResult

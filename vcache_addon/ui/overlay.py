@@ -14,7 +14,7 @@ from gpu.types import GPUShader
 from gpu_extras.batch import batch_for_shader
 from mathutils import Matrix
 
-from ...core.planning.options import Options, options_from
+from ...core.options import Options, options_from
 from ..gpus.counting import Draw, FragmentCounter, shader_info
 from ..meshes.materials import slot_materials
 from ..meshes.objects import current_view_layer, mesh_of, window_manager

@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 from bpy.types import Context, UILayout
 
-from ...core.planning.options import INDEX_FORMS
+from ...core.options import INDEX_FORMS
 from ...core.reports.budgets import totals
 from ...core.reports.building import can_size_indices
 from ...core.reports.data import FIFO_MODELS, GPU_MODELS, SPLITS, STATUSES, Form, MeshReport

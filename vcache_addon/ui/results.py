@@ -18,8 +18,8 @@ from bpy.props import (
 )
 from bpy.types import Context, PropertyGroup
 
+from ...core.options import Options
 from ...core.planning.notes import kernel_notes
-from ...core.planning.options import Options
 from ...core.reports.building import Gpu, Reporter
 from ...core.reports.data import (
     STATUSES,

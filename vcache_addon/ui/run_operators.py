@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import bpy
 from bpy.types import Context
 
+from ...core.options import Options, options_from, user_fields
 from ...core.planning.notes import kernel_notes
-from ...core.planning.options import Options, options_from, user_fields
 from ...core.reports.text import HELD_BACK
 from ..gpus.measuring import ThisGpu
 from . import results

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator
 
 from bpy.types import Object
 
-from ...core.planning.options import FBX_OPTION, GLTF_OPTION, Options
+from ...core.options import FBX_OPTION, GLTF_OPTION, Options
 from ...core.planning.planner import Planner
 from ...core.reports.building import QUICK_INDEX_BYTES_UP_TO, Reporter
 from ...core.reports.data import MeshReport

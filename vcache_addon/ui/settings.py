@@ -6,7 +6,7 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, IntProperty
 from bpy.types import Context, UILayout
 
-from ...core.planning.options import (
+from ...core.options import (
     COMPRESSIONS,
     FBX_OPTION,
     GLTF_OPTION,

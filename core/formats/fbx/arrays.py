@@ -7,7 +7,6 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from ...encoding.deflate import deflate
 from ...mesh import Array
 from ...threads import core_count, start
 
@@ -18,6 +17,7 @@ DTYPES = {
 }
 STORED_AT_ONCE, INFLATED_AT_ONCE = 1 << 16, 1 << 18  # bytes
 READ_AHEAD_ABOVE = 1 << 20  # stored bytes
+DEFLATE_LEVEL = 1  # as Blender writes them
 
 
 class StoredArray:
@@ -61,7 +61,7 @@ class StoredArray:
         """As many values, stored in the same way. They come in pieces, to spare memory."""
         parts = (np.ascontiguousarray(piece, self.dtype) for piece in pieces)
         if self.is_deflated:
-            stored = deflate(parts, self.dtype, self.count)
+            stored = _deflate(parts)
         else:
             stored = b"".join(part.data for part in parts)
         return StoredArray(self.dtype, self.count, self.is_deflated, memoryview(stored))
@@ -89,6 +89,12 @@ class StoredArray:
 
 def _cut(stored: memoryview) -> Iterator[memoryview]:
     return (stored[at : at + STORED_AT_ONCE] for at in range(0, len(stored), STORED_AT_ONCE))
+
+
+def _deflate(parts: Iterable[Array]) -> bytes:
+    """As one stream, which is never flushed midway: an importer has refused such blocks."""
+    stream = zlib.compressobj(DEFLATE_LEVEL)
+    return b"".join([*(stream.compress(part.data) for part in parts), stream.flush()])
 
 
 def _inflate(stored: memoryview) -> Iterator[bytes]:

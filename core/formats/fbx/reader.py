@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mesh import Integers, Positions, distinct, near_origin
+from ...options import Options
 from ...planning.geometry import AllowedReorder, Constraints, Geometry, strictest
 from ...planning.notes import blended_note, nothing_to_order_note
-from ...planning.options import Options
 from ..mesh_file import ExportHints, MeshFile, ReportedMesh
 from ..side_files import SideFile
 from . import gpu_vertices, media, rules

@@ -33,7 +33,7 @@ class _Change(NamedTuple):
         return self.node, [number for piece in self.pieces for number in piece.tolist()]
 
 
-def reorder(file: FbxFile, orders: list[Reordering]) -> None:
+def apply_orders(file: FbxFile, orders: list[Reordering]) -> None:
     changes: list[_Change] = []
     for mesh, order in zip(file.fbx_meshes, orders, strict=True):
         if order.moves_faces:

@@ -29,8 +29,8 @@ class ExternalFile(NamedTuple):
     side_file: SideFile
 
 
-class Home(NamedTuple):
-    """Where the data of a view belongs, when a file is laid out anew."""
+class OutputBuffers(NamedTuple):
+    """The buffers that a view's data goes to, when a file is laid out anew."""
 
     buffer: int
     fallback: int | None = None  # the buffer that it names while it is compressed, if it had one
@@ -51,7 +51,7 @@ class Container:
         self.buffers: list[Bytes | None] = []  # by `load_buffers`; None for one that holds no data
         self.changed_buffers: set[int] = set()
         # Data that is decoded or rounded gets buffers of its own, which last until it is packed.
-        self.homes: dict[int, Home] = {}  # by such a buffer
+        self.output_buffers: dict[int, OutputBuffers] = {}  # by such a buffer
         self.filters: dict[int, str] = {}  # by accessor, if its rows are stored for a filter
 
     def accessor(self, number: int) -> Accessor:
@@ -110,7 +110,7 @@ class Container:
         self.buffer(number)["byteLength"] = length
 
     def bytes_of(self, number: int) -> Bytes:
-        """Of that view."""
+        """The bytes of that buffer view."""
         buffer, start, end = self.view_range(self.view(number))
         data = self.buffers[buffer]
         if data is None or end > len(data):
@@ -132,23 +132,23 @@ class Container:
         is_chunk = buffer == 0 and self.glb is not None and self.glb.binary is not None
         return is_chunk or "uri" in self.buffer(buffer)
 
-    def home_of(self, view: BufferView) -> Home:
-        return self.homes.get(view["buffer"]) or Home(int(view["buffer"]))
+    def output_buffers_of(self, view: BufferView) -> OutputBuffers:
+        return self.output_buffers.get(view["buffer"]) or OutputBuffers(int(view["buffer"]))
 
     def add_buffer(self, data: Bytes | None) -> int:
         self.document["buffers"].append({})
         self.buffers.append(data)
         return len(self.buffers) - 1
 
-    def move_view(self, view: BufferView, data: Bytes, home: Home) -> None:
+    def move_view(self, view: BufferView, data: Bytes, output: OutputBuffers) -> None:
         """Gives it those contiguous bytes, in a buffer of their own."""
         view["buffer"], view["byteLength"] = self.add_buffer(data.reshape(-1)), data.size
         view.pop("byteOffset", None)
-        self.homes[view["buffer"]] = home
+        self.output_buffers[view["buffer"]] = output
 
-    def add_view(self, rows: Bytes, home: Home) -> int:
+    def add_view(self, rows: Bytes, output: OutputBuffers) -> int:
         view: BufferView = {"byteStride": rows.shape[1]}
-        self.move_view(view, rows, home)
+        self.move_view(view, rows, output)
         self.document["bufferViews"].append(view)
         return len(self.document["bufferViews"]) - 1
 
@@ -161,7 +161,7 @@ class Container:
             n: external[old] for n, old in enumerate(numbers) if old in external
         }
         self.changed_buffers = {n for n, old in enumerate(numbers) if old in changed}
-        self.homes = {}
+        self.output_buffers = {}
 
     def declares(self, extension: str) -> bool:
         document = cast(Json, self.document)
@@ -171,7 +171,10 @@ class Container:
     def declare(self, extension: str, is_required: bool) -> None:
         """An extension that was required stays so."""
         document = cast(Json, self.document)
-        for table in ("extensionsUsed", "extensionsRequired")[: 2 if is_required else 1]:
+        tables = ["extensionsUsed"]
+        if is_required:
+            tables.append("extensionsRequired")
+        for table in tables:
             if extension not in (document.get(table) or ()):
                 document[table] = [*(document.get(table) or ()), extension]
 

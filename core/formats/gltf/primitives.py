@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...analysis.download import VertexStream, VertexStreams
 from ...encoding.meshopt_filters import NO_FILTER
 from ...mesh import Integers, Positions, Remap, Triangles, as_uint32, check_size, starts_of
-from ...planning.download import Column, Download
+from ...options import Options
 from ...planning.geometry import AllowedReorder, Constraints, Geometry
 from ...planning.notes import UNRESTRICTED, Restriction
-from ...planning.options import Options
 from ...remap import first_with_same_label, split_labels
 from ...text import natural
 from .accessors import SHAPES, Accessors, component_type, padded, row_size
@@ -31,13 +31,6 @@ class Slot(NamedTuple):
 
     holder: dict[str, int]
     key: str
-
-
-class Storage(NamedTuple):
-    """How the file will be written."""
-
-    extension: str | None  # the form of meshopt compression, if any
-    must_not_grow: bool
 
 
 @dataclass(eq=False)
@@ -137,8 +130,8 @@ class PrimitiveGroup:
     def read_positions(self) -> Positions:
         return self.accessors.floats(self._position)
 
-    def read_geometry(self, name: str, options: Options, storage: Storage) -> Geometry | None:
-        """None if it draws no triangle."""
+    def read_geometry(self, name: str, options: Options, extension: str | None) -> Geometry | None:
+        """None if it draws no triangle. `extension` is the compression that the file will have."""
         positions = self.read_positions()
         draws = self._read_draws()
         if not draws:
@@ -149,6 +142,8 @@ class PrimitiveGroup:
         stride = sum(row_size(container.accessor(n)) for n in self.primitives[0].vertex_accessors)
         polygon_draws, polygon_starts = self._polygons(draws)
         kept_draws = self._kept_draws(options, may_move_vertices)
+        corners_rotate = bool(extension) and all(each.may_rotate for each in self.primitives)
+        is_download = options.orders_for_download(is_compressed=bool(extension))
         return Geometry(
             name,
             positions,
@@ -159,28 +154,28 @@ class PrimitiveGroup:
             polygon_starts=polygon_starts,
             weld_remap=self._weld_remap(stride) if may_move_vertices else None,
             double_sided_draws=self._draws_where(lambda each: each.is_double_sided),
-            download=self._download(storage)
-            if options.orders_for_download(storage.extension)
-            else None,
-            corners_rotate=bool(storage.extension)
-            and all(each.may_rotate for each in self.primitives),
+            streams=self._streams(extension, corners_rotate) if is_download else None,
+            corners_rotate=corners_rotate,
             part_of=frozenset(each.mesh for each in self.primitives),
         )
 
-    def _download(self, storage: Storage) -> Download | None:
+    def _streams(self, extension: str | None, corners_rotate: bool) -> VertexStreams | None:
         container, attributes = self.accessors.container, self.primitives[0].json["attributes"]
         first = [attributes[name] for name in WEIGHTIEST if attributes.get(name, NONE) != NONE]
         numbers = {
             self.accessors.identity(int(n)): int(n) for n in (*first, *self.vertex_accessors)
         }
-        columns = []
+        streams = []
         for number in numbers.values():
             if "dense" in self.accessors.regions[number]:
-                accessor, rows = container.accessor(number), self.accessors.rows(number)
-                about = component_type(accessor), SHAPES[accessor["type"]][1]
-                rows = np.ascontiguousarray(padded(rows))
-                columns.append(Column(rows, container.filters.get(number, NO_FILTER), *about))
-        return Download(tuple(columns), *storage) if columns else None
+                accessor, filter_name = (
+                    container.accessor(number),
+                    container.filters.get(number, NO_FILTER),
+                )
+                rows = np.ascontiguousarray(padded(self.accessors.rows(number)))
+                width = SHAPES[accessor["type"]][1]
+                streams.append(VertexStream(rows, filter_name, component_type(accessor), width))
+        return VertexStreams(streams, extension, corners_rotate) if streams else None
 
     def _polygons(self, draws: list[Triangles]) -> tuple[Integers, Integers | None]:
         """The draw of each, and their starts. Each triangle is one, unless an exporter has told."""

@@ -2,24 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from ...options import Options
 from ...planning.geometry import AllowedReorder, Geometry
 from ...planning.notes import UNRESTRICTED, Restriction, blended_note, nothing_to_order_note
-from ...planning.options import Options
 from ..mesh_file import ExportHints, MeshFile, ReportedMesh
 from ..side_files import SideFile
 from . import rules
 from .accessors import Accessors
+from .compression import quantizing
 from .compression.packing import Packing
 from .compression.unpacking import unpack
-from .compression.uses import corners_may_rotate
+from .compression.usages import corners_may_rotate
 from .container import Container
 from .glb import may_name_files
 from .instances import instances_by_mesh, size_of
 from .materials import Materials, materials_of
-from .primitives import RESTARTING_MODES, Primitive, PrimitiveGroup, Storage
+from .primitives import RESTARTING_MODES, Primitive, PrimitiveGroup
 from .schema import Document, MeshPrimitive, checked_structure
 
 
@@ -29,9 +30,10 @@ class GltfFile(MeshFile):
 
     container: Container
     accessors: Accessors
-    groups: list[PrimitiveGroup]  # one for each geometry
-    read_by_others: set[int]  # the accessors that something outside those groups reads
     packing: Packing | None  # None if its buffers keep their layout
+    groups: list[PrimitiveGroup] = field(default_factory=list)  # one for each geometry
+    # The accessors that something outside those groups reads.
+    read_by_others: set[int] = field(default_factory=set)
 
     def undo_changes(self) -> None:
         container = Container(self.path)
@@ -46,52 +48,57 @@ def side_files(path: Path) -> list[SideFile]:
 
 
 @checked_structure()
-def read(path: Path, options: Options, hints: ExportHints) -> GltfFile:
+def read(path: Path, options: Options, _hints: ExportHints) -> GltfFile:
+    """It is decompressed, and has no geometries until `find_meshes`."""
     container = Container(path)
     container.load_buffers()
     buffer_paths = container.paths_of_loaded_buffers()
     unpacked = unpack(container, options.compression, path.name)
-    accessors, document, packing = Accessors(container), container.document, unpacked.packing
-    extension = packing.extension if packing else None
-    must_not_grow = unpacked.keeps_form and options.orders_for_download(extension)
-    # Once rounding has made the file smaller, a single mesh may grow by its order.
-    storage = Storage(extension, must_not_grow and not unpacked.errors)
+    return GltfFile(
+        path=path,
+        notes=unpacked.notes,
+        is_changed=unpacked.packing is not None,
+        buffer_paths=buffer_paths,
+        has_compression=bool(unpacked.packing or unpacked.notes),
+        keeps_compression=unpacked.keeps_form,
+        unread_compression=unpacked.unread,
+        packing=unpacked.packing,
+        container=container,
+        accessors=Accessors(container),
+    )
 
-    primitives = list(_read_primitives(container, hints))
+
+@checked_structure()
+def quantize(file: GltfFile) -> None:
+    """Only a file that will be compressed can be."""
+    if file.packing:
+        file.quantization_errors, notes = quantizing.quantize(file.accessors, file.packing.spared)
+        file.notes += notes
+        file.accessors = Accessors(file.container)
+
+
+@checked_structure()
+def find_meshes(file: GltfFile, options: Options, hints: ExportHints) -> None:
+    accessors, document = file.accessors, file.container.document
+    extension = file.packing.extension if file.packing else None
+    primitives, objects = list(_read_primitives(file.container, hints)), _object_names(document)
     geometries: dict[PrimitiveGroup, Geometry] = {}
-    point_lists, objects = [], _object_names(document)
     for group in _group_readable_primitives(primitives, accessors):
         name = objects[group.primitives[0].mesh][0]
-        if geometry := group.read_geometry(name, options, storage):
+        if geometry := group.read_geometry(name, options, extension):
             geometries[group] = geometry
         elif all(each.is_points for each in group.primitives):
-            point_lists.append(Geometry.to_pair_with(name, group.read_positions()))
+            file.point_lists.append(Geometry.to_pair_with(name, group.read_positions()))
 
-    read_by_others = _accessors_outside_groups(document, primitives, list(geometries))
-    for group in rules.groups_with_shared_bytes(geometries, read_by_others, accessors):
+    file.read_by_others = _accessors_outside_groups(document, primitives, list(geometries))
+    for group in rules.groups_with_shared_bytes(geometries, file.read_by_others, accessors):
         group.restrict(rules.SHARED_BYTES)
         geometries[group] = geometries[group].restricted_to(rules.SHARED_BYTES.allowed)
 
-    meshes = list(_reported_meshes(document, objects, primitives, geometries))
-    return GltfFile(
-        path=path,
-        geometries=list(geometries.values()),
-        meshes=meshes,
-        point_lists=point_lists,
-        notes=unpacked.notes + ([] if meshes else [nothing_to_order_note("it has no triangles")]),
-        is_changed=packing is not None,
-        buffer_paths=buffer_paths,
-        has_compression=bool(packing or unpacked.notes),
-        keeps_compression=unpacked.keeps_form,
-        must_not_grow=must_not_grow,
-        quantization_errors=unpacked.errors,
-        unread_compression=unpacked.unread,
-        packing=packing,
-        container=container,
-        accessors=accessors,
-        groups=list(geometries),
-        read_by_others=read_by_others,
-    )
+    file.groups, file.geometries = list(geometries), list(geometries.values())
+    file.meshes = list(_reported_meshes(document, objects, primitives, geometries))
+    if not file.meshes:
+        file.notes.append(nothing_to_order_note("it has no triangles"))
 
 
 def mesh_name(document: Document, number: int) -> str:

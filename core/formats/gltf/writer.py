@@ -35,14 +35,15 @@ class AccessorUpdate(NamedTuple):
 
 
 @checked_structure()
-def reorder(file: GltfFile, orders: list[Reordering]) -> None:
+def apply_orders(file: GltfFile, orders: list[Reordering]) -> list[str]:
+    notes = []
     updates: dict[int | None, list[AccessorUpdate]] = defaultdict(list)
     for group, geometry, order in zip(file.groups, file.geometries, orders, strict=True):
         for update in *_vertex_updates(group, order), *_index_updates(group, geometry, order):
             updates[update.accessor].append(update)
             file.is_changed |= update.data is not None
             if _widens_to_32_bits(update, file.accessors):
-                file.notes.append(
+                notes.append(
                     f"{geometry.name}: it now has 32-bit indices, which a few loaders such as "
                     "raylib's cannot read. For those, pass --no-reorder-vertices."
                 )
@@ -53,8 +54,14 @@ def reorder(file: GltfFile, orders: list[Reordering]) -> None:
     vacated = store.finish()
     if file.packing is None:
         remove_unused_bytes(file.container, vacated)
-    else:
-        pack(file.container, file.packing)
+    return notes
+
+
+@checked_structure()
+def compress(file: GltfFile, most_growth: float) -> None:
+    """Or makes it plain. Nothing happens to a file that neither came compressed nor is to be."""
+    if file.packing:
+        pack(file.container, file.packing, most_growth)
 
 
 def number_maps(file: GltfFile, orders: list[Reordering]) -> Iterator[NumberMap]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...fingerprints import digest
 from ...mesh import Integers, Order, starts_of
+from ...options import Options
 from ...planning.geometry import Constraints, Geometry
 from ...planning.notes import blended_note, nothing_to_order_note
-from ...planning.options import Options
 from .. import polygons
 from ..lines import Lines, lines_holding
 from ..mesh_file import ExportHints, FileVertices, MeshFile, ReportedMesh

@@ -16,7 +16,7 @@ from .reader import ObjFile
 from .statements import Statements
 
 
-def reorder(file: ObjFile, orders: list[Reordering]) -> None:
+def apply_orders(file: ObjFile, orders: list[Reordering]) -> None:
     if not any(order.moves for order in orders):
         return
     vertex_orders = _orders_of_vertex_lines(file, orders)

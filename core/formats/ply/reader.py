@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...mesh import Integers, Order, Positions, near_origin, starts_of
+from ...options import Options
 from ...planning.geometry import Constraints, Geometry
 from ...planning.notes import blended_note, nothing_to_order_note
-from ...planning.options import Options
 from ...remap import split_labels
 from .. import polygons
 from ..mesh_file import ExportHints, MeshFile, ReportedMesh

@@ -11,7 +11,7 @@ from ..side_files import PlaceSideFile, replace_reference
 from .reader import PlyFile
 
 
-def reorder(file: PlyFile, orders: list[Reordering]) -> None:
+def apply_orders(file: PlyFile, orders: list[Reordering]) -> None:
     document = file.document
     if not any(order.moves for order in orders):
         return

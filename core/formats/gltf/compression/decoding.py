@@ -7,7 +7,7 @@ from ....encoding.meshopt import EXT, KHR, Coding
 from ....encoding.meshopt_filters import NO_FILTER, apply_filter
 from ....text import natural
 from ..accessors import Accessors, Region, locations
-from ..container import Container, Home
+from ..container import Container, OutputBuffers
 from ..schema import BufferView, Extension
 
 MOST_DECODED_BYTES = 1 << 31  # in one file
@@ -63,13 +63,13 @@ def _decode_view(container: Container, compressed: CompressedView, buffer_count:
     buffer, fallback = natural(about["buffer"], "buffer"), natural(view["buffer"], "buffer")
     if max(buffer, fallback) >= buffer_count:
         raise ValueError("it names a buffer that the file does not have")
-    home = Home(buffer, fallback)
+    output = OutputBuffers(buffer, fallback)
     start = natural(about.get("byteOffset", 0), "byteOffset")
-    end, data = start + natural(about["byteLength"], "byteLength"), container.buffers[home.buffer]
+    end, data = start + natural(about["byteLength"], "byteLength"), container.buffers[output.buffer]
     if data is None or end > len(data):
         raise ValueError("its stream runs past the end of the buffer")
 
-    container.move_view(view, meshopt.decode(data[start:end], coding, count), home)
+    container.move_view(view, meshopt.decode(data[start:end], coding, count), output)
     del view["extensions"][name]
     if not view["extensions"]:
         del view["extensions"]

@@ -9,11 +9,11 @@ import numpy as np
 from ....mesh import Array
 from ....text import natural
 from ..accessors import SHAPES, UNSIGNED_SHORT, component_type, padded, row_size
-from ..container import Container, Home
+from ..container import Container, OutputBuffers
 from ..schema import DRACO, NONE, Accessor, MeshPrimitive, extension
 from ..storing import encode_index_rows
 from .decoding import check_decoded_size
-from .uses import primitives_of
+from .usages import primitives_of
 
 MOST_FRACTION = 1.01  # a normalized byte of -128 is a little below -1
 
@@ -72,7 +72,7 @@ def _decode_primitive(
         mesh = decoder.decode(container.bytes_of(view).tobytes())
     except Exception as error:  # it has several kinds of its own
         raise ValueError(f"it cannot be decoded ({error})") from None
-    home = container.home_of(container.view(view))
+    output = container.output_buffers_of(container.view(view))
 
     def fill(number: int, values: Array, is_indices: bool = False) -> int:
         """Returns the accessor that holds them: a new one if another view has filled that."""
@@ -82,7 +82,7 @@ def _decode_primitive(
         if filled_from.setdefault(number, view) != view:
             accessors.append(container.accessor(number).copy())
             number = len(accessors) - 1
-        _store(container, container.accessor(number), values, is_indices, home)
+        _store(container, container.accessor(number), values, is_indices, output)
         return number
 
     by_id = {each["unique_id"]: each["data"] for each in mesh.attributes}
@@ -107,7 +107,7 @@ def _decode_primitive(
 
 
 def _store(
-    container: Container, accessor: Accessor, values: Array, is_indices: bool, home: Home
+    container: Container, accessor: Accessor, values: Array, is_indices: bool, output: OutputBuffers
 ) -> None:
     """Counts and bounds become those of the values. Draco's writers give those from before."""
     if is_indices:
@@ -121,7 +121,7 @@ def _store(
     if "min" in accessor or "max" in accessor:
         columns = values.reshape(len(rows), -1)
         accessor["min"], accessor["max"] = columns.min(0).tolist(), columns.max(0).tolist()
-    accessor["bufferView"] = container.add_view(rows, home)
+    accessor["bufferView"] = container.add_view(rows, output)
     accessor.pop("byteOffset", None)
 
 

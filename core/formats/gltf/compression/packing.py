@@ -10,17 +10,17 @@ import numpy as np
 from ....encoding import meshopt
 from ....encoding.meshopt import ATTRIBUTES, EXT, KHR, Coding
 from ....encoding.meshopt_filters import NO_FILTER, apply_filter
-from ....encoding.meshopt_tuning import StorageWay, choose_ways, ways_to_store
+from ....encoding.meshopt_tuning import StorageOption, choose_storage, storage_options
 from ....mesh import Bytes
 from ....threads import parallel_map, threads_for
 from ..accessors import Accessors
-from ..container import Container, Home
+from ..container import Container, OutputBuffers
 from ..glb import ALIGNMENT
 from ..schema import BufferView, Extension
 from .streams import ByteStore, Stream, joined_streams, kept_streams
-from .uses import accessor_uses
+from .usages import accessor_usages
 
-MOST_TRIES = 3  # to stay within `Packing.most_bytes`
+MOST_TRIES = 3  # to stay within a length
 FILLER = np.zeros(4, np.uint8)  # glTF allows no empty view or buffer
 
 
@@ -30,38 +30,44 @@ class Packing(NamedTuple):
     extension: str | None  # None for plain
     kept_views: set[int]
     came_as: dict[int, Coding]  # by view
-    most_bytes: float  # of all its views, before gzip, as far as that can be met
+    stored_bytes: int  # of its buffers, as it came
+    spared: set[int]  # the accessors that must not be rounded, as others may read their bytes
 
 
-def pack(container: Container, packing: Packing) -> None:
-    """Changes the document and the buffers. No `Accessors` of it is good afterwards."""
+def pack(container: Container, packing: Packing, most_growth: float) -> None:
+    """Changes the document and the buffers, so any `Accessors` is out of date afterwards. It tries
+    to keep the buffers within `most_growth` times their old length."""
     accessors, document = Accessors(container), container.document
-    uses = accessor_uses(container)
-    streams = list(kept_streams(accessors, uses, packing.kept_views, packing.came_as))
-    streams += joined_streams(accessors, uses, packing.kept_views)
+    usages = accessor_usages(container)
+    streams = list(kept_streams(accessors, usages, packing.kept_views, packing.came_as))
+    streams += joined_streams(accessors, usages, packing.kept_views)
     if not streams:
         return
     streams += _number_views(streams)
 
     threads = threads_for(accessors.stored_bytes // 32)
-    encoded = _encode(streams, packing, threads)
+    encoded = _encode(streams, packing.extension, most_growth * packing.stored_bytes, threads)
     layout = _Layout(container, packing.extension)
-    for stream, own in zip(streams, encoded, strict=True):
-        layout.place(stream, own)
+    for stream, data in zip(streams, encoded, strict=True):
+        layout.place(stream, data)
     views = {stream.number: stream.view for stream in streams}
     document["bufferViews"] = [views[number] for number in range(len(views))]
     layout.finish()
 
 
-def _encode(streams: list[Stream], packing: Packing, threads: int) -> list[Bytes | None]:
-    """None for each that stays plain."""
+def _encode(
+    streams: list[Stream], extension: str | None, most_length: float, threads: int
+) -> list[Bytes | None]:
+    """The coded bytes of each stream, or None if it stays plain."""
     encoded: list[Bytes | None] = [None] * len(streams)
-    if not packing.extension:
+    if not extension:
         return encoded
 
-    # Indices can be coded in only one way.
-    attributes: dict[int, tuple[Bytes, str]] = {}  # by place: the rows, and their filter
-    room = packing.most_bytes
+    # Indices can be coded in only one way. Attributes share the room that is left.
+    attributes: dict[
+        int, tuple[Bytes, str]
+    ] = {}  # by place in `streams`: the rows, and their filter
+    room = most_length
     for place, stream in enumerate(streams):
         if not stream.coding:
             room -= stream.data.length
@@ -73,44 +79,48 @@ def _encode(streams: list[Stream], packing: Packing, threads: int) -> list[Bytes
             encoded[place] = indices = meshopt.encode_indices(rows, stream.coding.mode)
             room -= len(indices)
 
-    def ways_of(place: int) -> list[StorageWay]:
-        return ways_to_store(*attributes[place], packing.extension, tries_channel_modes=True)
+    def options_of(place: int) -> list[StorageOption]:
+        return storage_options(*attributes[place], extension, tries_channel_modes=True)
 
-    def encode(place: int) -> int:
+    def encode(choice: tuple[int, StorageOption]) -> int:
         """Returns its length."""
-        rows, tuning = attributes[place][0], chosen[place].tuning
-        encoded[place] = data = meshopt.encode_attributes(rows, tuning) if tuning else None
+        place, option = choice
+        rows, _ = attributes[place]
+        data = meshopt.encode_attributes(rows, option.tuning) if option.tuning else None
+        encoded[place] = data
         return rows.size if data is None else data.size
 
-    # The ways are measured on samples, so their true lengths may come to more.
-    options, aim = parallel_map(ways_of, attributes, threads), room
+    # The options are measured on samples, so their true lengths may come to more.
+    options_by_view, aim = parallel_map(options_of, attributes, threads), room
     for _ in range(MOST_TRIES):
-        ways = choose_ways(options, aim)
-        chosen = dict(zip(attributes, ways, strict=True))
-        excess = sum(parallel_map(encode, attributes, threads)) - room
+        chosen = choose_storage(options_by_view, aim)
+        excess = sum(parallel_map(encode, zip(attributes, chosen, strict=True), threads)) - room
         if excess <= 0:
             break
-        aim = sum(way.length for way in ways) - excess
+        aim = sum(option.length for option in chosen) - excess
     return encoded
 
 
 def _number_views(streams: list[Stream]) -> list[Stream]:
-    """Gives the new ones the free numbers. Returns fillers for the gaps below the last kept one."""
-    taken = {each.number for each in streams if each.number is not None}
+    """Gives the new streams the view numbers that no kept view has. Returns a filler for each
+    number below a kept view's that is still free."""
+    taken = {stream.number for stream in streams if stream.number is not None}
     free = (number for number in count() if number not in taken)
-    for stream in (each for each in streams if each.number is None):
-        stream.number = next(free)
-        for reader in stream.readers:
-            reader["bufferView"] = stream.number
+    for stream in streams:
+        if stream.number is None:
+            stream.number = next(free)
+            for reader in stream.readers:
+                reader["bufferView"] = stream.number
     gaps = range(max(taken, default=0) + 1 - len(streams))
-    return [Stream.of_bytes(FILLER, {}, streams[0].home, None, next(free)) for _ in gaps]
+    return [Stream.of_bytes(FILLER, {}, streams[0].output, None, next(free)) for _ in gaps]
 
 
 class _Layout:
     """The new contents of the buffers.
 
-    A compressed view names two: that of its stream, and a fallback, where its rows would lie. That
-    one mostly holds no data. If it does, loaders without the extension read it, so it is refilled.
+    A compressed view names two buffers: one for its stream, and a fallback, where its rows would
+    lie. A fallback mostly has no data. If it has, loaders without the extension read it, so it is
+    filled anew.
     """
 
     def __init__(self, container: Container, extension: str | None) -> None:
@@ -118,23 +128,23 @@ class _Layout:
         self._stores: dict[int, ByteStore] = defaultdict(lambda: ByteStore(ALIGNMENT))  # by buffer
         self._pointers: list[BufferView | Extension] = []  # all that names a buffer
         self._is_compressed = self._lacks_fallback = False
-        fallbacks = (home.fallback for home in container.homes.values())
-        self._usual_fallback = next((each for each in fallbacks if each is not None), None)
+        fallbacks = (output.fallback for output in container.output_buffers.values())
+        self._usual_fallback = next((buffer for buffer in fallbacks if buffer is not None), None)
 
     def place(self, stream: Stream, encoded: Bytes | None) -> None:
-        """Completes its view."""
+        """Adds the stream's bytes to their buffer, and completes its view."""
         view, coding = stream.view, stream.coding
         if encoded is None:
             data = stream.data.joined() if stream.data.length else FILLER
             if coding:
                 data = apply_filter(coding.filter, data.reshape(-1, coding.stride)).reshape(-1)
-            self._append(view, stream.home.buffer, data, stream.origin)
+            self._append(view, stream.output.buffer, data, stream.origin)
             return
         assert coding
         assert self._extension
         self._is_compressed = True
         length, about = stream.data.length, dict[str, object]()
-        self._append(about, stream.home.buffer, encoded)
+        self._append(about, stream.output.buffer, encoded)
         about |= {
             "byteStride": coding.stride,
             "mode": coding.mode,
@@ -143,7 +153,7 @@ class _Layout:
         if coding.filter != NO_FILTER:
             about["filter"] = coding.filter
 
-        fallback = self._fallback_of(stream.home)
+        fallback = self._fallback_of(stream.output)
         if self._container.is_stored(fallback):
             rows = meshopt.decode(encoded, coding, length // coding.stride)
             self._append(view, fallback, apply_filter(coding.filter, rows).reshape(-1))
@@ -164,7 +174,7 @@ class _Layout:
                 container.set_buffer(number, store.joined(), store.length)
             elif store:
                 buffer["byteLength"] = store.length
-            elif was_fallback or number in container.homes:
+            elif was_fallback or number in container.output_buffers:
                 continue
             kept.append(number)
         container.keep_buffers(kept)
@@ -178,9 +188,9 @@ class _Layout:
             else:
                 container.undeclare(name)
 
-    def _fallback_of(self, home: Home) -> int:
-        if home.fallback is not None:
-            return home.fallback
+    def _fallback_of(self, output: OutputBuffers) -> int:
+        if output.fallback is not None:
+            return output.fallback
         if self._usual_fallback is None:
             self._usual_fallback = self._container.add_buffer(None)
         return self._usual_fallback

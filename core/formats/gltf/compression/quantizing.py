@@ -1,11 +1,12 @@
 """Rounds positions, normals, tangents and UVs, in memory. Nothing else in vcache changes values.
 
 The filters of meshopt compression give floats and unit vectors back, so no node, skin or material
-has to make up for a scale.
+has to make up for a scale. All accessors of a kind are rounded in one array.
 """
 
 import math
 from collections import defaultdict
+from enum import Enum, auto
 
 import numpy as np
 
@@ -15,83 +16,102 @@ from ....encoding.meshopt_filters import (
     to_exponential,
     to_octahedral,
 )
-from ....fingerprints import digest
-from ....mesh import Bytes, Integers, Mask
+from ....mesh import Bytes, Floats, Integers, starts_of
 from ....reports.data import QuantizationErrors
+from ....reports.text import counted
 from ..accessors import Accessors, locations
 from ..schema import NONE, Mesh, MeshPrimitive, number_in
 from .touching import FINEST, agree_where_touching
-from .uses import ATTRIBUTE, FLOAT, TARGET, accessor_uses
+from .usages import FLOAT, AccessorUsage, UsageKind, accessor_usages
 
 MOST_POSITION_ERROR = 1 / 8192  # of the mesh's longest side
 UV_EXPONENT = -11  # so the error is at most 1/4096
-DIRECTION_DELTA_EXPONENT = -10  # for the normals and tangents of morph targets
+DIRECTION_OFFSET_EXPONENT = -10
 # A morphed mesh is rounded one bit finer, and each target three more. So the limit holds with eight
 # targets at full weight.
 MORPHED_BITS, TARGET_BITS = 1, 3
 SIGNED_BYTE = 5120
 QUANTIZATION = "KHR_mesh_quantization"
 
-POSITION, UV = ATTRIBUTE + "POSITION", ATTRIBUTE + "TEXCOORD_"
-DIRECTIONS = ATTRIBUTE + "NORMAL", ATTRIBUTE + "TANGENT"
-POSITION_DELTA, DIRECTION_DELTAS = TARGET + "POSITION", (TARGET + "NORMAL", TARGET + "TANGENT")
-# The uses that are rounded, each with the type that it must have.
-TYPES = {
-    UV: "VEC2",
-    **dict(zip(DIRECTIONS, ("VEC3", "VEC4"), strict=True)),
-    **dict.fromkeys((POSITION, POSITION_DELTA, *DIRECTION_DELTAS), "VEC3"),
+
+class Rounding(Enum):
+    """How an accessor is rounded. Offsets are those of morph targets."""
+
+    POSITIONS = auto()
+    UVS = auto()
+    DIRECTIONS = auto()
+    POSITION_OFFSETS = auto()
+    DIRECTION_OFFSETS = auto()
+
+
+# The usages that are rounded, without the number of a set. Each with the type that it must have.
+ROUNDED = {
+    AccessorUsage(UsageKind.ATTRIBUTE, "POSITION"): (Rounding.POSITIONS, "VEC3"),
+    AccessorUsage(UsageKind.ATTRIBUTE, "TEXCOORD_"): (Rounding.UVS, "VEC2"),
+    AccessorUsage(UsageKind.ATTRIBUTE, "NORMAL"): (Rounding.DIRECTIONS, "VEC3"),
+    AccessorUsage(UsageKind.ATTRIBUTE, "TANGENT"): (Rounding.DIRECTIONS, "VEC4"),
+    AccessorUsage(UsageKind.TARGET, "POSITION"): (Rounding.POSITION_OFFSETS, "VEC3"),
+    AccessorUsage(UsageKind.TARGET, "NORMAL"): (Rounding.DIRECTION_OFFSETS, "VEC3"),
+    AccessorUsage(UsageKind.TARGET, "TANGENT"): (Rounding.DIRECTION_OFFSETS, "VEC3"),
 }
 
 
-def quantize(accessors: Accessors, spared: set[int]) -> tuple[QuantizationErrors | None, set[int]]:
-    """Leaves the accessors `spared` exact. Also returns those of them that it would have rounded.
-
-    The errors are None if it has rounded nothing.
+def quantize(accessors: Accessors, spared: set[int]) -> tuple[QuantizationErrors | None, list[str]]:
+    """Leaves the accessors `spared` exact. Returns the errors, if it has rounded any, and notes.
 
     `accessors` is out of date afterwards.
     """
-    uses = _roundable(accessors)
-    quantizer = _Quantizer(accessors, {n: use for n, use in uses.items() if n not in spared})
+    roundings = _roundings(accessors)
+    quantizer = _Quantizer(accessors, {n: how for n, how in roundings.items() if n not in spared})
     with np.errstate(all="ignore"):  # a scene may hold any numbers
         quantizer.round_positions()
         quantizer.round_the_rest()
-    return quantizer.errors if quantizer.has_rounded else None, spared & uses.keys()
+
+    notes = []
+    if count := len(spared & roundings.keys()):
+        notes.append(
+            f"{counted(count, 'attribute is', 'attributes are')} not quantized, because "
+            "an unknown extension or other data may read the same bytes."
+        )
+    elif not quantizer.has_rounded:
+        notes.append("Nothing was rounded, because it has no plain floats to round.")
+    return quantizer.errors if quantizer.has_rounded else None, notes
 
 
-def _roundable(accessors: Accessors) -> dict[int, str]:
-    """The accessors that hold plain, finite floats for one of the TYPES alone, with that use."""
-    container, result = accessors.container, {}
-    for number, uses in accessor_uses(container).items():
-        use, *others = {each.rstrip("0123456789") for each in uses}
-        if others or use not in TYPES or number in container.filters:
+def _roundings(accessors: Accessors) -> dict[int, Rounding]:
+    """For the accessors that hold plain, finite floats, and have only one of the ROUNDED usages."""
+    container, roundings = accessors.container, {}
+    for number, usages in accessor_usages(container).items():
+        usage, *others = {(kind, semantic.rstrip("0123456789")) for kind, semantic in usages}
+        if others or usage not in ROUNDED or number in container.filters:
             continue
-        accessor = container.accessor(number)
+        (rounding, shape), accessor = ROUNDED[AccessorUsage(*usage)], container.accessor(number)
         is_plain = list(accessors.regions[number]) == ["dense"] and accessor["count"] > 0
-        is_float = (accessor["componentType"], accessor["type"]) == (FLOAT, TYPES[use])
+        is_float = (accessor["componentType"], accessor["type"]) == (FLOAT, shape)
         if is_plain and is_float and np.isfinite(accessors.values(number)).all():
-            result[number] = use
-    return result
+            roundings[number] = rounding
+    return roundings
 
 
 class _Quantizer:
-    """For one file."""
+    """Rounds the accessors of one file."""
 
-    def __init__(self, accessors: Accessors, uses: dict[int, str]) -> None:
-        """`uses` has the accessors to round."""
-        self._accessors, self._container, self._uses = accessors, accessors.container, uses
+    def __init__(self, accessors: Accessors, roundings: dict[int, Rounding]) -> None:
+        self._accessors, self._container = accessors, accessors.container
+        self._roundings = roundings
         self.errors = QuantizationErrors()
-        # So that accessors which shared their bytes go on doing so.
-        self._new_views: dict[tuple[int, str], int] = {}
+        # By the old bytes and the new, so that accessors which shared their bytes go on doing so.
+        self._new_views: dict[tuple[int, bytes], int] = {}
 
     @property
     def has_rounded(self) -> bool:
         return bool(self._new_views)
 
     def round_positions(self) -> None:
-        """And their morph targets."""
+        """Rounds positions, and the offsets of their morph targets."""
         sides, bases_of = self._survey_meshes()
         morphed = set().union(*bases_of.values())
-        to_round = {n for n, side in sides.items() if n in self._uses and side > 0}
+        to_round = {n for n, side in sides.items() if n in self._roundings and side > 0}
         exponents: dict[int, Integers] = {}  # by accessor and vertex
         for number, side in sides.items():
             exponent = FINEST
@@ -101,30 +121,34 @@ class _Quantizer:
             exponents[number] = np.full(self._accessors.length(number), exponent, np.int32)
         touches = agree_where_touching(self._accessors, exponents)
 
-        for number in sorted(to_round):
-            error = self._round(
-                number, exponents[number][:, None], MOST_POSITION_ERROR * sides[number]
-            )
+        most_errors = {number: MOST_POSITION_ERROR * sides[number] for number in sorted(to_round)}
+        for number, error in self._round(exponents, most_errors).items():
             self.errors.position = max(self.errors.position, error / sides[number])
+
+        # Offsets are rounded finer than the positions that they morph. A vertex that touches
+        # another mesh keeps full precision, because that mesh's target may not be rounded at all.
+        of_offsets = {}
         for target, bases in bases_of.items():
-            if target in self._uses and bases <= to_round:
-                self._round_target(
-                    target, [exponents[n] for n in bases], [touches[n] for n in bases]
-                )
+            if target not in self._roundings or not bases <= to_round:
+                continue
+            if all(len(exponents[base]) == self._accessors.length(target) for base in bases):
+                finer = np.min([exponents[base] for base in bases], axis=0) - TARGET_BITS
+                is_touching = np.any([touches[base] for base in bases], axis=0)
+                of_offsets[target] = np.where(is_touching, FINEST, finer)
+        self._round(of_offsets, dict.fromkeys(of_offsets, math.inf))
 
     def round_the_rest(self) -> None:
-        for number, use in self._uses.items():
-            if use == UV:
-                error = self._round(number, UV_EXPONENT, 2.0**UV_EXPONENT / 2)
-                self.errors.uv = max(self.errors.uv, error)
-            elif use in DIRECTIONS:
-                self._round_directions(number)
-            elif use in DIRECTION_DELTAS:
-                self._round(number, DIRECTION_DELTA_EXPONENT, math.inf)
+        uv_errors = self._round_alike(Rounding.UVS, UV_EXPONENT, 2.0**UV_EXPONENT / 2)
+        self.errors.uv = max(uv_errors.values(), default=0.0)
+        self._round_alike(Rounding.DIRECTION_OFFSETS, DIRECTION_OFFSET_EXPONENT, math.inf)
+        self._round_directions(self._numbers_for(Rounding.DIRECTIONS))
+
+    def _numbers_for(self, rounding: Rounding) -> list[int]:
+        return [number for number, how in self._roundings.items() if how == rounding]
 
     def _survey_meshes(self) -> tuple[dict[int, float], dict[int, set[int]]]:
         """By accessor of positions, the longest side of the smallest mesh that has it. And by
-        accessor of a morph target, the positions that it morphs."""
+        accessor of a morph target, the accessors of the positions that it morphs."""
         sides: dict[int, float] = {}
         bases_of: dict[int, set[int]] = defaultdict(set)
         for mesh in self._container.document.get("meshes") or ():
@@ -138,7 +162,7 @@ class _Quantizer:
         return sides, bases_of
 
     def _positions_of(self, primitive: MeshPrimitive) -> int:
-        """That accessor, or NONE if it cannot be read."""
+        """The number of its accessor of positions, or NONE if that cannot be read."""
         number = number_in(primitive.get("attributes") or {}, "POSITION")
         if number == NONE or number in self._accessors.opaque:
             return NONE
@@ -147,75 +171,85 @@ class _Quantizer:
         return number if is_readable else NONE
 
     def _longest_side(self, mesh: Mesh) -> float:
-        """Of the vertices that it draws. It is 0 if that is not finite."""
-        bounds = []
+        """Of the bounds of the vertices that the mesh draws. It is 0 if that is not finite."""
+        accessors, drawn = self._accessors, [np.empty((0, 3), np.float32)]
         for primitive in mesh.get("primitives") or ():
             if (number := self._positions_of(primitive)) == NONE:
                 continue
-            positions, indices = self._accessors.floats(number), number_in(primitive, "indices")
-            if (
-                indices != NONE
-                and self._accessors.length(indices)
-                and self._accessors.regions[indices]
-            ):
-                is_used = np.zeros(len(positions), bool)
-                used = self._accessors.values(indices).astype(np.intp)
-                is_used[used[(used >= 0) & (used < len(positions))]] = True  # not a restart
-                positions = positions[is_used]
-            if len(positions):
-                bounds += [
-                    [each.min() for each in positions.T],
-                    [each.max() for each in positions.T],
-                ]
-        side = float(np.ptp(np.array(bounds, np.float64), axis=0).max()) if bounds else 0.0
+            positions, indices = accessors.floats(number), number_in(primitive, "indices")
+            if indices != NONE and accessors.length(indices) and accessors.regions[indices]:
+                is_used = np.zeros(len(positions) + 1, bool)  # the last is for restarts
+                is_used.put(accessors.values(indices).astype(np.intp), True, mode="clip")
+                positions = positions[is_used[:-1]]
+            drawn.append(positions)
+        by_axis = np.ascontiguousarray(np.concatenate(drawn).T, np.float64)
+        side = float(np.ptp(by_axis, axis=1).max()) if by_axis.size else 0.0
         return side if math.isfinite(side) else 0.0
 
-    def _round_target(self, number: int, exponents: list[Integers], touches: list[Mask]) -> None:
-        """Those are of the positions that it morphs. Where they touch another mesh, that one's
-        target may be sparse, and so stay exact."""
-        if all(len(each) == self._accessors.length(number) for each in exponents):
-            own = np.where(np.any(touches, axis=0), FINEST, np.min(exponents, axis=0) - TARGET_BITS)
-            self._round(number, own[:, None], math.inf)
+    def _round_alike(
+        self, rounding: Rounding, exponent: int, most_error: float
+    ) -> dict[int, float]:
+        numbers = self._numbers_for(rounding)
+        exponents = {n: np.full(self._accessors.length(n), exponent, np.int32) for n in numbers}
+        return self._round(exponents, dict.fromkeys(numbers, most_error))
 
-    def _round(self, number: int, exponents: Integers | int, most_error: float) -> float:
-        """To multiples of 2 to those exponents, unless that errs by more. Returns the error."""
-        values = self._accessors.values(number)
-        rows = to_exponential(values, exponents)
+    def _round(
+        self, exponents: dict[int, Integers], most_errors: dict[int, float]
+    ) -> dict[int, float]:
+        """Rounds the accessors of `most_errors` to multiples of 2 to each vertex's exponent. One
+        that would err by more than its limit stays exact. Returns the errors of the others."""
+        if not most_errors:
+            return {}
+        values, starts = _joined([self._accessors.values(number) for number in most_errors])
+        rows = to_exponential(values, np.concatenate([exponents[n] for n in most_errors])[:, None])
         rounded = apply_filter("EXPONENTIAL", rows).view("<f4")
-        error = float(abs(rounded - values).max())
-        if not error <= most_error:
-            return 0.0
-        accessor = self._container.accessor(number)
-        if "min" in accessor or "max" in accessor:
-            accessor["min"] = [float(each.min()) for each in rounded.T]
-            accessor["max"] = [float(each.max()) for each in rounded.T]
-        self._store(number, rows, "EXPONENTIAL")
-        return error
+        all_errors = np.maximum.reduceat(abs(rounded - values), starts).max(axis=1).tolist()
+        lows, highs = np.minimum.reduceat(rounded, starts), np.maximum.reduceat(rounded, starts)
 
-    def _round_directions(self, number: int) -> None:
-        """One of no length, which glTF forbids, gets +Z. A tangent's fourth number is its sign."""
-        values = self._accessors.values(number)
-        lengths = np.linalg.norm(values[:, :3].astype(np.float64), axis=1, keepdims=True)
-        directions = np.where(lengths > 0, values[:, :3] / lengths, (0, 0, 1)).astype(np.float32)
+        errors = {}
+        by_accessor = most_errors, np.split(rows, starts[1:]), all_errors, lows, highs
+        for number, new_rows, error, low, high in zip(*by_accessor, strict=True):
+            if error <= most_errors[number]:
+                accessor, errors[number] = self._container.accessor(number), error
+                if "min" in accessor or "max" in accessor:
+                    accessor["min"], accessor["max"] = low.tolist(), high.tolist()
+                self._store(number, new_rows, "EXPONENTIAL")
+        return errors
+
+    def _round_directions(self, numbers: list[int]) -> None:
+        """A direction of no length, which glTF forbids, becomes +Z."""
+        if not numbers:
+            return
+        by_accessor = [self._accessors.values(number) for number in numbers]
+        vectors, starts = _joined([values[:, :3] for values in by_accessor])
+        lengths = np.linalg.norm(vectors.astype(np.float64), axis=1, keepdims=True)
+        directions = np.where(lengths > 0, vectors / lengths, (0, 0, 1)).astype(np.float32)
         rows = to_octahedral(directions)
-        if values.shape[1] == 4:
-            rows.view(np.int8)[:, 3] = np.where(values[:, 3] < 0, -127, 127)
-        degrees = math.degrees(octahedral_errors(rows, directions).max())
-        self.errors.normal_degrees = max(self.errors.normal_degrees, degrees)
+        self.errors.normal_degrees = math.degrees(octahedral_errors(rows, directions).max())
 
-        accessor = self._container.accessor(number)
-        accessor["componentType"], accessor["normalized"] = SIGNED_BYTE, True
-        accessor.pop("min", None)
-        accessor.pop("max", None)
-        self._store(number, rows, "OCTAHEDRAL")
+        for number, values, new_rows in zip(
+            numbers, by_accessor, np.split(rows, starts[1:]), strict=True
+        ):
+            if values.shape[1] == 4:  # a tangent's fourth number is its sign
+                new_rows.view(np.int8)[:, 3] = np.where(values[:, 3] < 0, -127, 127)
+            accessor = self._container.accessor(number)
+            accessor["componentType"], accessor["normalized"] = SIGNED_BYTE, True
+            accessor.pop("min", None)
+            accessor.pop("max", None)
+            self._store(number, new_rows, "OCTAHEDRAL")
         self._container.declare(QUANTIZATION, is_required=True)
 
     def _store(self, number: int, rows: Bytes, filter_name: str) -> None:
         container, accessor = self._container, self._container.accessor(number)
-        key = self._accessors.identity(number), digest(rows)
+        key = self._accessors.identity(number), rows.tobytes()
         if key not in self._new_views:
-            home = container.home_of(container.view(accessor["bufferView"]))
-            self._new_views[key] = container.add_view(rows, home)
+            output = container.output_buffers_of(container.view(accessor["bufferView"]))
+            self._new_views[key] = container.add_view(rows, output)
         accessor["bufferView"] = self._new_views[key]
         accessor.pop("byteOffset", None)
         container.filters[number] = filter_name
+
+
+def _joined(arrays: list[Floats]) -> tuple[Floats, Integers]:
+    """The arrays end to end, and the row at which each begins."""
+    return np.concatenate(arrays), starts_of(np.array([len(array) for array in arrays]))[:-1]

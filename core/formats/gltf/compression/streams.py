@@ -13,10 +13,12 @@ from ....encoding.meshopt import ATTRIBUTES, INDEX_LIMIT, INDICES, MOST_STRIDE, 
 from ....encoding.meshopt_filters import NO_FILTER
 from ....mesh import Bytes
 from ..accessors import UNSIGNED_BYTE, UNSIGNED_SHORT, Accessors, Region, Role, locations, padded
-from ..container import Home
+from ..container import OutputBuffers
 from ..schema import BufferView, Location
 from ..storing import INDEX_TARGET, VERTEX_TARGET
-from . import uses as use
+from .usages import AccessorUsage, UsageKind
+
+Usages = dict[int, set[AccessorUsage]]  # by accessor
 
 
 class ByteStore:
@@ -43,7 +45,8 @@ class ByteStore:
             return self._starts[origin]
         end, start = self.length, self.reserve(len(data))
         self.parts += [np.zeros(start - end, np.uint8), data] if start > end else [data]
-        self._starts[origin] = start
+        if origin is not None:
+            self._starts[origin] = start
         return start
 
     def joined(self) -> Bytes:
@@ -55,18 +58,23 @@ class Stream:
     """The bytes of one view of the output, before they are coded."""
 
     view: BufferView  # it still lacks its place
-    home: Home
+    output: OutputBuffers
     coding: Coding | None  # None if it cannot be compressed
-    number: int | None = None  # only if it keeps that
+    number: int | None = None  # of its view; at first, only a kept view has one
     data: ByteStore = field(default_factory=ByteStore)
-    readers: list[Location] = field(default_factory=list)  # which need its number
+    readers: list[Location] = field(default_factory=list)  # the accessors that will name it
     origin: Hashable = None  # of a kept view: equal for those that are on the same bytes
 
     @classmethod
     def of_bytes(
-        cls, data: Bytes, view: BufferView, home: Home, coding: Coding | None, number: int
+        cls,
+        data: Bytes,
+        view: BufferView,
+        output: OutputBuffers,
+        coding: Coding | None,
+        number: int,
     ) -> "Stream":
-        stream = cls(view, home, coding, number)
+        stream = cls(view, output, coding, number)
         stream.data.add(data)
         return stream
 
@@ -78,71 +86,73 @@ class Stream:
 
 
 def kept_streams(
-    accessors: Accessors, uses: dict[int, set[str]], kept: set[int], came_as: dict[int, Coding]
+    accessors: Accessors, usages: Usages, kept: set[int], came_as: dict[int, Coding]
 ) -> Iterator[Stream]:
+    """One for each kept view. It is coded as it came, or else as its first accessor suggests."""
     container = accessors.container
     by_first_reader: dict[int, Coding] = {}
     for number, regions in enumerate(accessors.regions):
         if "dense" in regions:
-            mode = INDICES if _is_index(uses.get(number, set())) else ATTRIBUTES
+            mode = INDICES if _is_index(_kinds_of(usages, number)) else ATTRIBUTES
             view_number = container.accessor(number)["bufferView"]
             by_first_reader.setdefault(view_number, Coding(mode, regions["dense"].stride))
 
     for number in sorted(kept):
         view, data = container.view(number), container.bytes_of(number)
         coding = came_as.get(number) or by_first_reader.get(number)
-        if (
-            coding
-            and (view.get("extensions") or not _fits(data, coding))
-            and coding.filter == NO_FILTER
-        ):
-            coding = None
-        stream = Stream.of_bytes(data, view, container.home_of(view), coding, number)
+        if coding and coding.filter == NO_FILTER:  # with a filter it has to stay compressed
+            can_be_coded = not view.get("extensions") and _fits(data, coding)
+            coding = coding if can_be_coded else None
+        stream = Stream.of_bytes(data, view, container.output_buffers_of(view), coding, number)
         stream.origin = container.view_range(view), coding
         yield stream
 
 
-def joined_streams(accessors: Accessors, uses: dict[int, set[str]], kept: set[int]) -> list[Stream]:
-    """Of all accessors outside the kept views. Their offsets become those within their streams."""
+def joined_streams(accessors: Accessors, usages: Usages, kept: set[int]) -> list[Stream]:
+    """The streams of all accessors outside the kept views. It gives each its offset in its stream."""
     container = accessors.container
     streams: dict[Hashable, Stream] = {}
-    for number in range(len(accessors.regions)):
+    for number, regions in enumerate(accessors.regions):
+        first_usage, kinds = min(usages.get(number, ()), default=None), _kinds_of(usages, number)
         for role, location in locations(container.accessor(number)).items():
             if location["bufferView"] in kept:
                 continue
-            own_uses = uses.get(number, set())
-            home = container.home_of(container.view(location["bufferView"]))
-            view, coding, data = _as_stream(accessors, number, role, own_uses)
-            key = home, role, min(own_uses, default=""), coding, *view.values()
-            stream = streams.setdefault(key, Stream(view, home, coding))
-            stream.add(location, data, accessors.regions[number][role])
+            output = container.output_buffers_of(container.view(location["bufferView"]))
+            view, coding, data = _as_stream(accessors, number, role, kinds)
+            key = output, role, first_usage, coding, *view.values()
+            if key not in streams:
+                streams[key] = Stream(view, output, coding)
+            streams[key].add(location, data, regions[role])
     return list(streams.values())
 
 
+def _kinds_of(usages: Usages, accessor: int) -> set[UsageKind]:
+    return {usage.kind for usage in usages.get(accessor, ())}
+
+
 def _as_stream(
-    accessors: Accessors, number: int, role: Role, uses: set[str]
+    accessors: Accessors, number: int, role: Role, kinds: set[UsageKind]
 ) -> tuple[BufferView, Coding | None, Bytes]:
-    """What a view of just those bytes would say, how it would be coded, and its bytes."""
+    """For one part of an accessor: what a view of it alone would say, its coding, and its bytes."""
     container = accessors.container
     location = locations(container.accessor(number))[role]
-    rows, old_view = (
-        accessors.bytes_in(accessors.regions[number][role]),
-        container.view(location["bufferView"]),
-    )
+    rows = accessors.bytes_in(accessors.regions[number][role])
     view: BufferView = {}
     if role == "sparse_indices":
         coding, rows = _as_indices(location, rows, INDICES, may_restart=False)
-    elif role == "dense" and _is_index(uses):
-        is_triangles = uses == {use.TRIANGLES} and len(rows) % 3 == 0
+    elif role == "dense" and _is_index(kinds) and container.accessor(number)["type"] == "SCALAR":
+        is_triangles = kinds == {UsageKind.TRIANGLES} and len(rows) % 3 == 0
         mode = TRIANGLES if is_triangles else INDICES
-        coding, rows = _as_indices(location, rows, mode, may_restart=use.INDICES in uses)
+        coding, rows = _as_indices(location, rows, mode, may_restart=UsageKind.INDICES in kinds)
         view["target"] = INDEX_TARGET
     else:
-        is_vertex = any(each.startswith((use.ATTRIBUTE, use.TARGET)) for each in uses)
-        if role == "dense" and (is_vertex or (not uses and "byteStride" in old_view)):
+        is_vertex_data = bool(kinds & {UsageKind.ATTRIBUTE, UsageKind.TARGET})
+        if not kinds:  # whatever reads it may count on its stride
+            is_vertex_data = "byteStride" in container.view(location["bufferView"])
+        if role == "dense" and is_vertex_data:
             rows = padded(rows)
             view = {"byteStride": rows.shape[1], "target": VERTEX_TARGET}
-        elif rows.shape[1] % 4:  # they must lie without gaps, so the stream's rows are others
+        elif rows.shape[1] % 4:  # other data must lie without gaps, so it is cut into new rows
             rows = padded(rows.reshape(1, -1)).reshape(-1, 4)
         coding = Coding(ATTRIBUTES, rows.shape[1], container.filters.get(number, NO_FILTER))
     data = np.ascontiguousarray(rows).reshape(-1)
@@ -152,14 +162,14 @@ def _as_stream(
 def _as_indices(
     location: Location, rows: Bytes, mode: str, may_restart: bool
 ) -> tuple[Coding, Bytes]:
-    """No mode takes bytes, so those are widened. But in a strip, 255 may restart it."""
+    """The codec takes no 8-bit indices, so they are widened, unless a 255 may restart a strip."""
     if location["componentType"] == UNSIGNED_BYTE and not (may_restart and (rows == 255).any()):
         location["componentType"], rows = UNSIGNED_SHORT, rows.astype("<u2").view(np.uint8)
     return Coding(mode, rows.shape[1]), rows
 
 
-def _is_index(uses: set[str]) -> bool:
-    return bool(uses) and uses <= {use.TRIANGLES, use.INDICES}
+def _is_index(kinds: set[UsageKind]) -> bool:
+    return bool(kinds) and kinds <= {UsageKind.TRIANGLES, UsageKind.INDICES}
 
 
 def _fits(data: Bytes, coding: Coding) -> bool:

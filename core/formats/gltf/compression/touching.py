@@ -18,21 +18,20 @@ CELL = 2.0**-18
 MOST_PLACED_VERTICES = 1 << 24  # over all instances. The meshes with the most then stay FINEST
 
 
-class Groups(NamedTuple):
+class SharedCells(NamedTuple):
     """Placed vertices that share a cell with another, cell by cell."""
 
     members: Integers
-    firsts: Integers  # where in those each cell begins
+    firsts: Integers  # where in `members` each cell begins
 
-    def least(self, values: Integers) -> Integers:
-        """For each member, the least of its cell. `values` has one for each member."""
-        return np.minimum.reduceat(values, self.firsts).repeat(
-            np.diff(self.firsts, append=len(values))
-        )
+    def reduced(self, reduction: np.ufunc, values: Integers) -> Integers:
+        """For each member, the minimum or maximum in its cell. `values` has one for each member."""
+        sizes = np.diff(self.firsts, append=len(values))
+        return reduction.reduceat(values, self.firsts).repeat(sizes)
 
     def differ_in(self, values: Integers) -> Mask:
         """For each member, whether its cell has several values."""
-        return self.least(values) != ~self.least(~values)
+        return self.reduced(np.minimum, values) != self.reduced(np.maximum, values)
 
 
 def agree_where_touching(accessors: Accessors, exponents: dict[int, Integers]) -> dict[int, Mask]:
@@ -45,39 +44,41 @@ def agree_where_touching(accessors: Accessors, exponents: dict[int, Integers]) -
     scene = Scene(accessors)
     instances = _instances_within_limit(scene, exponents)
     if sum(map(len, instances.values())) < 2:
-        return {number: np.zeros(len(own), bool) for number, own in exponents.items()}
+        return {number: np.zeros(len(exponents[number]), bool) for number in exponents}
 
     # From here on, the vertices of all accessors are numbered through.
-    starts = starts_of(np.array([len(own) for own in exponents.values()]))
+    starts = starts_of(np.array(list(map(len, exponents.values()))))
     lowest = np.concatenate(list(exponents.values()))
     touches_another = np.zeros(len(lowest), bool)
     points, vertices, origins = _place_all(
         accessors, scene, instances, dict(zip(exponents, starts, strict=False))
     )
-    by_grid = list(_groups_on_four_grids(points))
-    for groups in by_grid:
-        own = vertices[groups.members]
-        lowest[own[groups.differ_in(origins[groups.members])]] = FINEST
-        touches_another[own[groups.differ_in(starts.searchsorted(own, "right"))]] = True
+    by_grid = list(_cells_on_four_grids(points))
+    for cells in by_grid:
+        members = vertices[cells.members]
+        lowest[members[cells.differ_in(origins[cells.members])]] = FINEST
+        touches_another[members[cells.differ_in(starts.searchsorted(members, "right"))]] = True
 
     # A vertex can be in several cells, by several instances, so a lower exponent may spread.
     before = lowest + 1
     while not np.array_equal(before, lowest):
         before = lowest.copy()
-        for groups in by_grid:
-            own = vertices[groups.members]
-            np.minimum.at(lowest, own, groups.least(lowest[own]))
+        for cells in by_grid:
+            members = vertices[cells.members]
+            np.minimum.at(lowest, members, cells.reduced(np.minimum, lowest[members]))
     exponents.update(zip(exponents, np.split(lowest, starts[1:-1]), strict=True))
     return dict(zip(exponents, np.split(touches_another, starts[1:-1]), strict=True))
 
 
 def _instances_within_limit(scene: Scene, exponents: dict[int, Integers]) -> dict[Shape, Floats]:
     instances = {
-        shape: own for shape, own in scene.instances().items() if shape.positions in exponents
+        shape: matrices
+        for shape, matrices in scene.instances().items()
+        if shape.positions in exponents
     }
-    sizes = {shape: len(own) * len(exponents[shape.positions]) for shape, own in instances.items()}
+    sizes = {shape: len(instances[shape]) * len(exponents[shape.positions]) for shape in instances}
     placed = 0
-    for shape in sorted(sizes, key=lambda each: sizes[each]):
+    for shape in sorted(sizes, key=lambda shape: sizes[shape]):
         placed += sizes[shape]
         if placed > MOST_PLACED_VERTICES and len(instances[shape]) > 1:
             exponents[shape.positions][:] = FINEST
@@ -96,7 +97,7 @@ def _place_all(
         stored, deformed = accessors.floats(shape.positions), scene.deformed(shape)
         moves = (deformed - stored).astype(np.float32)
         hashes = hash32(position_hashes(stored)) ^ position_hashes(moves)
-        numbers = [transforms.setdefault(each.tobytes(), len(transforms)) for each in matrices]
+        numbers = [transforms.setdefault(matrix.tobytes(), len(transforms)) for matrix in matrices]
         placed = deformed @ matrices[:, :3, :3].transpose(0, 2, 1) + matrices[:, None, :3, 3]
         points.append(placed.reshape(-1, 3))
         vertices.append(np.tile(np.arange(len(stored)) + starts[shape.positions], len(matrices)))
@@ -104,7 +105,7 @@ def _place_all(
     return np.concatenate(points), np.concatenate(vertices), np.concatenate(origins)
 
 
-def _groups_on_four_grids(points: Floats) -> Iterator[Groups]:
+def _cells_on_four_grids(points: Floats) -> Iterator[SharedCells]:
     """A wall of one grid may part two near points, but three axes cannot do so in all four."""
     points = np.nan_to_num(points, posinf=0, neginf=0)
     points /= CELL * abs(points).max(initial=0) or 1
@@ -115,4 +116,4 @@ def _groups_on_four_grids(points: Floats) -> Iterator[Groups]:
         is_repeat = np.append(False, np.diff(keys[order]) == 0)
         is_shared = is_repeat | np.append(is_repeat[1:], False)
         if is_shared.any():
-            yield Groups(order[is_shared], np.flatnonzero(~is_repeat[is_shared]))
+            yield SharedCells(order[is_shared], np.flatnonzero(~is_repeat[is_shared]))

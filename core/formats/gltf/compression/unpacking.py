@@ -1,26 +1,20 @@
 """Makes a file plain in memory, and decides how it is to be written."""
 
-import math
 from dataclasses import dataclass, field
 
 from .... import native
 from ....encoding.meshopt import EXT, KHR
 from ....encoding.meshopt_filters import FILTERS, NO_FILTER
-from ....planning.options import Compression
-from ....reports.data import QuantizationErrors
-from ....reports.text import counted
+from ....options import Compression
 from ..accessors import Accessors
 from ..container import Container
 from ..schema import DRACO
 from . import draco
 from .decoding import compressed_views, decode_views, settle_filters
 from .packing import Packing
-from .quantizing import QUANTIZATION, quantize
+from .quantizing import QUANTIZATION
 from .references import Number, counts_on_layout, numbers_in_extensions, views_to_keep
 
-# If a file keeps the compression it came with, packing aims to grow its buffers by at most this
-# factor, before gzip. That leaves the JSON some room within `pipeline.MOST_PLAIN_GROWTH`.
-AIMED_GROWTH = 1.08
 EXTENSIONS = {"MESHOPT": EXT, "MESHOPT_KHR": KHR, "NONE": None}
 USABLE_FILTERS = {KHR: set(FILTERS), EXT: set(FILTERS) - {"COLOR"}, None: {NO_FILTER}}
 
@@ -31,7 +25,6 @@ class Unpacked:
 
     packing: Packing | None = None  # None if its buffers keep their layout
     keeps_form: bool = False  # it came compressed, and is written in the same form
-    errors: QuantizationErrors | None = None
     notes: list[str] = field(default_factory=list)
     unread: str = ""  # the compression that hides some of its meshes, if any
 
@@ -70,21 +63,9 @@ def unpack(container: Container, wanted: Compression, file_name: str) -> Unpacke
     if decoder:
         kept_views -= draco.decode_primitives(container, decoder)
         container.undeclare(DRACO)
-        accessors = Accessors(container)
-    if wanted.quantize:
-        result.errors, spared = quantize(
-            accessors, _named_by_others(container, numbers, kept_views)
-        )
-        if spared:
-            result.notes.append(
-                f"{counted(len(spared), 'attribute is', 'attributes are')} not quantized, because "
-                "an unknown extension or other data may read the same bytes."
-            )
-        elif not result.errors:
-            result.notes.append("Nothing was rounded, because it has no plain floats to round.")
     result.keeps_form = extension == came_with and not decoder
-    most_bytes = AIMED_GROWTH * stored_bytes if result.keeps_form else math.inf
-    result.packing = Packing(extension, kept_views, came_as, most_bytes)
+    spared = _named_by_others(container, numbers, kept_views)
+    result.packing = Packing(extension, kept_views, came_as, stored_bytes, spared)
     return result
 
 

@@ -5,9 +5,9 @@ from dataclasses import Field, dataclass, field, fields
 from types import SimpleNamespace
 from typing import Any, NotRequired, TypedDict, TypeVar, Unpack
 
-from .. import native
-from ..mesh import whole_number
-from ..ordering.methods import METHODS, method_named, method_to_run
+from . import native
+from .mesh import whole_number
+from .ordering.methods import METHODS, method_named
 
 Choices = dict[str, tuple[str, str]]  # a label and a tooltip for each name
 
@@ -168,15 +168,10 @@ class Options:
         """The target as `order_triangles` and the cache models spell it."""
         return f"fifo:{self.fifo_size}" if self.target == "FIFO" else self.target.lower()
 
-    def orders_for_download(self, extension: str | None) -> bool:
-        """For a glTF file that is written with that compression. It takes the kernel."""
-        by_default = extension is not None and not self.compression.drawing_first
+    def orders_for_download(self, is_compressed: bool) -> bool:
+        """For a glTF file that is written with or without meshopt compression. It takes the kernel."""
+        by_default = is_compressed and not self.compression.drawing_first
         return native.available() and (by_default or self.target == "SIZE")
-
-    @property
-    def orders_overdraw(self) -> bool:
-        method = method_to_run(self.method.lower(), self.core_target)
-        return self.overdraw and method.overdraw is not None
 
 
 @dataclass(frozen=True)

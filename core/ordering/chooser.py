@@ -1,0 +1,90 @@
+"""Chooses among orders by their scores. Methods, the library and the planner all choose here.
+
+The rate of exchange is in the weights below. A new term of the score is a field of `Score` that
+`score` fills, a weight here, and a line in `beats`.
+"""
+
+import math
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import TypeVar
+
+from ..mesh import Mesh, Order, Positions
+from .request import Request
+from .score import Score, add_pixels, score_by_first_use
+
+# One percent of each term is worth so many percent of the misses.
+SIZE_WEIGHT = 1.0
+OVERDRAW_WEIGHT = 2.0
+OVERFETCH_WEIGHT = 0.02
+
+# Where misses and size together differ by more, they alone decide, and no pixels are counted.
+# So less overdraw never costs more than this.
+DECISIVE = math.log(1.05)
+LEAST_GAIN = 0.001  # a smaller one is not worth changing a mesh for
+# Rows of quads suit Mali far better than any order for a small cache, and a mean would hide that.
+MOST_MALI_GROWTH = 1.05
+
+T = TypeVar("T")
+
+
+def best_of(candidates: Sequence[T], scores_of: Callable[[T], Collection[Score]]) -> T:
+    """A candidate wins over an earlier one only if it `beats` that. So put the given order first.
+
+    The first is compared last, with the best of the others. That one does not depend on the given
+    order, so a second run finds the same, and changes nothing.
+    """
+    best = candidates[-1]
+    for earlier in reversed(candidates[:-1]):
+        if best is earlier or not beats(scores_of(best), scores_of(earlier)):
+            best = earlier
+    return best
+
+
+def beats(new: Collection[Score], old: Collection[Score]) -> bool:
+    """Whether some draws, taken together, are better in the new order than in the old."""
+    if harms_mali(new, old):
+        return False
+    gain = _main_gain(new, old)
+    if abs(gain) < DECISIVE:
+        add_pixels([*new, *old])
+        gain += OVERDRAW_WEIGHT * _gain(_shading, new, old)
+        gain += OVERFETCH_WEIGHT * _gain(lambda draw: draw.overfetch * draw.vertices, new, old)
+    return gain > LEAST_GAIN
+
+
+def count_close_pixels(pairs: Iterable[tuple[Score, Score]]) -> None:
+    """Counts in one call of the kernel what `beats` would count pair by pair. It only saves time."""
+    close = [pair for pair in pairs if abs(_main_gain(pair[:1], pair[1:])) < DECISIVE]
+    add_pixels(each for pair in close for each in pair)
+
+
+def _main_gain(new: Collection[Score], old: Collection[Score]) -> float:
+    misses, size = _gain(lambda draw: draw.cost, new, old), _gain(lambda draw: draw.size, new, old)
+    return misses + SIZE_WEIGHT * size
+
+
+def harms_mali(new: Collection[Score], old: Collection[Score]) -> bool:
+    return _gain(lambda draw: draw.mali_misses, new, old) < -math.log(MOST_MALI_GROWTH)
+
+
+def _gain(term: Callable[[Score], float], new: Collection[Score], old: Collection[Score]) -> float:
+    """About the share of that term that is saved; 0 if it is not scored. It is a logarithm, so
+    that gains add up, and a change and its undoing weigh the same."""
+    before = sum(map(term, old))
+    return math.log(before / sum(map(term, new))) if before else 0.0
+
+
+def _shading(draw: Score) -> float:
+    """Its overdraw, weighted by its size."""
+    return draw.triangles * (draw.pixels.front_faces.overdraw if draw.pixels else 1.0)
+
+
+def best_order(
+    mesh: Mesh, orders: list[Order], request: Request, positions: Positions | None = None
+) -> Order:
+    """`best_of` some orders of one mesh's faces, whose vertices will be numbered by first use."""
+    if len(orders) == 1:
+        return orders[0]
+    meshes = [Mesh(mesh.indices_of(order), mesh.vertex_count) for order in orders]
+    scores = score_by_first_use(meshes, request, positions)
+    return orders[best_of(range(len(orders)), lambda number: [scores[number]])]

@@ -1,0 +1,152 @@
+"""Measures draws: all that an order is chosen by, and all that is reported of it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..analysis.download import VertexStreams
+from ..analysis.fetch import lines_fetched
+from ..analysis.models import CacheModel, Policy, model_names, parse_model, target_models
+from ..analysis.overdraw import Pixels, count_pixels
+from ..analysis.simulation import count_all
+from ..encoding.meshopt_tuning import GZIP_LEVEL, QUICK_LEVEL
+from ..encoding.strips import stripify
+from ..mesh import Integers, Mesh, Positions, distinct, gather
+from ..progress import raise_if_cancelled
+from ..remap import all_by_first_use, by_first_use
+from ..threads import parallel_map, parallel_pair
+from .request import Request
+
+ENDLESS_CACHE = CacheModel(Policy.FIFO, 1 << 30)  # it misses once for each vertex that is used
+
+
+class Draw(NamedTuple):
+    """One draw in one order, as the GPU gets it. A term is scored only if its data is given."""
+
+    mesh: Mesh  # its index buffer
+    positions: Positions | None = None  # for overdraw
+    streams: VertexStreams | None = None  # for the size of the download
+    stride: int = 0  # for overfetch and Mali. It is 0 while the vertices lack their final numbers
+    rows: Integers | None = None  # for each vertex its row in `positions` and `streams`, if another
+    is_double_sided: bool = False
+
+
+@dataclass(slots=True)
+class Score:
+    """What the simulators say of one draw in one order. chooser.py weighs the terms."""
+
+    triangles: int
+    vertices: int  # those that it uses
+    misses: dict[str, int]  # by cache model
+    cost: float  # what the target makes small: mean misses, or for "size" the indices of a strip
+    overfetch: float = 1.0
+    size: float = 0.0  # gzipped bytes
+    mali_misses: int = 0  # only for the target mobile
+    pixels: Pixels | None = None  # until `add_pixels`, as they take long to count
+    source: tuple[Draw, Request] | None = field(default=None, compare=False, repr=False)
+
+
+def score(
+    draws: list[Draw], request: Request, more_models: Sequence[str] = (), line_bytes: int = 32
+) -> list[Score]:
+    """For the request's target. The misses on `more_models` are only for reports."""
+    raise_if_cancelled(request.progress)
+    meshes, target_names = [draw.mesh for draw in draws], model_names(request.target)
+    models = {name: parse_model(name) for name in (*more_models, *target_names)}
+    threads = request.kernel_threads_for(meshes)
+    counts, lines = parallel_pair(
+        lambda: count_all(meshes, (*models.values(), ENDLESS_CACHE), threads),
+        lambda: _lines_fetched(draws, line_bytes),
+        threads,
+    )
+    misses = {name: counts[model] for name, model in models.items()}
+
+    # The geometric mean lets each model count alike.
+    product = np.prod([misses[name] for name in target_names], axis=0, dtype=np.float64)
+    costs = (product ** (1 / len(target_names))).tolist()
+    if request.target == "size":
+        costs = [len(stripify(by_first_use(mesh.triangles)[0], restart=True)) for mesh in meshes]
+
+    scores = []
+    by_draw = draws, counts[ENDLESS_CACHE], zip(*misses.values(), strict=True), costs, lines
+    for draw, vertices, own_misses, cost, own_lines in zip(*by_draw, strict=True):
+        by_model = dict(zip(models, own_misses, strict=True))
+        result = Score(len(draw.mesh.triangles), vertices, by_model, cost, source=(draw, request))
+        if draw.stride:
+            result.overfetch = own_lines * line_bytes / (vertices * draw.stride)
+            result.mali_misses = by_model["mali"] if request.target == "mobile" else 0
+        scores.append(result)
+    _add_sizes(scores, QUICK_LEVEL)
+    return scores
+
+
+def score_by_first_use(
+    meshes: list[Mesh], request: Request, positions: Positions | None = None
+) -> list[Score]:
+    """For meshes on those positions, whose vertices have yet to be numbered by first use."""
+    draws = [Draw(mesh, positions) for mesh in meshes]
+    if any(model.group > 1 for model in target_models(request.target)):  # there numbers count
+        draws = [Draw(mesh, positions, rows=used) for mesh, used in all_by_first_use(meshes)]
+    return score(draws, request)
+
+
+def add_pixels(scores: Iterable[Score]) -> None:
+    """Counts them for the scores that have none yet, and whose draws have positions."""
+    lacking = [
+        (each, *each.source)
+        for each in scores
+        if not each.pixels and each.source and each.source[0].positions is not None
+    ]
+    if not lacking:
+        return
+    waiting, draws, (request, *_) = zip(*lacking, strict=True)
+    meshes, positions = [], []
+    for draw, (mesh, used) in zip(draws, all_by_first_use([d.mesh for d in draws]), strict=True):
+        meshes.append(mesh)
+        positions.append(gather(draw.positions, _rows_of(draw, used)))
+    sides, threads = [draw.is_double_sided for draw in draws], request.kernel_threads_for(meshes)
+    counted = count_pixels(meshes, positions, sides, request.progress, threads)
+    for each, pixels in zip(waiting, counted, strict=True):
+        each.pixels = pixels
+
+
+def finish(scores: list[Score], for_report: bool) -> None:
+    """Lets go of their draws. A report gets the pixels of all, and sizes as a server gzips them;
+    without one, pixels that were counted only for some are dropped."""
+    if for_report:
+        add_pixels(scores)
+        _add_sizes(scores, GZIP_LEVEL)
+    for each in scores:
+        each.source = None
+        if not for_report:
+            each.pixels = None
+
+
+def _lines_fetched(draws: list[Draw], line_bytes: int) -> list[int]:
+    strides = [draw.stride for draw in draws]
+    if not any(strides):
+        return strides
+    return lines_fetched([draw.mesh for draw in draws], strides, line_bytes)
+
+
+def _add_sizes(scores: list[Score], level: int) -> None:
+    def add_size(result: Score) -> None:
+        assert result.source
+        draw, request = result.source
+        assert draw.streams
+        raise_if_cancelled(request.progress)
+        used: Integers = np.arange(draw.mesh.vertex_count, dtype=np.uint32)
+        if result.vertices < len(used):
+            used = distinct(draw.mesh.triangles)
+        result.size = draw.streams.size_of(draw.mesh.triangles, _rows_of(draw, used), level)
+
+    downloads = [each for each in scores if each.source and each.source[0].streams]
+    if sources := [each.source for each in downloads if each.source]:
+        threads = sources[0][1].threads_for([draw.mesh for draw, _ in sources])
+        parallel_map(add_size, downloads, threads)
+
+
+def _rows_of(draw: Draw, vertices: Integers) -> Integers:
+    return vertices if draw.rows is None else gather(draw.rows, vertices)
