@@ -26,6 +26,7 @@ MAX_TRIANGLES = 100_000_000
 MAX_INDEX = 2**32 - 1
 FITS_PROCESSOR_CACHE = 250_000  # triangles
 FEW_ROWS = 4096
+UINT32, INT32, FLOAT32 = map(np.dtype, ("u4", "i4", "f4"))
 FAR_OUT = 64  # times its own size
 
 
@@ -78,11 +79,17 @@ def checked_triangles(triangles: ArrayLike) -> tuple[Triangles, int]:
 
 def as_uint32(array: Integers) -> NDArray[np.uint32]:
     """In native byte order, aligned and contiguous; the values are known to fit."""
-    if array.dtype == np.int32:
-        array = array.view(np.uint32)
-    if array.dtype == np.uint32 and array.flags.carray:  # as most are; `require` takes far longer
-        return cast("NDArray[np.uint32]", array)
-    return np.require(array, np.uint32, ["C", "A", "E"])
+    if array.dtype == INT32:
+        array = array.view(UINT32)
+    return cast("NDArray[np.uint32]", for_kernel(array, UINT32))
+
+
+def for_kernel(array: Array, dtype: np.dtype[Any]) -> Array:
+    """Of that type, aligned and contiguous. It is copied only if it must be."""
+    flags = array.flags
+    if array.dtype == dtype and flags.c_contiguous and flags.aligned:
+        return array
+    return np.array(array, dtype, order="C")
 
 
 def checked_indices(triangles: ArrayLike) -> NDArray[np.uint32]:
@@ -117,7 +124,7 @@ def ranges(starts: Integers, counts: Integers) -> Integers:
 def gather(rows: Array, numbers: Integers) -> Array:
     """`rows[numbers]`. On many, the kernel is several times quicker than numpy."""
     if numbers.size > FEW_ROWS and numbers.itemsize == 4 and native.available():
-        rows = np.require(rows, requirements=["C", "A"])
+        rows = for_kernel(rows, rows.dtype)
         result = np.empty((*numbers.shape, *rows.shape[1:]), rows.dtype)
         if calls.call(
             "gather", rows, len(rows), rows[:1].nbytes, as_uint32(numbers), numbers.size, result
@@ -133,7 +140,7 @@ def distinct(values: Integers) -> Integers:
 
 
 def is_rising(numbers: Integers) -> bool:
-    return bool((numbers[1:] > numbers[:-1]).all())
+    return not np.count_nonzero(numbers[1:] <= numbers[:-1])
 
 
 def starts_of(counts: Integers) -> Integers:

@@ -5,6 +5,7 @@ The command line, `optimize_file`, the export options and conversions all run `p
 
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -71,10 +72,7 @@ def process_file(
 ) -> FileReport:
     """Without a destination it only reports. With one, the caller commits its changes."""
     file_format, report = format_of(source), FileReport(str(source))
-    faces_only = replace(planner, options=replace(planner.options, reorder_vertices=False))
-
-    # The first whole file that has not grown is kept: all reordered, faces only, or as it came.
-    for attempt in planner, faces_only:
+    for attempt in _attempts(planner):
         file = prepared or prepare_file(source, attempt.options, hints)
         plans = attempt.plan_geometries(file.geometries, outside=file.point_lists)
         orders, plan_of = [plan.order for plan in plans], _plans_to_report(plans, reporter)
@@ -89,9 +87,11 @@ def process_file(
 
         must_not_grow = _must_not_grow(file, planner)
         has_grown = must_not_grow and _has_grown(report)
-        # An export gives all shapes of a mesh the same numbers, so it takes none that may be undone.
-        may_try_again = has_grown or (must_not_grow and planner.is_for_export)
-        if not (may_try_again and any(order.moves_vertices for order in orders)):
+        # All shapes of an exported mesh must get the same numbers, so it takes none that may be undone.
+        is_unsure = (
+            must_not_grow and attempt.is_for_export and any(o.moves_vertices for o in orders)
+        )
+        if not ((has_grown or is_unsure) and any(order.moves for order in orders)):
             break
         prepared = None
 
@@ -101,7 +101,7 @@ def process_file(
         plan_of = {geometry: plan.undone() for geometry, plan in plan_of.items()}
         maps = [number_map.undone() for number_map in maps]
         file.undo_changes()
-    elif attempt is faces_only:
+    elif attempt.options is not planner.options:
         report.notes.append(
             "Its vertices keep their numbers, because new ones could make it larger."
         )
@@ -122,6 +122,15 @@ def process_file(
 def save_mesh_file(file: MeshFile, destination: Destination) -> list[str]:
     """Stages it as it now is, with its side files. Returns notes."""
     return publish(partial(format_of(file.path).render, file), destination)
+
+
+def _attempts(planner: Planner) -> Iterator[Planner]:
+    """The first whole file that has not grown is kept. If all have, it stays as it came."""
+    yield planner
+    size_first = replace(planner, puts_size_first=True)
+    yield size_first
+    if planner.options.reorder_vertices:
+        yield replace(size_first, options=replace(planner.options, reorder_vertices=False))
 
 
 def _must_not_grow(file: MeshFile, planner: Planner) -> bool:

@@ -5,7 +5,6 @@ An `Order` goes from new to old, and a `Remap` from old to new.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from .mesh import (
     Order,
     Remap,
     as_uint32,
+    for_kernel,
     gather,
     index_limit,
     is_rising,
@@ -41,30 +41,25 @@ def first_with_same_label(labels: Integers) -> Integers:
     return firsts[which]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Reordering:
     """A new order of a mesh's faces and vertices. It is what the planner hands to a writer.
 
     `old_faces[faces]` and `old_vertices[vertices]` are the new ones, and `remap[old_indices]` the
     new indices. Where vertices are welded, several get one number, and `vertices` is shorter.
+    Begin with `identity`.
     """
 
     faces: Order
     vertices: Order
     remap: Remap
+    moves_faces: bool
+    moves_vertices: bool
 
     @classmethod
     def identity(cls, face_count: int, vertex_count: int) -> "Reordering":
         vertices = np.arange(vertex_count, dtype=np.uint32)
-        return cls(np.arange(face_count, dtype=np.uint32), vertices, vertices)
-
-    @cached_property
-    def moves_faces(self) -> bool:
-        return not is_rising(self.faces)
-
-    @cached_property
-    def moves_vertices(self) -> bool:
-        return not is_rising(self.remap)
+        return cls(np.arange(face_count, dtype=np.uint32), vertices, vertices, False, False)
 
     @property
     def moves(self) -> bool:
@@ -76,17 +71,22 @@ class Reordering:
         return len(self.remap) - len(self.vertices)
 
     def with_faces(self, faces: Order) -> "Reordering":
-        return Reordering(faces, self.vertices, self.remap)
+        return Reordering(
+            faces, self.vertices, self.remap, not is_rising(faces), self.moves_vertices
+        )
+
+    def with_vertices(self, vertices: Order, remap: Remap) -> "Reordering":
+        return Reordering(self.faces, vertices, remap, self.moves_faces, not is_rising(remap))
 
     def then_vertices(self, order: Order) -> "Reordering":
         """This reordering, followed by another order of its new vertices."""
         if not self.moves_vertices:
-            return Reordering(self.faces, order, inverse(order))
-        return Reordering(self.faces, self.vertices[order], inverse(order)[self.remap])
+            return self.with_vertices(order, inverse(order))
+        return self.with_vertices(gather(self.vertices, order), gather(inverse(order), self.remap))
 
     def faces_only(self) -> "Reordering":
         vertices = np.arange(len(self.remap), dtype=np.uint32)
-        return Reordering(self.faces, vertices, vertices)
+        return self.with_vertices(vertices, vertices)
 
 
 class NumberMap(NamedTuple):
@@ -172,7 +172,7 @@ def split_labels(labels: Integers, values: Array) -> tuple[Integers, int]:
     labels = as_uint32(labels)
     if not values.size:
         return labels, 0
-    rows = np.require(values, requirements=["C", "A"]).view(np.uint32).reshape(len(labels), -1)
+    rows = for_kernel(values, values.dtype).view(np.uint32).reshape(len(labels), -1)
     if native.available():
         result = np.empty_like(labels)
         after = calls.call_with_memory(

@@ -2,11 +2,13 @@
 
 import codecs
 import json
+from itertools import chain
 from typing import Any, NamedTuple
 
 Json = dict[str, Any]  # an object
 
 MOST_DEPTH = 256  # of nested JSON
+CONTAINERS = {dict, list}
 DECODER = json.JSONDecoder(strict=False)
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -57,14 +59,12 @@ def parse_json(text: str) -> Any:
         raise too_deep from None
     except ValueError as error:
         raise ValueError(f"its JSON is truncated or damaged: {error}") from None
-    level = [value]
+    level = [value] if type(value) in CONTAINERS else []
     for _ in range(MOST_DEPTH + 1):
-        level = [each for each in level if isinstance(each, dict | list)]
         if not level:
             return value
-        level = [
-            part for each in level for part in (each.values() if isinstance(each, dict) else each)
-        ]
+        parts = chain.from_iterable(each.values() if type(each) is dict else each for each in level)
+        level = [part for part in parts if type(part) in CONTAINERS]
     raise too_deep
 
 

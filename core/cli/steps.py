@@ -125,9 +125,11 @@ def process(
     """Any error fails this file, and goes into its report."""
     options, changes = options_from(Options, arguments), job.changes
     planner = Planner(options, progress or Progress(), shared.orders, shared.file_held_by)
-    # Blender's way needs the pixels to tell whether an order has done harm after modifiers.
     planner.is_thorough = bool(
-        arguments.report or arguments.action == "analyze" or job.needs_blender
+        arguments.report
+        or arguments.action == "analyze"
+        or options.target == "SIZE"  # whose summary must know whether bytes were counted
+        or job.needs_blender  # which weighs overdraw again after modifiers
     )
     reporter = Reporter(arguments.action, index_bytes_up_to=math.inf if arguments.report else 0)
     try:

@@ -88,10 +88,10 @@ def _word(argument: Array | int | None) -> int:
     return address_of(argument) if isinstance(argument, np.ndarray) else int(argument or 0)
 
 
-def _convert(argument: Argument) -> object:
-    if argument is None or isinstance(argument, np.ndarray | np.integer | int):
-        return ctypes.c_size_t(_word(argument))
-    return (ctypes.c_uint64 * 6)(*argument.as_struct())
+def _convert(argument: Any) -> object:
+    if hasattr(argument, "as_struct"):
+        return (ctypes.c_uint64 * 6)(*argument.as_struct())
+    return ctypes.c_size_t(_word(argument))
 
 
 def _function(name: str, library: ctypes.CDLL | None = None) -> Any:

@@ -13,6 +13,7 @@
 #include "layer_hiding.h"
 
 enum { LAYERS = 6, COLD_SWEEPS = 8, MOST_PRICE_RISES = 4 };
+#define INNER_MISSES 1.7f
 
 /* core/ordering/draw_groups.py fills these. */
 typedef struct {
@@ -109,11 +110,19 @@ static void find_groups(Graphs *graphs, const Settings *settings, float miss_pri
         for (uint32_t i = groups->start[0]; i < groups->start[groups->node_count]; i++)
             added += groups->links[i].cut / 2;
         if (added <= most_added) return;
-        miss_price *= MAX(1.2f * added / most_added, 1.5f);
+        miss_price *= MAX(1.15f * added / most_added, 1.25f);
     }
     CLEAR(graphs->clusters.layers, graphs->clusters.node_count);
     coarsen(&graphs->clusters, &graphs->areas, NONE, graphs->room);
     coarsen(&graphs->areas, groups, NONE, graphs->room);
+}
+
+/* What the cuts are measured against. A vertex on a border is mostly shaded once. An inner one is
+ * often shaded twice in any order, and the estimate for a cut there is on the high side. */
+static float least_misses(const Scene *scene, Clusters clusters) {
+    uint32_t on_border = 0;
+    for (uint32_t v = 0; v < scene->mesh->vertex_count; v++) on_border += clusters.borders[v] != 0;
+    return MAX(INNER_MISSES * (float)scene->used_vertex_count - (INNER_MISSES - 1) * (float)on_border, 1);
 }
 
 /* Step 4: put the groups in sequence. Their cuts are paid for, so only gains count. */
@@ -204,7 +213,7 @@ EXPORT size_t vc_find_draw_groups(Arena *arena, const Mesh *mesh, const float *p
     if (settings->block_size > 1)
         coarsen(&graphs.clusters, &graphs.blocks, (uint32_t)settings->block_size, graphs.room);
 
-    float most_added = settings->most_added_misses * (float)scene.used_vertex_count;
+    float most_added = settings->most_added_misses * least_misses(&scene, clusters);
     find_groups(&graphs, settings, miss_price, most_added, watch);
 
     uint32_t *face_groups = clusters.spare;

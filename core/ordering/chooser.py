@@ -1,7 +1,7 @@
 """Chooses among orders by their scores. Methods, the library and the planner all choose here.
 
 The rate of exchange is in the weights below. A new term of the score is a field of `Score` that
-`score` fills, a weight here, and a line in `beats`.
+score.py fills, a weight here, and a line in `beats`.
 """
 
 import math
@@ -10,16 +10,18 @@ from typing import TypeVar
 
 from ..mesh import Mesh, Order, Positions
 from .request import Request
-from .score import Score, add_pixels, score_by_first_use
+from .score import Score, add_pixels, add_sizes, score_by_first_use
 
 # One percent of each term is worth so many percent of the misses.
 SIZE_WEIGHT = 1.0
 OVERDRAW_WEIGHT = 2.0
 OVERFETCH_WEIGHT = 0.02
+# Misses weigh more the further two orders lie apart, so that no small file excuses a poor order.
+MISS_WEIGHT_GROWTH = 4.0
 
-# Where misses and size together differ by more, they alone decide, and no pixels are counted.
-# So less overdraw never costs more than this.
-DECISIVE = math.log(1.05)
+# Gzipping and counting pixels take long, so each is left out where the terms before it decide.
+GZIPS_BELOW = 1.5  # a gain in misses. It is reached at 40% fewer
+COUNTS_PIXELS_BELOW = 0.058  # a gain or loss so far. So less overdraw never costs 5% more misses
 LEAST_GAIN = 0.001  # a smaller one is not worth changing a mesh for
 # Rows of quads suit Mali far better than any order for a small cache, and a mean would hide that.
 MOST_MALI_GROWTH = 1.05
@@ -44,27 +46,31 @@ def beats(new: Collection[Score], old: Collection[Score]) -> bool:
     """Whether some draws, taken together, are better in the new order than in the old."""
     if harms_mali(new, old):
         return False
-    gain = _main_gain(new, old)
-    if abs(gain) < DECISIVE:
+    gain = _gain_in_misses(new, old)
+    if gain < GZIPS_BELOW:
+        add_sizes([*new, *old])
+        gain += SIZE_WEIGHT * _gain(lambda draw: draw.size, new, old)
+    if abs(gain) < COUNTS_PIXELS_BELOW:
         add_pixels([*new, *old])
         gain += OVERDRAW_WEIGHT * _gain(_shading, new, old)
         gain += OVERFETCH_WEIGHT * _gain(lambda draw: draw.overfetch * draw.vertices, new, old)
     return gain > LEAST_GAIN
 
 
-def count_close_pixels(pairs: Iterable[tuple[Score, Score]]) -> None:
-    """Counts in one call of the kernel what `beats` would count pair by pair. It only saves time."""
-    close = [pair for pair in pairs if abs(_main_gain(pair[:1], pair[1:])) < DECISIVE]
-    add_pixels(each for pair in close for each in pair)
-
-
-def _main_gain(new: Collection[Score], old: Collection[Score]) -> float:
-    misses, size = _gain(lambda draw: draw.cost, new, old), _gain(lambda draw: draw.size, new, old)
-    return misses + SIZE_WEIGHT * size
+def measure_close_ones(pairs: Iterable[tuple[Score, Score]]) -> None:
+    """Measures all at once what `beats` is likely to ask for pair by pair. It only saves time."""
+    gains = [(_gain_in_misses([new], [old]), new, old) for new, old in pairs]
+    add_sizes(score for gain, *pair in gains if gain < GZIPS_BELOW for score in pair)
+    add_pixels(score for gain, *pair in gains if abs(gain) < COUNTS_PIXELS_BELOW for score in pair)
 
 
 def harms_mali(new: Collection[Score], old: Collection[Score]) -> bool:
     return _gain(lambda draw: draw.mali_misses, new, old) < -math.log(MOST_MALI_GROWTH)
+
+
+def _gain_in_misses(new: Collection[Score], old: Collection[Score]) -> float:
+    gain = _gain(lambda draw: draw.cost, new, old)
+    return gain * (1 + MISS_WEIGHT_GROWTH * abs(gain))
 
 
 def _gain(term: Callable[[Score], float], new: Collection[Score], old: Collection[Score]) -> float:

@@ -17,7 +17,6 @@ from .weights import download_weights
 
 # In a mesh with fewer or more triangles, symmetry and bands are not worth their time.
 FEWEST_TRIANGLES, MOST_TRIANGLES = 400, 250_000
-MOST_BANDS = 8
 
 
 class Strategy(NamedTuple):
@@ -25,24 +24,26 @@ class Strategy(NamedTuple):
 
     walk: str = "short"  # the size walk's "short" or "long" strips, "forsyth" or "learned"
     uses_symmetry: bool = True  # repeated and mirrored parts get one order
-    # For bands against overdraw: the misses a vertex that their cuts may add. None for no bands.
-    most_added_misses: float | None = 0.0
+    bands: int = 8  # which are drawn one after another, against overdraw
+    most_added_misses: float = 0.006  # for each vertex, by the cuts between those
 
 
-USUAL_STRATEGY = Strategy()
-FURTHER_STRATEGIES = (  # for Best
-    Strategy(most_added_misses=None),
+USUAL = Strategy()
+SIZE_FIRST = Strategy("long", bands=2, most_added_misses=0.004)
+FURTHER = (  # for Best
+    Strategy(bands=1),
     Strategy(most_added_misses=0.02),
     Strategy(uses_symmetry=False),
     Strategy("long"),
-    Strategy("long", most_added_misses=0.02),  # cuts cost bytes, which longer strips may win back
     Strategy("forsyth"),
     Strategy("learned"),
 )
 
 
-def strategies_of(method: Method) -> list[Strategy]:
-    return [USUAL_STRATEGY, *(FURTHER_STRATEGIES if method is BEST else ())]
+def strategies_for(method: Method, puts_size_first: bool) -> list[Strategy]:
+    if puts_size_first:
+        return [SIZE_FIRST]
+    return [USUAL, SIZE_FIRST, *FURTHER] if method is BEST else [USUAL]
 
 
 def order_faces(
@@ -54,7 +55,7 @@ def order_faces(
         mesh, groups, mirror = keyed.mesh, None, None
         is_worth_more = FEWEST_TRIANGLES <= mesh.face_count <= MOST_TRIANGLES
         uses_symmetry = is_worth_more and strategy.uses_symmetry
-        if is_worth_more and effort and strategy.most_added_misses is not None:
+        if is_worth_more and effort and strategy.bands > 1:
             own_effort = effort._replace(most_added_misses=strategy.most_added_misses)
             (groups,) = find_draw_groups([mesh], [keyed.positions], own_effort, request)
         if uses_symmetry:
@@ -63,7 +64,7 @@ def order_faces(
         def walk_band(faces: Order) -> Order:
             return _walk(keyed, faces, strategy.walk, uses_symmetry, request)
 
-        bands = _bands(mesh, groups, mirror)
+        bands = _bands(mesh, groups, strategy.bands, mirror)
         faces = np.concatenate(parallel_map(walk_band, bands, request.threads_for([mesh])))
         if mirror:
             faces = symmetry.with_twins(mesh, faces, mirror)
@@ -72,8 +73,10 @@ def order_faces(
     return parallel_map(order, meshes, request.threads_for([keyed.mesh for keyed in meshes]))
 
 
-def _bands(mesh: Mesh, groups: DrawGroups | None, mirror: symmetry.Mirror | None) -> list[Order]:
-    """The rising faces of a few bands, each of which tends to hide the later ones.
+def _bands(
+    mesh: Mesh, groups: DrawGroups | None, count: int, mirror: symmetry.Mirror | None
+) -> list[Order]:
+    """The rising faces of up to `count` bands, each of which tends to hide the later ones.
 
     A band joins many draw groups, so that the walk can still cross the seams between them. The
     twins of a mirror are left out, as they copy the order of the other half afterwards.
@@ -85,7 +88,7 @@ def _bands(mesh: Mesh, groups: DrawGroups | None, mirror: symmetry.Mirror | None
         return [stretch for stretch, _ in walk.stretches_of(mesh, faces, np.array([len(faces)]))]
     ends = groups.ends.astype(np.int64)
     middles = ends - (np.diff(ends, prepend=0) + 1) // 2
-    band_of_face = (middles * MOST_BANDS // mesh.face_count).take(groups.by_face())
+    band_of_face = (middles * count // mesh.face_count).take(groups.by_face())
     return [faces[places] for _, places in places_by_label(band_of_face[faces])]
 
 

@@ -42,9 +42,10 @@ class Score:
     misses: dict[str, int]  # by cache model
     cost: float  # what the target makes small: mean misses, or for "size" the indices of a strip
     overfetch: float = 1.0
-    size: float = 0.0  # gzipped bytes
     mali_misses: int = 0  # only for the target mobile
-    pixels: Pixels | None = None  # until `add_pixels`, as they take long to count
+    # These two take long, so they wait for `add_sizes` and `add_pixels`, which read `source`.
+    size: float = 0.0  # gzipped bytes
+    pixels: Pixels | None = None
     source: tuple[Draw, Request] | None = field(default=None, compare=False, repr=False)
 
 
@@ -78,7 +79,6 @@ def score(
             result.overfetch = own_lines * line_bytes / (vertices * draw.stride)
             result.mali_misses = by_model["mali"] if request.target == "mobile" else 0
         scores.append(result)
-    _add_sizes(scores, QUICK_LEVEL)
     return scores
 
 
@@ -94,47 +94,32 @@ def score_by_first_use(
 
 def add_pixels(scores: Iterable[Score]) -> None:
     """Counts them for the scores that have none yet, and whose draws have positions."""
+    lacking = _with_sources(each for each in scores if not each.pixels)
     lacking = [
-        (each, *each.source)
-        for each in scores
-        if not each.pixels and each.source and each.source[0].positions is not None
+        (result, draw, request) for result, draw, request in lacking if draw.positions is not None
     ]
     if not lacking:
         return
-    waiting, draws, (request, *_) = zip(*lacking, strict=True)
+    results, draws, (request, *_) = zip(*lacking, strict=True)
     meshes, positions = [], []
     for draw, (mesh, used) in zip(draws, all_by_first_use([d.mesh for d in draws]), strict=True):
         meshes.append(mesh)
         positions.append(gather(draw.positions, _rows_of(draw, used)))
     sides, threads = [draw.is_double_sided for draw in draws], request.kernel_threads_for(meshes)
     counted = count_pixels(meshes, positions, sides, request.progress, threads)
-    for each, pixels in zip(waiting, counted, strict=True):
-        each.pixels = pixels
+    for result, pixels in zip(results, counted, strict=True):
+        result.pixels = pixels
 
 
-def finish(scores: list[Score], for_report: bool) -> None:
-    """Lets go of their draws. A report gets the pixels of all, and sizes as a server gzips them;
-    without one, pixels that were counted only for some are dropped."""
-    if for_report:
-        add_pixels(scores)
-        _add_sizes(scores, GZIP_LEVEL)
-    for each in scores:
-        each.source = None
-        if not for_report:
-            each.pixels = None
+def add_sizes(scores: Iterable[Score], level: int = QUICK_LEVEL) -> None:
+    """Gzips the draws that have streams, and whose scores have no size yet."""
+    lacking = _with_sources(each for each in scores if not each.size)
+    lacking = [(result, draw, request) for result, draw, request in lacking if draw.streams]
+    if not lacking:
+        return
 
-
-def _lines_fetched(draws: list[Draw], line_bytes: int) -> list[int]:
-    strides = [draw.stride for draw in draws]
-    if not any(strides):
-        return strides
-    return lines_fetched([draw.mesh for draw in draws], strides, line_bytes)
-
-
-def _add_sizes(scores: list[Score], level: int) -> None:
-    def add_size(result: Score) -> None:
-        assert result.source
-        draw, request = result.source
+    def add_size(item: tuple[Score, Draw, Request]) -> None:
+        result, draw, request = item
         assert draw.streams
         raise_if_cancelled(request.progress)
         used: Integers = np.arange(draw.mesh.vertex_count, dtype=np.uint32)
@@ -142,10 +127,34 @@ def _add_sizes(scores: list[Score], level: int) -> None:
             used = distinct(draw.mesh.triangles)
         result.size = draw.streams.size_of(draw.mesh.triangles, _rows_of(draw, used), level)
 
-    downloads = [each for each in scores if each.source and each.source[0].streams]
-    if sources := [each.source for each in downloads if each.source]:
-        threads = sources[0][1].threads_for([draw.mesh for draw, _ in sources])
-        parallel_map(add_size, downloads, threads)
+    parallel_map(
+        add_size, lacking, lacking[0][2].threads_for([draw.mesh for _, draw, _ in lacking])
+    )
+
+
+def finish(scores: list[Score], for_report: bool) -> None:
+    """Lets go of their draws. For a report all get their pixels, and their sizes as a server would
+    gzip them. Otherwise none keeps those, as they were measured for only some."""
+    for result in scores:
+        result.size = 0.0
+    if for_report:
+        add_pixels(scores)
+        add_sizes(scores, GZIP_LEVEL)
+    for result in scores:
+        result.source = None
+        result.pixels = result.pixels if for_report else None
+
+
+def _with_sources(scores: Iterable[Score]) -> list[tuple[Score, Draw, Request]]:
+    """Each that is not finished, once."""
+    return list({id(each): (each, *each.source) for each in scores if each.source}.values())
+
+
+def _lines_fetched(draws: list[Draw], line_bytes: int) -> list[int]:
+    strides = [draw.stride for draw in draws]
+    if not any(strides):
+        return strides
+    return lines_fetched([draw.mesh for draw in draws], strides, line_bytes)
 
 
 def _rows_of(draw: Draw, vertices: Integers) -> Integers:

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..fingerprints import digest, position_hashes
-from ..mesh import Integers, Mesh, Order, Positions, Triangles
+from ..mesh import Integers, Mesh, Order, Positions, Triangles, distinct
 from ..remap import by_first_use
 
 LEAST_MIRRORED = 0.1  # of the faces
+MOST_SHARED = 0.1  # of the vertices, which both halves have and so shade twice
 MIRROR_TOLERANCE = 1e-3  # of the mesh's width
 VERTICES_A_TURN = 1800  # their positions, as floats, lie well within gzip's 32 KiB
 LEAST_REPEATED = 8  # faces of a part
@@ -27,11 +28,16 @@ class Mirror(NamedTuple):
 
 
 def find_mirror(mesh: Mesh, positions: Positions) -> Mirror | None:
-    """For a plane across one of the axes."""
+    """For a plane across one of the axes. None if few faces have twins, or the halves are tangled."""
     with np.errstate(all="ignore"):
         mirrors = [_mirror_across(axis, mesh.triangles, positions) for axis in range(3)]
     best = max(mirrors, key=lambda each: len(each.faces))
-    return best if len(best.faces) > LEAST_MIRRORED * mesh.face_count else None
+    if len(best.faces) <= LEAST_MIRRORED * mesh.face_count:
+        return None
+    of_twins = distinct(mesh.triangles[best.twins])
+    of_the_rest = distinct(np.delete(mesh.triangles, best.twins, axis=0))
+    shared = len(of_twins) + len(of_the_rest) - mesh.vertex_count
+    return best if shared <= MOST_SHARED * mesh.vertex_count else None
 
 
 def _mirror_across(axis: int, triangles: Triangles, positions: Positions) -> Mirror:

@@ -74,7 +74,7 @@ def _order_sections(sections: list[_Section], goal: Goal) -> Iterator[Sequence[O
 
     keyed, request = list(map(_with_keys, sections)), goal.request
     effort = goal.method.overdraw if goal.orders_overdraw else None
-    for strategy in download.strategies_of(goal.method):
+    for strategy in goal.strategies:
         yield download.order_faces(keyed, strategy, effort, request)
         request = replace(request, progress_share=0.0)
     yield [

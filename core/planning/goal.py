@@ -7,6 +7,7 @@ from ..analysis.download import as_decoded
 from ..analysis.models import model_names
 from ..mesh import Mesh, as_uint32
 from ..options import Options
+from ..ordering.download import Strategy, strategies_for
 from ..ordering.methods import Method, method_to_run
 from ..ordering.request import Request
 from ..ordering.score import Draw, Score, score
@@ -28,13 +29,18 @@ class Goal(NamedTuple):
     method: Method
     request: Request  # its target names the cache models
     orders_overdraw: bool
-    is_download: bool  # so the size of the file counts too
+    strategies: list[Strategy]  # none, unless the size of the download counts too
     reported_models: tuple[str, ...]
     line_bytes: int
 
     @classmethod
     def of(
-        cls, options: Options, is_download: bool, progress: Progress, is_thorough: bool
+        cls,
+        options: Options,
+        is_download: bool,
+        progress: Progress,
+        is_thorough: bool,
+        puts_size_first: bool,
     ) -> "Goal":
         """A download goes to all hardware, and the target "size" then stands for its bytes."""
         target = "universal" if is_download else options.core_target
@@ -43,10 +49,14 @@ class Goal(NamedTuple):
             method,
             Request(target, progress=progress, is_in_spatial_order=True),
             options.overdraw and method.overdraw is not None,
-            is_download,
+            strategies_for(method, puts_size_first) if is_download else [],
             MEASURED_MODELS if is_thorough else FEW_MODELS,
             int(options.line_bytes),
         )
+
+    @property
+    def is_download(self) -> bool:
+        return bool(self.strategies)
 
     @property
     def model_names(self) -> tuple[str, ...]:

@@ -73,10 +73,13 @@ class Planner:
     is_thorough: bool = (
         True  # it measures all that reports and the panel show; the order is the same
     )
+    puts_size_first: bool = False  # in a download, whose usual order has made its file larger
     cache: dict[Hashable, list[Plan]] | None = None  # for a click that reads its meshes twice
 
     def goal(self, is_download: bool = False) -> Goal:
-        return Goal.of(self.options, is_download, self.progress, self.is_thorough)
+        return Goal.of(
+            self.options, is_download, self.progress, self.is_thorough, self.puts_size_first
+        )
 
     def plan_geometries(
         self, geometries: list[Geometry], outside: Iterable[Geometry] = ()
@@ -187,8 +190,7 @@ class Planner:
         return scores
 
     def _finish(self, scores: Iterable[ScoresByDraw]) -> None:
-        distinct = {id(score): score for by_draw in scores for score in by_draw.values()}
-        finish(list(distinct.values()), for_report=self.is_thorough)
+        finish([score for by_draw in scores for score in by_draw.values()], self.is_thorough)
 
     def _goal_for(self, geometry: Geometry) -> Goal:
         return self.goal(is_download=geometry.streams is not None)

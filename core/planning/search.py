@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh import Order, is_among
-from ..ordering.chooser import best_of, count_close_pixels
+from ..ordering.chooser import best_of, measure_close_ones
 from ..remap import Reordering
 from ..threads import parallel_pair
 from .candidates import Task, propose
@@ -49,7 +49,7 @@ def search(
     trials = _first_trials(tasks, given_scores, goal)
     for (task, _), trial in zip(proposals, _try(proposals, goal), strict=True):
         trials[task.geometry].append(trial)
-    count_close_pixels(
+    measure_close_ones(
         (trial.scores[draw], score)
         for first, *others in trials.values()
         for trial in others

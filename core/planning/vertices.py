@@ -26,7 +26,7 @@ def weld_equal_vertices(members: list[Geometry], given: Reordering) -> Reorderin
         return given
     is_first = weld_remap == given.vertices
     new_numbers = np.cumsum(is_first, dtype=np.uint32) - np.uint32(1)
-    return Reordering(given.faces, given.vertices[is_first], new_numbers[weld_remap])
+    return given.with_vertices(given.vertices[is_first], new_numbers[weld_remap])
 
 
 def _common_weld_remap(members: list[Geometry]) -> Remap | None:

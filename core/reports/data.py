@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
+from operator import itemgetter
 from typing import TypedDict
 
 from ..analysis.advice import Advice
@@ -270,11 +271,12 @@ def combined(parts: list[tuple[int, Figures]]) -> Figures:
     """Of several draws or meshes, each with its count of triangles."""
     figures = [each for _, each in parts]
     if len(figures) == 1:
-        return Figures(**vars(figures[0]))
+        return figures[0]
     vertices = sum(each.gpu_vertices for each in figures)
+    all_misses = [each.misses for each in figures]
     return Figures(
         gpu_vertices=vertices,
-        misses={model: sum(each.misses[model] for each in figures) for model in figures[0].misses},
+        misses={model: sum(map(itemgetter(model), all_misses)) for model in all_misses[0]},
         overfetch=sum(each.overfetch * each.gpu_vertices for each in figures) / vertices,
         cost=sum(each.cost for each in figures),
         overdraw=_mean_overdraw(parts),

@@ -128,7 +128,7 @@ def _mesh(ranked: Ranked) -> str:
         facts += [f"{saving(drawn):.1%} saving", f"{drawn.triangles:,} triangles"]
         facts += [f"{drawn.after.gpu_vertices:,} GPU vertices"]
     if mesh.merged_vertices:
-        facts.append(merged_phrase(mesh))
+        facts.append(merged_phrase(mesh.merged_vertices))
     name = f"{mesh.name} {times_text(mesh.instances)}".rstrip()
     title = f'<b>{escape(name)}</b> <span class="quiet">{" · ".join(facts)}</span>'
     body = _list(each.sentence for each in mesh.advice)

@@ -57,8 +57,8 @@ def counted(count: int, one: str, many: str) -> str:
     return f"1 {one}" if count == 1 else f"{count:,} {many}"
 
 
-def merged_phrase(mesh: MeshReport) -> str:
-    return counted(mesh.merged_vertices, "equal vertex", "equal vertices") + " merged"
+def merged_phrase(count: int) -> str:
+    return counted(count, "equal vertex", "equal vertices") + " merged"
 
 
 def size_lines(file: FileReport) -> list[str]:
@@ -117,7 +117,9 @@ def lines_on_meshes(meshes: list[MeshReport]) -> list[str]:
 
 
 def lines_beside_headline(meshes: list[MeshReport]) -> list[str]:
-    return list(filter(None, [export_line(drawn_total(meshes)), *lines_on_meshes(meshes)]))
+    has_estimates = any(mesh.evaluated for mesh in meshes)
+    by_export = export_line(drawn_total(meshes)) if has_estimates else ""
+    return list(filter(None, [by_export, *lines_on_meshes(meshes)]))
 
 
 def work_figure(drawn: Workload, target: str) -> tuple[str, str]:
@@ -188,9 +190,9 @@ def summary(report: Report) -> str:
             continue
         lines += ["", printable(file.input + (f" -> {file.output}" if file.output else ""))]
         lines += table(file.meshes, report.action) if file.meshes else ["No meshes with faces."]
-        if (everything := total(file.meshes)).merged_vertices:
+        if merged := sum(mesh.merged_vertices for mesh in file.meshes):
             when = "" if report.action == "optimize" else "After optimizing: "
-            lines.append(f"  {when}{merged_phrase(everything)}.")
+            lines.append(f"  {when}{merged_phrase(merged)}.")
         notes = (
             size_lines(file) + file.notes + [note for mesh in file.meshes for note in mesh.notes]
         )

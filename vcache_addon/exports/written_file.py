@@ -35,7 +35,7 @@ def outcome_text(path: Path, report: FileReport, target: str) -> str:
     """The file's own figures in words, and why a mesh was held back."""
     outcome = f"{path.name}: {_gain_text(report.meshes, target)}"
     if (stored := total(report.meshes)).merged_vertices:
-        outcome += f", {merged_phrase(stored)}"
+        outcome += f", {merged_phrase(stored.merged_vertices)}"
     sizes = [line.replace(" > ", " \u2192 ") for line in size_lines(report)]
     return " ".join([f"{outcome}.", *sizes, *_reasons_for_holding_back(report.meshes)])
 

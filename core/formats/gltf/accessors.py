@@ -1,15 +1,16 @@
 """Where each accessor's bytes lie, and what they hold."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ...encoding.meshopt_filters import apply_filter
-from ...mesh import Array, Bytes, Floats, Integers
+from ...mesh import FLOAT32, Array, Bytes, Floats, Integers, for_kernel
 from ...text import natural
 from .container import Container
-from .schema import NONE, Accessor, Location, Property
+from .schema import NONE, Accessor, BufferView, Location, Property
 
 COMPONENTS = {
     5120: "i1",
@@ -66,7 +67,9 @@ def row_size(accessor: Accessor) -> int:
 
 def padded(rows: Bytes) -> Bytes:
     """With zeros up to a multiple of four bytes, as vertices must lie."""
-    return np.pad(rows, ((0, 0), (0, -rows.shape[1] % 4))) if rows.shape[1] % 4 else rows
+    if rows.shape[1] % 4 == 0:
+        return rows
+    return np.hstack([rows, np.zeros((len(rows), -rows.shape[1] % 4), np.uint8)])
 
 
 def locations(accessor: Accessor) -> dict[Role, Location]:
@@ -93,23 +96,32 @@ class Accessors:
         self.container = container
         self.stored_bytes = sum(len(data) for data in container.buffers if data is not None)
         self.opaque: dict[int, str] = {}  # those that cannot be read, with the extension to blame
-        self.regions: list[dict[Role, Region]] = []  # by accessor
-        for number, accessor in enumerate(container.document.get("accessors") or ()):
+        count = len(container.document.get("accessors") or ())
+        self.regions: list[dict[Role, Region]] = [{}] * count  # by accessor
+        self.locate(range(count))
+
+    def locate(self, numbers: Iterable[int]) -> None:
+        """Call it for the accessors that have been given other bytes."""
+        for number in numbers:
             try:
-                self.regions.append(self._locate(number, accessor))
+                self.regions[number] = self._locate(number, self.container.accessor(number))
             except ValueError as error:
                 raise ValueError(f"accessor {number}: {error}") from None
-        self.overlapping = self._find_overlapping()
+        for derived in "overlapping", "_identities":
+            vars(self).pop(derived, None)
+
+    @cached_property
+    def _identities(self) -> list[int]:
+        accessors = self.container.document["accessors"]
         first_alike: dict[Hashable, int] = {}
-        self._identities = [
-            first_alike.setdefault(
-                (*own.items(), container.accessor(n)["componentType"]) if own else n, n
-            )
+        return [
+            first_alike.setdefault((*own.items(), accessors[n]["componentType"]) if own else n, n)
             for n, own in enumerate(self.regions)
         ]
 
-    def _region(self, location: Location, size: int, length: int, strided: bool) -> Region:
-        view = self.container.view(location["bufferView"])
+    def _region(
+        self, location: Location, view: BufferView, size: int, length: int, strided: bool
+    ) -> Region:
         buffer, first, end = self.container.view_range(view)
         view_stride = natural(view.get("byteStride", 0), "byteStride")
         stride = view_stride if strided and view_stride else size
@@ -127,22 +139,25 @@ class Accessors:
         own = locations(accessor)
         views = [self.container.view(each["bufferView"]) for each in own.values()]
         extended: list[Property] = [accessor, accessor.get("sparse") or {}, *own.values(), *views]
-        names = [name for each in extended for name in each.get("extensions") or ()]
+        names = [
+            name for each in extended if "extensions" in each for name in each["extensions"] or ()
+        ]
         if accessor["componentType"] not in COMPONENTS:
             names.append(f"the component type {accessor['componentType']}")
         if names:
             self.opaque[number] = names[0]
             return {}
         size, regions = row_size(accessor), {}
-        for role, location in own.items():
+        for (role, location), view in zip(own.items(), views, strict=True):
             count = accessor["count"] if role == "dense" else accessor["sparse"]["count"]
             row = component_type(location).itemsize if role == "sparse_indices" else size
             regions[role] = self._region(
-                location, row, natural(count, "count"), strided=role == "dense"
+                location, view, row, natural(count, "count"), role == "dense"
             )
         return regions
 
-    def _find_overlapping(self) -> set[Region]:
+    @cached_property
+    def overlapping(self) -> set[Region]:
         """The regions that share some of their bytes with a different one."""
         overlapping: set[Region] = set()
         open_ones: list[Region] = []
@@ -162,7 +177,7 @@ class Accessors:
         return overlapping
 
     def length(self, number: int) -> int:
-        return natural(self.container.accessor(number)["count"], f"the count of accessor {number}")
+        return natural(self.container.accessor(number)["count"], "the count of an accessor")
 
     def identity(self, number: int) -> int:
         """The first accessor that describes the same bytes."""
@@ -212,4 +227,4 @@ class Accessors:
         values = self.values(number)
         if self.container.accessor(number).get("normalized") and values.dtype.kind != "f":
             values = values / np.iinfo(values.dtype).max
-        return np.require(values, np.float32, ["C", "A"])
+        return for_kernel(values, FLOAT32)

@@ -50,6 +50,7 @@ class Container:
         self.other_external_files = _other_external_files(path.parent, self.document, self.text)
         self.buffers: list[Bytes | None] = []  # by `load_buffers`; None for one that holds no data
         self.changed_buffers: set[int] = set()
+        self.new_texts: dict[tuple[str, ...], str] = {}  # the writer's, by the URIs of side files
         # Data that is decoded or rounded gets buffers of its own, which last until it is packed.
         self.output_buffers: dict[int, OutputBuffers] = {}  # by such a buffer
         self.filters: dict[int, str] = {}  # by accessor, if its rows are stored for a filter

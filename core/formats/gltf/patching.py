@@ -3,12 +3,17 @@
 import json
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...text import DECODER
 
 BETWEEN = re.compile(r"[\s,:]*")
-STRING_OR_SPACE = re.compile(r'("[^"\\]*(?:\\.[^"\\]*)*")|[ \t\r\n]+', re.DOTALL)
+WITHOUT_SPACES = re.compile(
+    r'(?:[^" \t\r\n]++|"[^"\\]*+(?:\\.[^"\\]*+)*+")++', re.DOTALL
+)  # but in strings
+
+Edit = tuple[int, int, str]  # a start and an end in the text, and what replaces that
+_compact = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 def _skip(text: str, at: int) -> int:
@@ -16,8 +21,17 @@ def _skip(text: str, at: int) -> int:
     return found.end() if found else at
 
 
-def _members(text: str, start: int) -> Iterator[tuple[Any, object, int, int]]:
-    """The key, value, start and end of each member of the object or array at `start`."""
+class _Member(NamedTuple):
+    """Of an object or an array, and where the text has its value."""
+
+    key: Any
+    value: object
+    start: int
+    end: int
+
+
+def _members(text: str, start: int) -> Iterator[_Member]:
+    """Those of the object or array that begins at `start`."""
     at, place = _skip(text, start + 1), 0
     while text[at] not in "}]":
         key: int | str = place
@@ -25,39 +39,48 @@ def _members(text: str, start: int) -> Iterator[tuple[Any, object, int, int]]:
             key, at = DECODER.raw_decode(text, at)
             at = _skip(text, at)
         value, end = DECODER.raw_decode(text, at)
-        yield key, value, at, end
+        yield _Member(key, value, at, end)
         at, place = _skip(text, end), place + 1
 
 
-def _compact(value: object) -> str:
-    return json.dumps(value, separators=(",", ":"))
-
-
-def _edits(
-    text: str, start: int, end: int, old: object, new: object
-) -> Iterator[tuple[int, int, str]]:
-    """Each start and end in `text` with its replacement, to turn `old` there into `new`."""
-    if old == new:
+def _edits(text: str, old: _Member, new: object) -> Iterator[Edit]:
+    """What turns that value of the text into `new`."""
+    if old.value == new:
         return
-    if isinstance(old, dict) and isinstance(new, dict) and old and old.keys() <= new.keys():
-        added = [f"{_compact(key)}:{_compact(new[key])}" for key in new if key not in old]
-    elif isinstance(old, list) and isinstance(new, list) and 0 < len(old) <= len(new):
-        added = [_compact(each) for each in new[len(old) :]]
+    has_parts = isinstance(new, dict | list) and type(old.value) is type(new) and old.value
+    if has_parts and _compact(old.value) != text[old.start : old.end]:  # it has a spelling to keep
+        yield from _edits_within(text, list(_members(text, old.start)), old.start, old.end, new)
+    else:
+        yield old.start, old.end, _compact(new)
+
+
+def _edits_within(
+    text: str, members: list[_Member], start: int, end: int, new: Any
+) -> Iterator[Edit]:
+    """Members are edited or added. If one has gone, the whole object or array is written anew."""
+    keys = {member.key for member in members}
+    if isinstance(new, dict) and keys <= new.keys():
+        added = [f"{_compact(key)}:{_compact(new[key])}" for key in new if key not in keys]
+    elif isinstance(new, list) and len(keys) <= len(new):
+        added = [_compact(item) for item in new[len(keys) :]]
     else:
         yield start, end, _compact(new)
         return
-    last = start
-    for key, value, first, last in _members(text, start):
-        yield from _edits(text, first, last, value, new[key])
-    yield last, last, "".join(f",{each}" for each in added)
+    last_with_key = {member.key: member for member in members}  # that is the one that counts
+    for member in members:
+        if last_with_key[member.key] is member:
+            yield from _edits(text, member, new[member.key])
+    yield members[-1].end, members[-1].end, "".join(f",{item}" for item in added)
 
 
 def patch_json(text: str, new: object) -> str:
-    """JSON `text`, changed to say `new`."""
+    """The JSON `text` of an object with members, changed to say `new`."""
     start = _skip(text, 0)
-    old, end = DECODER.raw_decode(text, start)
+    members = list(_members(text, start))
     parts, done = [], 0
-    for first, last, replacement in _edits(text, start, end, old, new):
+    for first, last, replacement in _edits_within(
+        text, members, start, _skip(text, members[-1].end) + 1, new
+    ):
         parts += [text[done:first], replacement]
         done = last
     return "".join([*parts, text[done:]])
@@ -65,4 +88,4 @@ def patch_json(text: str, new: object) -> str:
 
 def minified(text: str) -> str:
     """Without the spaces between its values."""
-    return STRING_OR_SPACE.sub(r"\1", text)
+    return "".join(WITHOUT_SPACES.findall(text))

@@ -64,9 +64,9 @@ class Primitive:
     def is_strip_or_fan(self) -> bool:
         return self.json.get("mode") in (TRIANGLE_STRIP, TRIANGLE_FAN)
 
-    @property
+    @cached_property
     def indices(self) -> int | None:
-        """The number of that accessor."""
+        """The number of their accessor, as the file came."""
         number = number_in(self.json, "indices")
         return None if number == NONE else number
 
@@ -97,6 +97,7 @@ class PrimitiveGroup:
         self.primitives, self.accessors = primitives, accessors
         self._position = int(primitives[0].json["attributes"]["POSITION"])
         self._draws: dict[Hashable, int] = {}  # by `_draw_key`; filled by `read_geometry`
+        self._indices: dict[Hashable, Integers] = {}  # likewise
         # The strictest, since all the primitives get one order of vertices.
         self.restriction = max((each.restriction for each in primitives), key=lambda r: r.allowed)
 
@@ -114,6 +115,13 @@ class PrimitiveGroup:
         return self._draws.get(self._draw_key(primitive))
 
     def indices_of(self, primitive: Primitive) -> Integers:
+        """They are read and checked once."""
+        key = self._draw_key(primitive)
+        if key not in self._indices:
+            self._indices[key] = self._read_indices(primitive)
+        return self._indices[key]
+
+    def _read_indices(self, primitive: Primitive) -> Integers:
         count = self.accessors.length(self._position)
         if primitive.indices is None:
             return np.arange(count, dtype=np.uint32)

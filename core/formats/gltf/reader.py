@@ -64,7 +64,7 @@ def read(path: Path, options: Options, _hints: ExportHints) -> GltfFile:
         unread_compression=unpacked.unread,
         packing=unpacked.packing,
         container=container,
-        accessors=Accessors(container),
+        accessors=unpacked.accessors or Accessors(container),
     )
 
 
@@ -74,7 +74,6 @@ def quantize(file: GltfFile) -> None:
     if file.packing:
         file.quantization_errors, notes = quantizing.quantize(file.accessors, file.packing.spared)
         file.notes += notes
-        file.accessors = Accessors(file.container)
 
 
 @checked_structure()

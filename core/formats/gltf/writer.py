@@ -191,16 +191,26 @@ def render(file: GltfFile, place: PlaceSideFile) -> list[Chunk]:
         _place_external(buffer, container.buffers[number], place)
     for other in container.other_external_files:
         _place_external(other, None, place)
-    _update_data_uris(container)
 
-    text, binary = patch_json(container.text, container.document), _binary_chunk(container)
-    if file.packing and file.packing.extension:
-        text = minified(text)
+    text, binary = _json_text(file), _binary_chunk(container)
     if text == container.text and (container.glb is None or binary is container.glb.binary):
         return [container.file_bytes]  # any change to the binary chunk was made within these bytes
     if container.glb is None:
         return [container.encoding.encode(text)]
     return join_glb(container.glb, container.encoding.encode(text.rstrip("\0 ")), binary)
+
+
+def _json_text(file: GltfFile) -> str:
+    """Once a file has been rendered, only the names of its side files can still change."""
+    container = file.container
+    externals = *container.external_buffers.values(), *container.other_external_files
+    uris = tuple(external.holder[external.key] for external in externals)
+    if uris not in container.new_texts:
+        _update_data_uris(container)
+        is_compressed = file.packing and file.packing.extension
+        text = minified(container.text) if is_compressed else container.text
+        container.new_texts[uris] = patch_json(text, container.document)
+    return container.new_texts[uris]
 
 
 def _place_external(external: ExternalFile, data: Bytes | None, place: PlaceSideFile) -> None:

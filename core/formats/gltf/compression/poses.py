@@ -10,6 +10,7 @@ from ....mesh import Floats
 from ..accessors import Accessors
 from ..schema import NONE, Document, MeshPrimitive, Node, extension, item, number_in
 
+IDENTITY = np.eye(4)
 NO_TRANSFORM = {"translation": (0, 0, 0), "rotation": (0, 0, 0, 1), "scale": (1, 1, 1)}
 
 
@@ -42,10 +43,11 @@ class Scene:
             mesh = item(self._document.get("meshes"), "meshes", node["mesh"])
             for primitive in mesh.get("primitives") or ():
                 shape = _shape_of(primitive, node, node.get("weights") or mesh.get("weights") or [])
-                matrices = np.eye(4)[None] if shape.influences else matrix @ self._instancing(node)
-                for each in {shape, shape._replace(morphs=())}:
-                    found[each].append(matrices + 0.0)  # which makes -0 into 0
-        return {shape: np.unique(np.concatenate(own), axis=0) for shape, own in found.items()}
+                matrices = IDENTITY[None] if shape.influences else self._instanced(node, matrix)
+                for variant in {shape, shape._replace(morphs=())}:
+                    found[variant].append(matrices + 0.0)  # which makes -0 into 0
+        joined = {shape: np.concatenate(parts) for shape, parts in found.items()}
+        return {shape: np.unique(m, axis=0) if len(m) > 1 else m for shape, m in joined.items()}
 
     def deformed(self, shape: Shape) -> Floats:
         """Its vertices. With a skin they are in the scene's space, whatever the mesh's node."""
@@ -60,30 +62,31 @@ class Scene:
             for joint, weight in zip(
                 floats(joints).astype(np.intp).T, floats(weights).T, strict=True
             ):
-                own = matrices.take(joint, axis=0, mode="clip")
+                bones = matrices.take(joint, axis=0, mode="clip")
                 skinned += weight[:, None] * (
-                    np.einsum("nij,nj->ni", own[:, :, :3], points) + own[:, :, 3]
+                    np.einsum("nij,nj->ni", bones[:, :, :3], points) + bones[:, :, 3]
                 )
         return skinned
 
     def _joint_matrices(self, number: int) -> Floats:
         """(joints, 3, 4)."""
         skin = item(self._document.get("skins"), "skins", number)
-        matrices = np.array(
-            [self._world_matrices.get(joint, np.eye(4)) for joint in skin["joints"]]
-        )
+        matrices = np.array([self._world_matrices.get(joint, IDENTITY) for joint in skin["joints"]])
         if (accessor := number_in(skin, "inverseBindMatrices")) != NONE:
             by_column = self._accessors.floats(accessor)[: len(matrices)].reshape(-1, 4, 4)
             matrices = matrices @ by_column.transpose(0, 2, 1)
         return matrices[:, :3]
 
-    def _instancing(self, node: Node) -> Floats:
-        attributes = extension(node, "EXT_mesh_gpu_instancing").get("attributes") or {}
+    def _instanced(self, node: Node, matrix: Floats) -> Floats:
+        """(n, 4, 4): the node's world matrix, for each of its GPU instances."""
+        attributes = extension(node, "EXT_mesh_gpu_instancing").get("attributes")
+        if not attributes:
+            return matrix[None]
         parts = []
         for name, default in NO_TRANSFORM.items():
             number = number_in(attributes, name.upper())
             parts.append(np.array([default]) if number == NONE else self._accessors.floats(number))
-        return _matrices_from(*parts)
+        return matrix @ _matrices_from(*parts)
 
 
 def _shape_of(primitive: MeshPrimitive, node: Node, weights: list[float]) -> Shape:
@@ -105,7 +108,7 @@ def _world_matrices(document: Document) -> Iterator[tuple[int, Floats]]:
     """By the number of each node. Nodes that form a loop are left out."""
     nodes = document.get("nodes") or []
     unreached = {int(child) for node in nodes for child in node.get("children") or ()}
-    waiting = [(number, np.eye(4)) for number in range(len(nodes)) if number not in unreached]
+    waiting = [(number, IDENTITY) for number in range(len(nodes)) if number not in unreached]
     while waiting:
         number, above = waiting.pop()
         node = item(nodes, "nodes", number)
@@ -122,6 +125,8 @@ def _world_matrices(document: Document) -> Iterator[tuple[int, Floats]]:
 def _local_matrix(node: Node) -> Floats:
     if "matrix" in node:
         return np.array(node["matrix"], np.float64).reshape(4, 4).T
+    if NO_TRANSFORM.keys().isdisjoint(node):
+        return IDENTITY
     parts = (
         np.array([node.get(name, default)], np.float64) for name, default in NO_TRANSFORM.items()
     )

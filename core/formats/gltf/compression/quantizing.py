@@ -57,15 +57,13 @@ ROUNDED = {
 
 
 def quantize(accessors: Accessors, spared: set[int]) -> tuple[QuantizationErrors | None, list[str]]:
-    """Leaves the accessors `spared` exact. Returns the errors, if it has rounded any, and notes.
-
-    `accessors` is out of date afterwards.
-    """
+    """Leaves the accessors `spared` exact. Returns the errors, if it has rounded any, and notes."""
     roundings = _roundings(accessors)
     quantizer = _Quantizer(accessors, {n: how for n, how in roundings.items() if n not in spared})
     with np.errstate(all="ignore"):  # a scene may hold any numbers
         quantizer.round_positions()
         quantizer.round_the_rest()
+    accessors.locate(roundings)
 
     notes = []
     if count := len(spared & roundings.keys()):

@@ -95,8 +95,9 @@ def _place_all(
     transforms: dict[bytes, int] = {}
     for shape, matrices in instances.items():
         stored, deformed = accessors.floats(shape.positions), scene.deformed(shape)
-        moves = (deformed - stored).astype(np.float32)
-        hashes = hash32(position_hashes(stored)) ^ position_hashes(moves)
+        hashes = position_hashes(stored)
+        if (moves := (deformed - stored).astype(np.float32)).any():
+            hashes ^= hash32(position_hashes(moves)) * moves.any(axis=1)
         numbers = [transforms.setdefault(matrix.tobytes(), len(transforms)) for matrix in matrices]
         placed = deformed @ matrices[:, :3, :3].transpose(0, 2, 1) + matrices[:, None, :3, 3]
         points.append(placed.reshape(-1, 3))

@@ -24,6 +24,7 @@ class Unpacked:
     """What became of a file's compression."""
 
     packing: Packing | None = None  # None if its buffers keep their layout
+    accessors: Accessors | None = None  # if they have been located, and are still true
     keeps_form: bool = False  # it came compressed, and is written in the same form
     notes: list[str] = field(default_factory=list)
     unread: str = ""  # the compression that hides some of its meshes, if any
@@ -63,6 +64,7 @@ def unpack(container: Container, wanted: Compression, file_name: str) -> Unpacke
     if decoder:
         kept_views -= draco.decode_primitives(container, decoder)
         container.undeclare(DRACO)
+    result.accessors = None if decoder else accessors
     result.keeps_form = extension == came_with and not decoder
     spared = _named_by_others(container, numbers, kept_views)
     result.packing = Packing(extension, kept_views, came_as, stored_bytes, spared)
