@@ -82,7 +82,7 @@ def prepare(samples: list[Sample], name: str, presort: bool) -> list[tuple[Mesh,
         mesh, _ = mesh_of_polygons(sample.triangles, sample.faces if "polygons" in name else None)
         target = TARGETS[name][number % len(TARGETS[name])]
         if presort:  # as the search gets it
-            mesh, _ = submesh(mesh, walk.order_faces(mesh, Request(target), None))
+            mesh, _ = submesh(mesh, walk.order_faces([mesh], Request(target), [None], [1])[0])
         cases.append((mesh, target_models(target)))
     return cases
 

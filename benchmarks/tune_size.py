@@ -6,6 +6,7 @@ The score is the geometric mean of their gzipped size, times their misses to som
 
 import argparse
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,20 +15,23 @@ import cma
 import numpy as np
 from tune import compact_json, numbers_in, refilled
 
+from vcache.core.analysis.download import VertexStream, VertexStreams
 from vcache.core.encoding.meshopt import EXT
 from vcache.core.encoding.meshopt_filters import to_exponential, to_octahedral
+from vcache.core.encoding.meshopt_tuning import GZIP_LEVEL
 from vcache.core.mesh import Mesh
 from vcache.core.options import options_from_keywords
 from vcache.core.ordering import size_walk, weights
-from vcache.core.ordering.request import Request, target_cost
+from vcache.core.ordering.request import Request
+from vcache.core.ordering.score import score_by_first_use
 from vcache.core.ordering.size_walk import KeyedMesh
+from vcache.core.ordering.vertices import order_all_vertices
 from vcache.core.pipeline import prepare_file
 from vcache.core.planning.coplanar import sort_by_position
-from vcache.core.planning.download import Column, Download
 from vcache.core.planning.geometry import Geometry
 from vcache.core.remap import inverse, submesh
 
-POWERS_OF_MISSES = {"short": 2.5, "long": 0.8}  # the sets, by their strips
+POWERS_OF_MISSES = {"short": 4.0, "long": 0.8}  # the sets, by their strips
 PATCH = 2500  # triangles
 PATCHES_A_FILE, CASES_AT_ONCE = 3, 8
 # A weight's first step, where that is not 1.
@@ -38,17 +42,18 @@ class Case(NamedTuple):
     """One patch."""
 
     keyed: KeyedMesh
-    download: Download
+    streams: VertexStreams
 
 
 def patch_of(geometry: Geometry, random: np.random.Generator) -> Case:
-    assert geometry.download
-    faces = sort_by_position(geometry)[0]
+    assert geometry.streams
+    ((faces, _),) = sort_by_position([geometry])
     first = random.integers(max(len(faces) - PATCH, 0) + 1)
-    mesh, used = submesh(geometry.mesh, faces[first : first + PATCH])
-    columns = tuple(each._replace(rows=each.rows[used]) for each in geometry.download.columns)
-    download = Download(columns, EXT)
-    return Case(KeyedMesh(mesh, geometry.positions[used], download.keys), download)
+    faces = faces[first : first + PATCH]
+    mesh, used = submesh(geometry.mesh, faces)
+    own = [stream._replace(rows=stream.rows[used]) for stream in geometry.streams.streams]
+    streams = VertexStreams(own, EXT, corners_rotate=True)
+    return Case(KeyedMesh(mesh, geometry.positions[used], streams.keys(), faces), streams)
 
 
 def regular_grid(random: np.random.Generator) -> Geometry:
@@ -65,15 +70,16 @@ def regular_grid(random: np.random.Generator) -> Geometry:
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     positions, uvs = points.reshape(-1, 3).astype("f4"), np.stack([u, v], axis=-1).reshape(-1, 2)
     columns = (
-        Column(to_exponential(positions, -12), "EXPONENTIAL", np.dtype("f4"), 3),
-        Column(to_octahedral(normals), "OCTAHEDRAL", np.dtype("i1"), 3),
-        Column(to_exponential(uvs, -11), "EXPONENTIAL", np.dtype("f4"), 2),
+        VertexStream(to_exponential(positions, -12), "EXPONENTIAL", np.dtype("f4"), 3),
+        VertexStream(to_octahedral(normals), "OCTAHEDRAL", np.dtype("i1"), 3),
+        VertexStream(to_exponential(uvs, -11), "EXPONENTIAL", np.dtype("f4"), 2),
     )
     top = (np.arange(height)[:, None] * (width + 1) + np.arange(width)).reshape(-1, 1)
     corners = np.add(top, [0, width + 1, 1, 1, width + 1, width + 2])
     triangles = corners.astype("u4").reshape(-1, 3)
     draws = np.zeros(len(triangles), np.int32)
-    return Geometry("Grid", positions, triangles, draws, 0, download=Download(columns, EXT))
+    streams = VertexStreams(list(columns), EXT, corners_rotate=True)
+    return Geometry("Grid", positions, triangles, draws, 0, streams=streams)
 
 
 def read_cases(folder: Path, random: np.random.Generator) -> list[Case]:
@@ -89,14 +95,15 @@ def read_cases(folder: Path, random: np.random.Generator) -> list[Case]:
 
 def score(values: Any, cases: list[Case], power_of_misses: float) -> float:
     packed, logarithms = size_walk.pack_weights(values), []
-    for keyed, download in cases:
-        faces = size_walk.order_faces(keyed, size_walk.by_place(keyed), packed, Request())
-        ordered = Mesh(keyed.mesh.indices_of(faces), keyed.mesh.vertex_count)
-        vertices = size_walk.vertices_by_first_use(ordered, keyed.keys)
-        size = download.size_of(inverse(vertices)[ordered.triangles], vertices, True)
-        logarithms.append(
-            np.log(size) + power_of_misses * np.log(target_cost(ordered, "universal"))
-        )
+    for keyed, streams in cases:
+        mesh, places = keyed.mesh, size_walk.by_place(keyed)
+        faces = size_walk.order_faces(mesh, places, keyed.keys, packed, Request())
+        ordered = Mesh(mesh.indices_of(faces), mesh.vertex_count)
+        (vertices,) = order_all_vertices([ordered], [keyed.keys])
+        indices = inverse(vertices)[ordered.triangles]
+        size = replace(streams, _vertex_sizes={}).size_of(indices, vertices, GZIP_LEVEL)
+        cost = score_by_first_use([ordered], Request())[0].cost
+        logarithms.append(np.log(size) + power_of_misses * np.log(cost))
     return float(np.exp(np.mean(logarithms)))
 
 

@@ -248,7 +248,7 @@ class Mesh:
         return self.triangles.take(self.triangles_of(faces), axis=0)
 
     def with_faces(self, faces: Order) -> "Mesh":
-        """Only those faces, in that order, with the pairs among them. Vertices keep their numbers."""
+        """Only those faces, in that order, with the pairs among them. It keeps all vertices."""
         triangles, face_start, face_pairs = self.indices_of(faces), None, None
         if len(triangles) > len(faces):
             face_start = as_uint32(starts_of(self.face_sizes(faces)))

@@ -169,7 +169,7 @@ class Options:
         return f"fifo:{self.fifo_size}" if self.target == "FIFO" else self.target.lower()
 
     def orders_for_download(self, is_compressed: bool) -> bool:
-        """For a glTF file that is written with or without meshopt compression. It takes the kernel."""
+        """For a glTF file, with or without meshopt compression. It takes the kernel."""
         by_default = is_compressed and not self.compression.drawing_first
         return native.available() and (by_default or self.target == "SIZE")
 

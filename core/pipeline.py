@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from .analysis.advice import BufferFacts
+from .analysis.models import model_names
 from .formats.mesh_file import ExportHints, MeshFile
 from .formats.sizes import sizes_of
 from .formats.table import FORMATS, check_has_contents, format_name, format_of
@@ -191,7 +192,8 @@ def _plans_to_report(plans: list[Plan], reporter: Reporter) -> dict[Geometry, Pl
 def _report(
     file: MeshFile, plan_of: dict[Geometry, Plan], planner: Planner, reporter: Reporter
 ) -> list[MeshReport]:
-    reports = []
+    goal, reports = planner.goal(), []
+    models = *goal.reported_models, *model_names(goal.request.target)
     for mesh in file.meshes:
         report = MeshReport(
             mesh.name, mesh.objects, status="", notes=list(mesh.notes), instances=mesh.instances
@@ -200,7 +202,7 @@ def _report(
         facts = BufferFacts(vertex_format=mesh.vertex_format, dynamic_cause=mesh.dynamic_cause)
         reporter.describe(report, draws, facts, is_changed=mesh.is_triangulated)
         if mesh.unread_draws:
-            count_unread_draws(report, mesh.unread_draws, planner.goal().model_names)
+            count_unread_draws(report, mesh.unread_draws, models)
         reports.append(report)
     reporter.advise()
     return reports

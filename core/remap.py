@@ -131,7 +131,7 @@ def _renumber(
     all_indices: list[Integers], vertex_counts: list[int], in_place: bool
 ) -> list[tuple[Integers, Integers]]:
     if not native.available() or max(vertex_counts, default=0) > LARGEST_TABLE:
-        all_used = [fallback.first_use(indices.ravel()) for indices in all_indices]
+        all_used = [fallback.first_use(as_uint32(indices).ravel()) for indices in all_indices]
         return list(zip(map(renumbered, all_indices, all_used), all_used, strict=True))
     sizes = [indices.size for indices in all_indices]
     numbers = all_indices if in_place else list(map(np.empty_like, all_indices))

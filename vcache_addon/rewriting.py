@@ -158,12 +158,9 @@ class Rewrite:
         return self._stored_plans
 
     def _as_stored(self, plan: Plan) -> Plan:
-        if not plan.geometry.before_modifiers:
+        if not (stored := plan.geometry.before_modifiers):
             return plan
-        (stored,) = self._planner.plan_with_orders(
-            [(plan.geometry.before_modifiers, plan.order, plan.allowed)]
-        )
-        return stored._replace(held_by=plan.held_by, tied_to=plan.tied_to)
+        return self._planner.with_scores([plan._replace(geometry=stored, before={})])[0]
 
     def finish(self) -> None:
         """Brings plans and reports up to what the meshes are now."""
@@ -177,7 +174,7 @@ class Rewrite:
             if mesh.triangulates or writer.normals.may_split_differently:
                 draws = read_draws(writer.mesh, mesh.report.name)
                 geometry = replace(draws.geometry, stride=mesh.geometry.stride)
-                (after,) = self._planner.measure([geometry])
+                after = self._planner.measure(geometry)
                 self.plans[number] = self.plans[number]._replace(after=after)
                 mesh.report.splits, mesh.report.removable = draws.splits, draws.removable
 
@@ -246,7 +243,7 @@ class Rewrite:
 
     def _change_order(self, order: Reordering, allowed: AllowedReorder) -> None:
         plans = [plan._replace(order=order, allowed=allowed) for plan in self.plans]
-        self.plans = self._planner.remeasure(plans)
+        self.plans = self._planner.with_scores(plans)
         self._stored_plans = []
 
     def _restore_given_order(self, allowed: AllowedReorder) -> None:

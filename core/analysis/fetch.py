@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import native
 from ..fallback import vertices as fallback
-from ..mesh import Mesh, checked_indices, whole_number
+from ..mesh import Mesh, as_uint32, checked_indices, whole_number
 from ..native import calls
 from ..remap import used_vertices
 
@@ -44,7 +44,7 @@ def lines_fetched(
     if native.available():
         return calls.call_each("lines_fetched", calls.meshes(meshes), calls.Each(strides), *cache)
     return [
-        fallback.lines_fetched(mesh.triangles.ravel(), stride, *cache)
+        fallback.lines_fetched(as_uint32(mesh.triangles).ravel(), stride, *cache)
         for mesh, stride in zip(meshes, strides, strict=True)
     ]
 

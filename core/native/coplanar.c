@@ -56,7 +56,7 @@ typedef struct {
     Node *nodes;
     uint32_t node_count, first_crowded_item;
     uint32_t *pairs;
-    size_t pair_count, most_pairs, pair_room;
+    size_t pair_count, most_pairs;
     const uint32_t *draws; /* by triangle */
 } Search;
 
@@ -184,7 +184,7 @@ static Box build_tree(Search *search, uint32_t first, uint32_t count, uint32_t d
     return box;
 }
 
-/* Adds the pairs of item `own` with the items `others`. Returns false if they are too many. */
+/* Adds the pairs of item `own` with the items `others`. Returns false if they find no room. */
 static bool test_items(Search *search, uint32_t own, const uint32_t *others, uint32_t count) {
     uint32_t a = search->items[own].triangle;
     Triangle triangle = triangle_at(search, a);
@@ -195,10 +195,8 @@ static bool test_items(Search *search, uint32_t own, const uint32_t *others, uin
         if (!overlap_in_a_plane(&triangle, &edges, &other, search->tolerance)) continue;
         if (search->draws[a] != search->draws[b]) continue;
         if (search->pair_count == search->most_pairs) return false;
-        if (search->pair_count < search->pair_room) {
-            search->pairs[2 * search->pair_count] = a;
-            search->pairs[2 * search->pair_count + 1] = b;
-        }
+        search->pairs[2 * search->pair_count] = a;
+        search->pairs[2 * search->pair_count + 1] = b;
         search->pair_count++;
     }
     return true;
@@ -227,7 +225,7 @@ static uint32_t list_nearby(const Search *search, const Node *leaf, uint32_t *ne
 }
 
 /* Adds the pairs of one leaf, but for those that earlier leaves have added. Returns false if it
- * is crowded: it meets too many leaves, or has too many pairs. */
+ * is crowded: it meets too many leaves, or its pairs find no room. */
 static bool search_leaf(Search *search, const Node *leaf, uint32_t *nearby, uint32_t *candidates) {
     uint32_t nearby_count = list_nearby(search, leaf, nearby);
     if (nearby_count == NONE) return false;
@@ -258,8 +256,7 @@ static int fit_in_unit_cube(Search *search, const float *positions, float gap, f
     return sides[0] == longest(sides) ? 0 : sides[1] == longest(sides) ? 1 : 2;
 }
 
-/* Counts the pairs of triangles of one draw that overlap in a plane, and writes the first
- * `pair_room` of them.
+/* Writes the pairs of triangles of one draw that overlap in a plane, and returns their count.
  * The result depends on the `order` in which it takes the triangles, and not on their numbers.
  *
  * It cuts the mesh into slabs across its longest side, and takes the triangles that reach into one
@@ -269,10 +266,10 @@ static int fit_in_unit_cube(Search *search, const float *positions, float gap, f
  * `is_crowded` for those. Only pairs of two such triangles can be missing. */
 EXPORT size_t vc_find_coplanar(Arena *arena, const Mesh *mesh, const float *positions,
                                const uint32_t *draws, const uint32_t *order, const float limits[2],
-                               size_t slab, size_t slab_count, size_t most_pairs, uint32_t *pairs,
-                               size_t pair_room, uint8_t *is_crowded) {
+                               size_t slab, size_t slab_count, uint32_t *pairs, size_t most_pairs,
+                               uint8_t *is_crowded) {
     Search search = {mesh, .first_crowded_item = NONE, .pairs = pairs, .most_pairs = most_pairs,
-                     .pair_room = pair_room, .draws = draws};
+                     .draws = draws};
     search.points = TAKE(arena, Floats, mesh->vertex_count);
     search.items = TAKE(arena, Item, mesh->triangle_count);
     search.boxes = TAKE(arena, Box, mesh->triangle_count);

@@ -109,6 +109,6 @@ def _walk(
 
 
 def by_vertex_numbers(mesh: Mesh, numbers: Integers) -> Order:
-    """An order that reaches the vertices by those rising numbers, which the codec stores cheaply."""
+    """An order that reaches the vertices by their rising `numbers`, which packs well."""
     lowest, _, highest = np.sort(numbers.take(mesh.triangles), axis=1).T
     return possible_repairs(mesh, np.lexsort((~lowest, highest)), keeps_sequence=True)[0]

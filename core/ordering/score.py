@@ -132,17 +132,17 @@ def add_sizes(scores: Iterable[Score], level: int = QUICK_LEVEL) -> None:
     )
 
 
-def finish(scores: list[Score], for_report: bool) -> None:
+def finish(scores: Iterable[Score], for_report: bool) -> None:
     """Lets go of their draws. For a report all get their pixels, and their sizes as a server would
     gzip them. Otherwise none keeps those, as they were measured for only some."""
-    for result in scores:
-        result.size = 0.0
+    unfinished = [each for each in scores if each.source]
+    for each in unfinished:
+        each.size, each.pixels = 0.0, each.pixels if for_report else None
     if for_report:
-        add_pixels(scores)
-        add_sizes(scores, GZIP_LEVEL)
-    for result in scores:
-        result.source = None
-        result.pixels = result.pixels if for_report else None
+        add_pixels(unfinished)
+        add_sizes(unfinished, GZIP_LEVEL)
+    for each in unfinished:
+        each.source = None
 
 
 def _with_sources(scores: Iterable[Score]) -> list[tuple[Score, Draw, Request]]:

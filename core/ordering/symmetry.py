@@ -28,7 +28,7 @@ class Mirror(NamedTuple):
 
 
 def find_mirror(mesh: Mesh, positions: Positions) -> Mirror | None:
-    """For a plane across one of the axes. None if few faces have twins, or the halves are tangled."""
+    """For a plane across an axis. None if few faces have twins, or the halves are tangled."""
     with np.errstate(all="ignore"):
         mirrors = [_mirror_across(axis, mesh.triangles, positions) for axis in range(3)]
     best = max(mirrors, key=lambda each: len(each.faces))

@@ -4,8 +4,8 @@ A new candidate is one more list of orders in `_order_sections`.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,16 +17,16 @@ from ..ordering.size_walk import KeyedMesh
 from ..remap import Reordering, submeshes
 from .face_constraints import FaceConstraints
 from .geometry import Geometry
-from .goal import Goal
+from .goal import Goal, Numbering
 
 
-class Task(NamedTuple):
+@dataclass(eq=False)
+class Task:
     """One geometry whose faces are to be ordered."""
 
     geometry: Geometry
-    constraints: FaceConstraints
     start: Reordering  # what is done to its vertices before the search, such as welding
-    vertices_follow: bool  # afterwards they are numbered by first use
+    constraints: FaceConstraints
 
 
 class _Section(NamedTuple):
@@ -54,35 +54,27 @@ def propose(tasks: list[Task], goal: Goal) -> list[tuple[Task, Order]]:
         _Section(task, faces, *own) for (task, _, faces), own in zip(parts, own_meshes, strict=True)
     ]
 
-    task_of, proposals = {task.geometry: task for task in tasks}, []
+    proposals = []
     for orders in _order_sections(sections, goal):
-        by_geometry = defaultdict(list)
+        by_task = defaultdict(list)
         for section, order in zip(sections, orders, strict=True):
-            if order is not None:
-                by_geometry[section.task.geometry].append(gather(section.faces, order))
-        for geometry, faces in by_geometry.items():
-            proposals.append((task_of[geometry], _in_their_places(faces, geometry.mesh.face_count)))
+            by_task[section.task].append(gather(section.faces, order))
+        proposals += [(task, _in_their_places(faces, task)) for task, faces in by_task.items()]
     return proposals
 
 
-def _order_sections(sections: list[_Section], goal: Goal) -> Iterator[Sequence[Order | None]]:
-    """For each candidate, an order of each section, or None where it does not apply."""
-    if not goal.is_download:
+def _order_sections(sections: list[_Section], goal: Goal) -> Iterator[list[Order]]:
+    """For each candidate, an order of each section."""
+    request, keyed = goal.request, list(map(_with_keys, sections)) if goal.strategies else []
+    if not goal.strategies:
         positions = [section.positions() for section in sections] if goal.orders_overdraw else None
-        yield goal.method.order_faces([each.mesh for each in sections], goal.request, positions)
-        return
-
-    keyed, request = list(map(_with_keys, sections)), goal.request
-    effort = goal.method.overdraw if goal.orders_overdraw else None
+        yield goal.method.order_faces([section.mesh for section in sections], request, positions)
     for strategy in goal.strategies:
+        effort = goal.method.overdraw if goal.orders_overdraw else None
         yield download.order_faces(keyed, strategy, effort, request)
         request = replace(request, progress_share=0.0)
-    yield [
-        None
-        if task.vertices_follow
-        else download.by_vertex_numbers(mesh, task.start.remap[vertices])
-        for task, _, mesh, vertices in sections
-    ]
+    if goal.strategies and goal.numbering != Numbering.BY_FIRST_USE:
+        yield [download.by_vertex_numbers(s.mesh, s.task.start.remap[s.vertices]) for s in sections]
 
 
 def _with_keys(section: _Section) -> KeyedMesh:
@@ -120,11 +112,11 @@ def _from_fixed_corners(triangles: Triangles, geometry: Geometry) -> Triangles:
     return np.take_along_axis(triangles, (first[:, None] + np.arange(3)) % 3, axis=1)
 
 
-def _in_their_places(sections: list[Order], face_count: int) -> Order:
+def _in_their_places(sections: list[Order], task: Task) -> Order:
     """An order of all faces, in which each of those lists of faces fills the places that it had."""
-    if len(sections[0]) == face_count:
+    if len(sections[0]) == len(task.start.faces):
         return sections[0]
-    order = np.arange(face_count, dtype=np.uint32)
+    order = task.start.faces.copy()
     for faces in sections:
         order[np.sort(faces)] = faces
     return order

@@ -27,7 +27,6 @@ from .geometry import NO_PAIRS, Geometry
 GAP = 1e-5  # of the mesh's longest side: a depth buffer may not tell such close planes apart
 ROUNDING = 5e-7  # of its largest coordinate: a few steps of float32
 PAIRS_A_TRIANGLE, SPARE_PAIRS = 4, 1 << 16  # past so many, faces count as crowded
-USUAL_SPARE_PAIRS = 256  # beside one a triangle: the room that a first search gets
 SLABS = 4  # of a large mesh, which threads search separately
 LIMITS = np.array([GAP, ROUNDING], np.float32)
 
@@ -39,12 +38,13 @@ class _Slab(NamedTuple):
     draws: Integers  # by triangle
     triangle_order: Order
     number: int
-    count: int  # of the geometry's slabs
+    slab_count: int
     is_crowded: Mask  # by triangle, for all its slabs: it lies too crowded to be searched
 
     @property
     def most_pairs(self) -> int:
-        return PAIRS_A_TRIANGLE * len(self.draws) + SPARE_PAIRS
+        count = len(self.draws)
+        return min(PAIRS_A_TRIANGLE * count + SPARE_PAIRS, count * count // 2)
 
 
 def sort_by_position(geometries: list[Geometry]) -> list[tuple[Order, FacePairs]]:
@@ -74,7 +74,7 @@ def _sort_faces(geometries: list[Geometry]) -> tuple[list[Order], list[FacePairs
 
 
 def _first_pairs(numbers: Integers, count: int) -> Integers:
-    return numbers[: 2 * count].reshape(-1, 2) if count else NO_PAIRS
+    return numbers[: 2 * count].reshape(-1, 2).copy() if count else NO_PAIRS
 
 
 def coplanar_pairs(geometries: list[Geometry], spatial_orders: list[Order]) -> list[FacePairs]:
@@ -99,12 +99,11 @@ def _slabs_of(geometry: Geometry, spatial_order: Order) -> list[_Slab]:
     return [_Slab(geometry, draws, order, number, count, is_crowded) for number in range(count)]
 
 
-def _search(slabs: list[_Slab], rooms: list[int] | None = None) -> list[Integers]:
-    """The pairs of triangles in each. Those that have more than their room are searched again."""
+def _search(slabs: list[_Slab]) -> list[Integers]:
+    """The pairs of triangles in each."""
     if not native.available():
         return list(map(_search_in_python, slabs))
-    rooms = rooms or [len(slab.draws) + USUAL_SPARE_PAIRS for slab in slabs]
-    pairs_out, pairs = calls.outputs([2 * room for room in rooms])
+    pairs_out, pairs = calls.outputs([2 * slab.most_pairs for slab in slabs])
     counts = calls.call_each(
         "find_coplanar",
         calls.meshes([slab.geometry.source_mesh for slab in slabs]),
@@ -113,17 +112,13 @@ def _search(slabs: list[_Slab], rooms: list[int] | None = None) -> list[Integers
         calls.arrays([slab.triangle_order for slab in slabs]),
         LIMITS,
         calls.Each([slab.number for slab in slabs]),
-        calls.Each([slab.count for slab in slabs]),
-        calls.Each([slab.most_pairs for slab in slabs]),
+        calls.Each([slab.slab_count for slab in slabs]),
         pairs_out,
-        calls.Each(rooms),
+        calls.Each([slab.most_pairs for slab in slabs]),
         calls.arrays([slab.is_crowded for slab in slabs]),
-        threads=threads_for(sum(rooms)),
+        threads=threads_for(sum(len(slab.draws) for slab in slabs)),
     )
-    return [
-        _first_pairs(numbers, count) if count <= room else _search([slab], [count])[0]
-        for slab, numbers, count, room in zip(slabs, pairs, counts, rooms, strict=True)
-    ]
+    return list(map(_first_pairs, pairs, counts))
 
 
 def _search_in_python(slab: _Slab) -> Integers:

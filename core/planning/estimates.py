@@ -7,7 +7,7 @@ from ..options import Options
 from ..ordering.chooser import LEAST_GAIN, beats, harms_mali
 from .geometry import AllowedReorder, Geometry
 from .goal import ScoresByDraw
-from .planner import Outcome, Plan, Planner
+from .planner import Outcome, Plan, Planner, plans_or_raise
 from .topology import TopologyGroup
 
 
@@ -42,16 +42,14 @@ class Estimator:
 
     def plan(self, geometry: Geometry) -> Plan:
         """As the export options would order it alone. One that may not move is only measured."""
-        (outcome,) = self.plan_ahead([geometry])
-        if isinstance(outcome, Exception):
-            raise outcome
-        self._scores[geometry.plan_key] = outcome[0].before
-        return outcome[0]
+        (plan,) = plans_or_raise(self.plan_ahead([geometry])[0])
+        self._scores[geometry.plan_key] = plan.before
+        return plan
 
     def measure(self, geometry: Geometry) -> ScoresByDraw:
         """In the order that it has. Equal geometries are measured once."""
         if geometry.plan_key not in self._scores:
-            (self._scores[geometry.plan_key],) = self._planner.measure([geometry])
+            self._scores[geometry.plan_key] = self._planner.measure(geometry)
         return self._scores[geometry.plan_key]
 
 

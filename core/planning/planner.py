@@ -5,7 +5,6 @@ This module says which geometries get which order, and who holds them back. sear
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +13,17 @@ from ..analysis.models import target_models
 from ..fingerprints import position_hashes
 from ..options import Options
 from ..ordering.chooser import beats
+from ..ordering.download import strategies_for
+from ..ordering.methods import method_to_run
+from ..ordering.request import Request
 from ..ordering.score import finish
 from ..progress import Cancelled, Progress
 from ..remap import Reordering
 from ..threads import core_count, parallel_map
 from .geometry import AllowedReorder, Geometry, strictest
-from .goal import Goal, ScoresByDraw
+from .goal import FEW_MODELS, MEASURED_MODELS, Goal, Numbering, ScoresByDraw
 from .search import search
-from .topology import SharedOrder, TopologyGroup, topology_groups
+from .topology import SharedOrder, TopologyGroup, split_by, topology_groups
 
 TRIANGLES_IN_A_BATCH = 100_000  # which are planned together, and fit the processor's cache
 COSTLY_TIE = 1.1  # a copy that raises the cost of a geometry by this factor is named
@@ -43,9 +45,8 @@ class Plan(NamedTuple):
         return sum(score.cost for score in self.after.values())
 
     def undone(self) -> "Plan":
-        return Plan(
-            self.geometry, self.geometry.given_order(), self.allowed, self.before, self.before
-        )
+        given = self.geometry.given_order()
+        return Plan(self.geometry, given, self.allowed, self.before, self.before)
 
     @property
     def keeps_gpu_vertices(self) -> bool:
@@ -70,55 +71,54 @@ class Planner:
     shared_orders: dict[str, SharedOrder] = field(default_factory=dict)  # by `group_key`
     file_held_by: str = ""  # the name of another file, because of which all vertices stay
     is_for_export: bool = False  # so the numbers of vertices must not depend on the shape
-    is_thorough: bool = (
-        True  # it measures all that reports and the panel show; the order is the same
-    )
+    is_thorough: bool = True  # it measures all that a report shows; the order is the same
     puts_size_first: bool = False  # in a download, whose usual order has made its file larger
-    cache: dict[Hashable, list[Plan]] | None = None  # for a click that reads its meshes twice
+    cache: dict[Hashable, Outcome] | None = None  # for a click that reads its meshes twice
 
-    def goal(self, is_download: bool = False) -> Goal:
-        return Goal.of(
-            self.options, is_download, self.progress, self.is_thorough, self.puts_size_first
+    def goal(
+        self, is_download: bool = False, allowed: AllowedReorder = AllowedReorder.FULL
+    ) -> Goal:
+        """A download goes to all hardware, and the target "size" then stands for its bytes."""
+        target = "universal" if is_download else self.options.core_target
+        method = method_to_run(self.options.method.lower(), target)
+        numbering = Numbering.BY_TOPOLOGY if self.is_for_export else Numbering.BY_FIRST_USE
+        return Goal(
+            method,
+            Request(target, progress=self.progress, is_in_spatial_order=True),
+            self.options.overdraw and method.overdraw is not None,
+            strategies_for(method, self.puts_size_first) if is_download else [],
+            numbering if allowed == AllowedReorder.FULL else Numbering.KEPT,
+            MEASURED_MODELS if self.is_thorough else FEW_MODELS,
+            int(self.options.line_bytes),
         )
 
     def plan_geometries(
         self, geometries: list[Geometry], outside: Iterable[Geometry] = ()
     ) -> list[Plan]:
-        """A plan for each, in their order. Those `outside` stay, and may hold others. An error in
-        any is raised."""
-        inside = set(geometries)
+        """A plan for each, in their order; any error is raised. Those `outside` may hold others."""
+        inside, plans = set(geometries), dict[Geometry, Plan]()
         groups = [g for g in topology_groups([*geometries, *outside]) if g.members[0] in inside]
-        plans = {}
         for outcome in self.plan_all(groups):
-            if isinstance(outcome, Exception):
-                raise outcome
-            plans |= {plan.geometry: plan for plan in outcome}
+            plans |= {plan.geometry: plan for plan in plans_or_raise(outcome)}
         return [plans[geometry] for geometry in geometries]
 
     def plan_all(self, groups: list[TopologyGroup]) -> list[Outcome]:
         """For each group its plans, or the error that it met."""
-        if self.cache is None:
-            return self._plan_in_batches(groups)
-        keys = list(map(self._cache_key, groups))
-        missing = {key: g for key, g in zip(keys, groups, strict=True) if key not in self.cache}
-        errors = {}
-        for key, outcome in zip(missing, self._plan_in_batches([*missing.values()]), strict=True):
-            if isinstance(outcome, Exception):
-                errors[key] = outcome
-            else:
-                self.cache[key] = outcome
-        return [
-            errors.get(key) or _for_members(self.cache[key], group)
-            for key, group in zip(keys, groups, strict=True)
-        ]
+        groups = list(map(self._within_options, groups))
+        known = {} if self.cache is None else self.cache
+        missing = {self._key(group): group for group in groups if self._key(group) not in known}
+        batches = list(_in_batches(missing.values()))
+        for batch, outcomes in zip(
+            batches, parallel_map(self._plan_or_fail, batches, core_count()), strict=True
+        ):
+            known.update(zip(map(self._key, batch), outcomes, strict=True))
+        return [_for_members(known[self._key(group)], group) for group in groups]
 
-    def _cache_key(self, group: TopologyGroup) -> Hashable:
+    def _key(self, group: TopologyGroup) -> Hashable:
+        if self.cache is None:  # spares hashing its arrays
+            return group.members[0]
         members = (member.plan_key for member in group.members)
         return self.options, self.is_for_export, group.allowed, group.held_by, *members
-
-    def _plan_in_batches(self, groups: list[TopologyGroup]) -> list[Outcome]:
-        by_batch = parallel_map(self._plan_or_fail, _in_batches(groups), core_count())
-        return [outcome for outcomes in by_batch for outcome in outcomes]
 
     def _plan_or_fail(self, groups: list[TopologyGroup]) -> list[Outcome]:
         """After an error each group is tried alone, so that only those at fault fail."""
@@ -131,69 +131,53 @@ class Planner:
                 return [error]
         return [outcome for group in groups for outcome in self._plan_or_fail([group])]
 
-    def _plan_batch(self, groups: list[TopologyGroup]) -> list[list[Plan]]:
-        groups = list(map(self._within_options, groups))
-
-        # A group that may move, and has no order from another file, gets that of its leader.
+    def _plan_batch(self, groups: list[TopologyGroup]) -> Iterator[list[Plan]]:
+        """A group's order is settled already, or else searched for its leader. The others follow."""
         settled = list(map(self._settled_order, groups))
         leading = self.plan_leaders([g for g, own in zip(groups, settled, strict=True) if not own])
         plans, leaders = {plan.geometry: plan for plan in leading}, iter(leading)
         following = []
         for group, own in zip(groups, settled, strict=True):
-            source = own or next(leaders)
-            following += [
-                (each, source.order, source.allowed) for each in group.members if each not in plans
-            ]
-        plans |= {plan.geometry: plan for plan in self.plan_with_orders(following)}
-
-        return [
-            self._with_blame([plans[member] for member in group.members], group, own)
-            for group, own in zip(groups, settled, strict=True)
-        ]
+            source, others = own or next(leaders), (m for m in group.members if m not in plans)
+            following += [Plan(other, source.order, source.allowed, {}, {}) for other in others]
+        plans |= {plan.geometry: plan for plan in self.with_scores(following)}
+        for group, own in zip(groups, settled, strict=True):
+            yield self._with_blame([plans[member] for member in group.members], group, own)
 
     def plan_leaders(self, groups: list[TopologyGroup]) -> list[Plan]:
-        """Searches an order for each group's leader, within the constraints of all its members."""
+        """Searches an order for each group's leader. The groups have one goal."""
         if not groups:
             return []
-        groups = [_with_leader_first(self._within_options(group)) for group in groups]
-        results = search(groups, self._goal_for(groups[0].members[0]), self.is_for_export)
-        plans = [
-            Plan(group.members[0], best.order, group.allowed, before, best.scores)
-            for group, (before, best) in zip(groups, results, strict=True)
-        ]
-        self._finish(side for plan in plans for side in (plan.before, plan.after))
+        members, allowed = list(map(_leader_first, groups)), self._within_options(groups[0]).allowed
+        befores, trials = search(members, self.goal(bool(members[0][0].streams), allowed))
+        return self._finished(
+            [
+                Plan(leader, best.order, allowed, before, best.scores)
+                for (leader, *_), before, best in zip(members, befores, trials, strict=True)
+            ]
+        )
+
+    def with_scores(self, plans: list[Plan]) -> list[Plan]:
+        """Scores the order of each plan, and also the given one where `before` is empty."""
+        if not plans:
+            return []
+        goal = self.goal(bool(plans[0].geometry.streams))
+        given = [(plan.geometry, plan.geometry.given_order()) for plan in plans if not plan.before]
+        new_scores = iter(goal.score(given, is_output=False))
+        befores = [plan.before or next(new_scores) for plan in plans]
+        afters = goal.score_changed([(plan.geometry, plan.order) for plan in plans], befores)
+        scored = zip(plans, befores, afters, strict=True)
+        return self._finished([plan._replace(before=old, after=new) for plan, old, new in scored])
+
+    def measure(self, geometry: Geometry) -> ScoresByDraw:
+        """In the order that it has."""
+        plan = Plan(geometry, geometry.given_order(), geometry.allowed, {}, {})
+        return self.with_scores([plan])[0].before
+
+    def _finished(self, plans: list[Plan]) -> list[Plan]:
+        sides = (side for plan in plans for side in (plan.before, plan.after))
+        finish((score for side in sides for score in side.values()), self.is_thorough)
         return plans
-
-    def plan_with_orders(
-        self, ordered: list[tuple[Geometry, Reordering, AllowedReorder]]
-    ) -> list[Plan]:
-        """Scores each geometry before and after that order, without searching for a better one."""
-        befores = self.measure([geometry for geometry, _, _ in ordered])
-        plans = [Plan(*each, before, before) for each, before in zip(ordered, befores, strict=True)]
-        return self.remeasure(plans)
-
-    def measure(self, geometries: list[Geometry]) -> list[ScoresByDraw]:
-        """In the orders that they have."""
-        return self._score([(each, each.given_order()) for each in geometries], is_output=False)
-
-    def remeasure(self, plans: list[Plan]) -> list[Plan]:
-        """The plans, with the scores of their orders."""
-        changed = {p.geometry: p.order for p in plans if p.order.moves or p.geometry.corners_rotate}
-        after = dict(zip(changed, self._score([*changed.items()], is_output=True), strict=True))
-        return [plan._replace(after=after.get(plan.geometry, plan.before)) for plan in plans]
-
-    def _score(
-        self, ordered: list[tuple[Geometry, Reordering]], is_output: bool
-    ) -> list[ScoresByDraw]:
-        scores = self._goal_for(ordered[0][0]).score(ordered, is_output) if ordered else []
-        self._finish(scores)
-        return scores
-
-    def _finish(self, scores: Iterable[ScoresByDraw]) -> None:
-        finish([score for by_draw in scores for score in by_draw.values()], self.is_thorough)
-
-    def _goal_for(self, geometry: Geometry) -> Goal:
-        return self.goal(is_download=geometry.streams is not None)
 
     def shares_order(self, geometry: Geometry) -> bool:
         """Whether other files of the run have copies of it, which get the same order."""
@@ -204,9 +188,8 @@ class Planner:
         if self.options.reorder_vertices and not self.file_held_by:
             return group
         held_by = self.file_held_by if self.options.reorder_vertices else ""
-        return TopologyGroup(
-            group.members, strictest([group.allowed, AllowedReorder.FACES]), held_by
-        )
+        allowed = strictest([group.allowed, AllowedReorder.FACES])
+        return TopologyGroup(group.members, allowed, held_by)
 
     def _settled_order(self, group: TopologyGroup) -> SharedOrder | None:
         """For a group that needs no search: its given order if it may not move, or else the order
@@ -255,32 +238,41 @@ class Planner:
         return alone.plan_leaders([TopologyGroup([geometry], geometry.allowed)])[0].cost
 
 
-def _in_batches(groups: list[TopologyGroup]) -> Iterator[list[TopologyGroup]]:
-    """Runs of groups that have one goal. A large group is a batch by itself."""
-    for _, alike in groupby(groups, lambda group: group.members[0].streams is None):
+def plans_or_raise(outcome: Outcome) -> list[Plan]:
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
+
+
+def _in_batches(groups: Iterable[TopologyGroup]) -> Iterator[list[TopologyGroup]]:
+    """Lists of groups that have one goal. A large group is a batch by itself."""
+    for alike in split_by(groups, lambda group: (group.allowed, bool(group.members[0].streams))):
         batch: list[TopologyGroup] = []
-        room = TRIANGLES_IN_A_BATCH
+        triangles = 0
         for group in alike:
             size = len(group.members) * len(group.members[0].triangles)
-            if batch and size > room:
+            if batch and triangles + size > TRIANGLES_IN_A_BATCH:
                 yield batch
-                batch, room = [], TRIANGLES_IN_A_BATCH
+                batch, triangles = [], 0
             batch.append(group)
-            room -= size
+            triangles += size
         yield batch
 
 
-def _for_members(cached: list[Plan], group: TopologyGroup) -> list[Plan]:
-    return [plan._replace(geometry=each) for plan, each in zip(cached, group.members, strict=True)]
+def _for_members(outcome: Outcome, group: TopologyGroup) -> Outcome:
+    """Plans from the cache were made for equal geometries."""
+    if isinstance(outcome, Exception):
+        return outcome
+    return [plan._replace(geometry=each) for plan, each in zip(outcome, group.members, strict=True)]
 
 
-def _with_leader_first(group: TopologyGroup) -> TopologyGroup:
+def _leader_first(group: TopologyGroup) -> list[Geometry]:
     """The leader has the fewest seams, and so the most to gain. Among equals the positions decide,
     so that it depends neither on which file or object came first, nor on the order that it has."""
     if len(group.members) == 1:  # spares hashing its positions
-        return group
+        return group.members
     leader = min(group.members, key=lambda member: (member.mesh.vertex_count, _shape_hash(member)))
-    return group._replace(members=[leader, *(each for each in group.members if each is not leader)])
+    return [leader, *(member for member in group.members if member is not leader)]
 
 
 def _shape_hash(geometry: Geometry) -> int:

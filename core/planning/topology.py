@@ -7,11 +7,13 @@ A copy is whatever may be another shape of the same mesh, as pairing.py judges i
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from ..remap import Reordering
 from .geometry import AllowedReorder, Geometry
 from .pairing import fingerprints, pairing_sets
+
+T = TypeVar("T")
 
 
 class TopologyGroup(NamedTuple):
@@ -46,14 +48,14 @@ def topology_groups(geometries: Iterable[Geometry]) -> list[TopologyGroup]:
 def find_copies(geometries: Iterable[Geometry]) -> Iterator[dict[Geometry, str]]:
     """Splits them into sets whose vertices may pair by number. Within a set, the geometries that
     one order fits have the same key."""
-    for of_one_size in _split_by(geometries, lambda geometry: len(geometry.positions)):
+    for of_one_size in split_by(geometries, lambda geometry: len(geometry.positions)):
         if len(of_one_size) == 1:  # spares hashing its faces
             yield {of_one_size[0]: ""}
             continue
         shapes = [geometry.shape for geometry in of_one_size]
         prints = dict(zip(of_one_size, fingerprints(shapes), strict=True))
         # Geometries with one key are known to pair, so the first stands for the rest.
-        alike = _split_by(of_one_size, lambda geometry: prints[geometry].pairing_key)  # noqa: B023
+        alike = split_by(of_one_size, lambda geometry: prints[geometry].pairing_key)  # noqa: B023
         for numbers in pairing_sets([prints[first] for first, *_ in alike]):
             yield {each: prints[each].face_order_key for n in numbers for each in alike[n]}
 
@@ -65,7 +67,7 @@ def _group_copies(face_order_keys: dict[Geometry, str]) -> list[TopologyGroup]:
         return [_alone(copy) for copy in copies]
     groups = [_alone(copy) for copy in copies if copy.allowed == AllowedReorder.NEVER]
     movable = [copy for copy in copies if copy.allowed != AllowedReorder.NEVER]
-    for members in _split_by(movable, face_order_keys.get):
+    for members in split_by(movable, face_order_keys.get):
         if holder := _vertex_holder(members, copies):
             groups.append(TopologyGroup(members, AllowedReorder.FACES, holder.name))
         else:
@@ -106,10 +108,8 @@ def _strictness(geometry: Geometry) -> tuple[int, bool, int]:
     return len(geometry.constraints.kept_draws), geometry.weld_remap is None, draw_count
 
 
-def _split_by(
-    geometries: Iterable[Geometry], key: Callable[[Geometry], Hashable]
-) -> list[list[Geometry]]:
+def split_by(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
     by_key = defaultdict(list)
-    for geometry in geometries:
-        by_key[key(geometry)].append(geometry)
+    for item in items:
+        by_key[key(item)].append(item)
     return list(by_key.values())

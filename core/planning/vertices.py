@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..analysis.download import KEY_WIDTH
-from ..mesh import Mesh, Order, Remap, as_uint32, gather, starts_of
+from ..mesh import Integers, Mesh, as_uint32, gather, starts_of
 from ..ordering import size_walk
 from ..ordering.chooser import harms_mali
 from ..ordering.methods import method_to_run
@@ -16,88 +16,78 @@ from ..ordering.weights import download_weights
 from ..remap import Reordering, all_by_first_use, first_with_same_label
 from .draws import triangles_by_draw
 from .geometry import Geometry
-from .goal import Goal
+from .goal import Goal, Numbering, Ordered
 
 
-def weld_equal_vertices(members: list[Geometry], given: Reordering) -> Reordering:
-    """Merges the vertices that are equal in every member, and moves nothing else."""
-    weld_remap = _common_weld_remap(members)
-    if weld_remap is None:
+def number_before_search(groups: list[list[Geometry]], given: Ordered, goal: Goal) -> Ordered:
+    """`given` has the first member of each group. No face moves."""
+    if goal.numbering == Numbering.KEPT:
         return given
-    is_first = weld_remap == given.vertices
+    if goal.numbering == Numbering.BY_TOPOLOGY:
+        return _number_by_topology(given, goal)
+    pairs = zip(groups, given, strict=True)
+    return [(leader, _welded(members, order)) for members, (leader, order) in pairs]
+
+
+def _welded(members: list[Geometry], given: Reordering) -> Reordering:
+    """Merges the vertices that are equal in every member. One shape may have them apart."""
+    remaps = [member.weld_remap for member in members if member.weld_remap is not None]
+    if len(remaps) < len(members):
+        return given
+    first_equal, *others = remaps
+    for remap in others:
+        first_equal = first_with_same_label(
+            first_equal.astype(np.int64) << 32 | remap.astype(np.int64)
+        )
+    is_first = first_equal == given.vertices
     new_numbers = np.cumsum(is_first, dtype=np.uint32) - np.uint32(1)
-    return given.with_vertices(given.vertices[is_first], new_numbers[weld_remap])
+    return given.with_vertices(given.vertices[is_first], new_numbers[first_equal])
 
 
-def _common_weld_remap(members: list[Geometry]) -> Remap | None:
-    """Vertices that are equal in one shape of a mesh may lie apart in another."""
-    common = members[0].weld_remap
-    for member in members[1:]:
-        if common is None or member.weld_remap is None:
-            return None
-        both = common.astype(np.int64) << 32 | member.weld_remap.astype(np.int64)
-        common = first_with_same_label(both)
-    return common
-
-
-def number_by_first_use(ordered: list[tuple[Geometry, Reordering]]) -> list[Reordering]:
-    """Each order, with its vertices numbered as its faces first use them, draw by draw."""
+def number_by_first_use(ordered: Ordered) -> Ordered:
+    """With the vertices numbered as the faces first use them, draw by draw."""
     meshes, all_keys = [], []
     for geometry, order in ordered:
-        draws = list(triangles_by_draw(geometry, order).values())
-        indices = geometry.to_source_vertices(
-            draws[0] if len(draws) == 1 else np.concatenate(draws)
-        )
+        first, *others = triangles_by_draw(geometry, order).values()
+        indices = geometry.to_source_vertices(np.concatenate([first, *others]) if others else first)
         keys = geometry.streams.keys() if geometry.streams and geometry.corners_rotate else None
         if order.moves_vertices:
             indices = gather(order.remap, indices)
             keys = None if keys is None else gather(keys, order.vertices)
         meshes.append(Mesh(as_uint32(indices), len(order.vertices)))
         all_keys.append(keys)
-    vertex_orders = order_all_vertices(meshes, all_keys)
-    return [
-        order.then_vertices(own) for (_, order), own in zip(ordered, vertex_orders, strict=True)
-    ]
+    results = zip(ordered, order_all_vertices(meshes, all_keys), strict=True)
+    return [(geometry, order.then_vertices(vertices)) for (geometry, order), vertices in results]
 
 
-def number_by_topology(geometries: list[Geometry], goal: Goal) -> dict[Geometry, Reordering]:
-    """Numbers the vertices by first use in a quick order of the polygons, and moves no face.
-
-    Neither positions nor diagonals count, so every shape of a mesh gets the same numbers. A
-    geometry is left out if its old numbers suit Mali better, and the target asks for that.
-    """
+def _number_by_topology(given: Ordered, goal: Goal) -> Ordered:
+    """Numbers the vertices by first use in a quick order of the polygons, or in their own if they
+    blend. Neither positions nor diagonals count, so every shape of a mesh gets the same numbers."""
     request = replace(goal.request, progress_share=0.0, is_in_spatial_order=False)
-    meshes = {geometry: _without_diagonals(geometry) for geometry in geometries}
-    movable = [geometry for geometry in geometries if not geometry.constraints.kept_draws]
-    if goal.is_download:
-        orders = [_by_size_walk(meshes[geometry], geometry, request) for geometry in movable]
+    meshes = [_without_diagonals(geometry) for geometry, _ in given]
+    if goal.strategies:
+        meshes = [Mesh(mesh.triangles, mesh.vertex_count) for mesh in meshes]
+        weights = download_weights("short")
+        orders = [size_walk.order_faces(m, m, _no_keys(m), weights, request) for m in meshes]
     else:
-        method = method_to_run("fast", request.target)
-        orders = method.order_faces([meshes[geometry] for geometry in movable], request)
+        orders = method_to_run("fast", request.target).order_faces(meshes, request)
 
-    for geometry, faces in zip(movable, orders, strict=True):
-        given = meshes[geometry]
-        triangles = given.triangles[faces] if goal.is_download else given.indices_of(faces)
-        meshes[geometry] = Mesh(triangles, given.vertex_count)
-        if request.target == "mobile" and _is_worse_on_mali(meshes[geometry], given, request):
-            del meshes[geometry]
-    vertex_orders = order_all_vertices(list(meshes.values()), [None] * len(meshes))
-    return {
-        geometry: geometry.given_order().then_vertices(own)
-        for geometry, own in zip(meshes, vertex_orders, strict=True)
-    }
+    results = []
+    for (geometry, order), mesh, faces in zip(given, meshes, orders, strict=True):
+        walked = mesh if geometry.constraints.kept_draws else mesh.with_faces(faces)
+        (vertices,) = order_all_vertices([walked], [None])
+        is_harmful = request.target == "mobile" and _is_worse_on_mali(walked, mesh, request)
+        results.append((geometry, order if is_harmful else order.then_vertices(vertices)))
+    return results
 
 
-def _by_size_walk(mesh: Mesh, geometry: Geometry, request: Request) -> Order:
-    """An order of its triangles, for vertices whose values are all the same."""
-    loose = Mesh(mesh.triangles, mesh.vertex_count)
-    keys = np.zeros((mesh.vertex_count, KEY_WIDTH), np.int32)
-    return size_walk.order_faces(loose, loose, keys, download_weights("short"), request)
+def _no_keys(mesh: Mesh) -> Integers:
+    return np.zeros((mesh.vertex_count, KEY_WIDTH), np.int32)
 
 
-def _is_worse_on_mali(ordered: Mesh, given: Mesh, request: Request) -> bool:
-    """With the vertices of `ordered` numbered by first use."""
-    ((renumbered, _),) = all_by_first_use([ordered])
+def _is_worse_on_mali(walked: Mesh, given: Mesh, request: Request) -> bool:
+    """With the vertices of `walked` numbered by first use."""
+    ((renumbered, _),) = all_by_first_use([walked])
     new, old = score([Draw(renumbered, stride=1), Draw(given, stride=1)], request)
     return harms_mali([new], [old])
 

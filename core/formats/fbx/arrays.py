@@ -60,10 +60,7 @@ class StoredArray:
     def with_values(self, pieces: Iterable[Array]) -> "StoredArray":
         """As many values, stored in the same way. They come in pieces, to spare memory."""
         parts = (np.ascontiguousarray(piece, self.dtype) for piece in pieces)
-        if self.is_deflated:
-            stored = _deflate(parts)
-        else:
-            stored = b"".join(part.data for part in parts)
+        stored = _deflate(parts) if self.is_deflated else b"".join(part.data for part in parts)
         return StoredArray(self.dtype, self.count, self.is_deflated, memoryview(stored))
 
     def _read(self) -> Array:

@@ -116,7 +116,7 @@ class _Quantizer:
             if number in to_round:
                 exponent = math.floor(math.log2(2 * MOST_POSITION_ERROR * side))
                 exponent -= MORPHED_BITS if number in morphed else 0
-            exponents[number] = np.full(self._accessors.length(number), exponent, np.int32)
+            exponents[number] = self._by_vertex(number, exponent)
         touches = agree_where_touching(self._accessors, exponents)
 
         most_errors = {number: MOST_POSITION_ERROR * sides[number] for number in sorted(to_round)}
@@ -140,6 +140,9 @@ class _Quantizer:
         self.errors.uv = max(uv_errors.values(), default=0.0)
         self._round_alike(Rounding.DIRECTION_OFFSETS, DIRECTION_OFFSET_EXPONENT, math.inf)
         self._round_directions(self._numbers_for(Rounding.DIRECTIONS))
+
+    def _by_vertex(self, number: int, exponent: int) -> Integers:
+        return np.full(self._accessors.length(number), exponent, np.int32)
 
     def _numbers_for(self, rounding: Rounding) -> list[int]:
         return [number for number, how in self._roundings.items() if how == rounding]
@@ -188,7 +191,7 @@ class _Quantizer:
         self, rounding: Rounding, exponent: int, most_error: float
     ) -> dict[int, float]:
         numbers = self._numbers_for(rounding)
-        exponents = {n: np.full(self._accessors.length(n), exponent, np.int32) for n in numbers}
+        exponents = {n: self._by_vertex(n, exponent) for n in numbers}
         return self._round(exponents, dict.fromkeys(numbers, most_error))
 
     def _round(

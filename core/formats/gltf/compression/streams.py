@@ -109,7 +109,7 @@ def kept_streams(
 
 
 def joined_streams(accessors: Accessors, usages: Usages, kept: set[int]) -> list[Stream]:
-    """The streams of all accessors outside the kept views. It gives each its offset in its stream."""
+    """For all accessors outside the kept views. It gives each its offset in its stream."""
     container = accessors.container
     streams: dict[Hashable, Stream] = {}
     for number, regions in enumerate(accessors.regions):
