@@ -31,7 +31,7 @@ from vcache.core.planning.coplanar import sort_by_position
 from vcache.core.planning.geometry import Geometry
 from vcache.core.remap import inverse, submesh
 
-POWERS_OF_MISSES = {"short": 4.0, "long": 0.8}  # the sets, by their strips
+POWERS_OF_MISSES = {"short": 2.5, "long": 0.8}  # the sets, by their strips
 PATCH = 2500  # triangles
 PATCHES_A_FILE, CASES_AT_ONCE = 3, 8
 # A weight's first step, where that is not 1.

@@ -1,5 +1,6 @@
 """The plain data: what each kind of array holds, checks of a caller's arrays, and `Mesh`."""
 
+import ctypes
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -212,12 +213,19 @@ class Mesh:
         counts = np.bincount(later, minlength=self.face_count)
         return as_uint32(starts_of(counts)), as_uint32(earlier[np.lexsort((earlier, later))])
 
-    def as_struct(self) -> tuple[int, ...]:
-        """The `Mesh` of kernel.h, in words of 64 bits: four addresses, and three counts of 32."""
-        face_start = 0 if self.face_start is None else calls.address_of(self.face_start)
-        waits = (0, 0) if self.face_pairs is None else map(calls.address_of, self.waits)
+    @cached_property
+    def address(self) -> int:
+        """Of its `Mesh` of kernel.h, which has four addresses and three counts of 32 bits."""
+        waits = (None, None) if self.face_pairs is None else self.waits
+        arrays = self.triangles, self.face_start, *waits
         counts = len(self.triangles) | self.face_count << 32, self.vertex_count
-        return calls.address_of(self.triangles), face_start, *waits, *counts
+        struct = (ctypes.c_uint64 * 6)(*map(calls.as_word, arrays), *counts)
+        vars(self).setdefault("_kept_alive", []).append((struct, arrays))
+        return ctypes.addressof(struct)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy, or another process, must not get that address."""
+        return Mesh, (self.triangles, self.vertex_count, self.face_start, self.face_pairs)
 
     @property
     def is_large(self) -> bool:

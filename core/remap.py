@@ -133,12 +133,12 @@ def _renumber(
     if not native.available() or max(vertex_counts, default=0) > LARGEST_TABLE:
         all_used = [fallback.first_use(as_uint32(indices).ravel()) for indices in all_indices]
         return list(zip(map(renumbered, all_indices, all_used), all_used, strict=True))
-    sizes = [indices.size for indices in all_indices]
-    numbers = all_indices if in_place else list(map(np.empty_like, all_indices))
-    used_out, all_used = calls.outputs([most + 1 for most in map(min, vertex_counts, sizes)])
-    inputs = calls.arrays(all_indices), calls.Each(sizes), calls.Each(vertex_counts)
-    counts = calls.call_each("renumber", *inputs, calls.arrays(numbers), used_out)
-    return [(own, used[:count]) for own, used, count in zip(numbers, all_used, counts, strict=True)]
+    work = []
+    for old, count in zip(all_indices, vertex_counts, strict=True):
+        used = np.empty(min(count, old.size) + 1, np.uint32)
+        work.append((old, old.size, count, old if in_place else np.empty_like(old), used))
+    counts = calls.call_each("renumber", work)
+    return [(new, used[:count]) for (*_, new, used), count in zip(work, counts, strict=True)]
 
 
 def all_by_first_use(meshes: list[Mesh], in_place: bool = False) -> list[tuple[Mesh, Integers]]:

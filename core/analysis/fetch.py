@@ -41,11 +41,11 @@ def lines_fetched(
 ) -> list[int]:
     """For each mesh, whose vertices have so many bytes."""
     cache = line_bytes.bit_length() - 1, cache_bytes // line_bytes
+    work = [(mesh, stride, *cache) for mesh, stride in zip(meshes, strides, strict=True)]
     if native.available():
-        return calls.call_each("lines_fetched", calls.meshes(meshes), calls.Each(strides), *cache)
+        return calls.call_each("lines_fetched", work)
     return [
-        fallback.lines_fetched(as_uint32(mesh.triangles).ravel(), stride, *cache)
-        for mesh, stride in zip(meshes, strides, strict=True)
+        fallback.lines_fetched(as_uint32(mesh.triangles).ravel(), *rest) for mesh, *rest in work
     ]
 
 

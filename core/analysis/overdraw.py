@@ -107,36 +107,25 @@ class Pixels(NamedTuple):
 
 
 def count_pixels(
-    meshes: list[Mesh],
-    positions: list[Positions],
-    are_double_sided: list[bool],
+    draws: list[tuple[Mesh, Positions, bool]],
     progress: Progress,
-    threads: int = 1,
+    threads: int,
     sampling: Sampling = USUAL,
 ) -> list[Pixels]:
-    """For each mesh, with its contiguous float32 positions.
+    """For each mesh, its contiguous float32 positions, and whether it is double-sided.
 
     The views are turned away from those that ordering learns from, so that this is a fair test.
     """
-    axes = [view_axes(sampling.axis_count(len(mesh.triangles)), turn=1.0) for mesh in meshes]
-    fragments = [sampling.fragment_count(len(mesh.triangles)) for mesh in meshes]
-    totals = np.zeros((len(meshes), 4), np.uint64)
+    totals, work = np.zeros((len(draws), 2, 2), np.uint64), []
     with watching(progress) as watch:
-        calls.call_each(
-            "count_pixels",
-            calls.meshes(meshes),
-            calls.arrays(positions),
-            calls.arrays(axes),
-            calls.Each(list(map(len, axes))),
-            calls.Each(fragments),
-            calls.Each(list(map(int, are_double_sided))),
-            calls.rows(totals),
-            watch.shared,
-            threads=threads,
-        )
+        for (mesh, positions, is_double_sided), row in zip(draws, totals, strict=True):
+            axes = view_axes(sampling.axis_count(len(mesh.triangles)), turn=1.0)
+            views = axes, len(axes), sampling.fragment_count(len(mesh.triangles))
+            work.append((mesh, positions, *views, is_double_sided, row, watch.shared))
+        calls.call_each("count_pixels", work, threads)
     return [
-        Pixels(OverdrawStats(*row[:2]), OverdrawStats(*(row[2:] if is_double_sided else row[:2])))
-        for row, is_double_sided in zip(totals.tolist(), are_double_sided, strict=True)
+        Pixels(OverdrawStats(*front), OverdrawStats(*(both if any(both) else front)))
+        for front, both in totals.tolist()
     ]
 
 
@@ -152,5 +141,5 @@ def simulate_overdraw(triangles: ArrayLike, positions: ArrayLike) -> OverdrawSta
     if not len(array):
         return OverdrawStats(0, 0)
     local, used = by_first_use(array)
-    mesh = Mesh(local, len(used))
-    return count_pixels([mesh], [points[used]], [False], Progress(), sampling=THOROUGH)[0].as_drawn
+    draw = Mesh(local, len(used)), points[used], False
+    return count_pixels([draw], Progress(), 1, THOROUGH)[0].as_drawn

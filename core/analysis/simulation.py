@@ -65,15 +65,18 @@ def _passes(models: tuple[CacheModel, ...]) -> list[tuple[CacheModel, ...]]:
 
 
 def _simulate_pass(
-    meshes: calls.Each, models: tuple[CacheModel, ...], flags: Bytes | None = None
+    meshes: list[Mesh], models: tuple[CacheModel, ...], flags: Bytes | None = None
 ) -> dict[CacheModel, list[int]]:
     first = models[0]
     if first.policy == Policy.LRU:
         limit = first.max_triangles or NO_LIMIT
-        return {first: calls.call_each("simulate_lru", meshes, first.size, limit, flags)}
-    misses = np.empty((len(meshes.words), 16), np.uint32)
-    lanes = _in_lanes(models)
-    calls.call_each("simulate_fifos", meshes, *lanes, first.group, calls.rows(misses), flags)
+        return {
+            first: calls.call_each("simulate_lru", [(m, first.size, limit, flags) for m in meshes])
+        }
+    misses, (lanes, vector_count) = np.empty((len(meshes), 16), np.uint32), _in_lanes(models)
+    common = lanes, vector_count, first.group
+    work = [(mesh, *common, row, flags) for mesh, row in zip(meshes, misses, strict=True)]
+    calls.call_each("simulate_fifos", work)
     return dict(zip(models, (first.group * misses.T[: len(models)]).tolist(), strict=True))
 
 
@@ -82,7 +85,7 @@ def triangle_flags(mesh: Mesh, model: CacheModel) -> Bytes:
     if not native.available():
         return fallback.triangle_flags(mesh, model)
     flags = np.empty(len(mesh.triangles), np.uint8)
-    _simulate_pass(calls.meshes([mesh]), (model,), flags)
+    _simulate_pass([mesh], (model,), flags)
     return flags
 
 
@@ -95,8 +98,7 @@ def count_all(
             model: [model.group * fallback.count_misses(mesh, model) for mesh in meshes]
             for model in models
         }
-    simulate_pass = functools.partial(_simulate_pass, calls.meshes(meshes))
-    by_pass = parallel_map(simulate_pass, _passes(models), threads)
+    by_pass = parallel_map(functools.partial(_simulate_pass, meshes), _passes(models), threads)
     return {model: counts for own in by_pass for model, counts in own.items()}
 
 

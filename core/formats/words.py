@@ -132,12 +132,7 @@ class Words:
             sources = np.arange(len(self.lines), dtype=np.uint32)
             sources[list(replaced)] = len(self.lines) + np.arange(len(added))
             order = sources.take(order)
-        numbers: list[calls.Argument] = [
-            new.first_word,
-            value_starts,
-            new.values,
-            *new.values.shape,
-        ]
+        numbers = new.first_word, value_starts, new.values, *new.values.shape
 
         def write_part(first: int) -> Chunk:
             lines = order[first : first + LINES_AT_ONCE].astype(np.intp)

@@ -57,11 +57,10 @@ def beats(new: Collection[Score], old: Collection[Score]) -> bool:
     return gain > LEAST_GAIN
 
 
-def measure_close_ones(pairs: Iterable[tuple[Score, Score]]) -> None:
-    """Measures all at once what `beats` is likely to ask for pair by pair. It only saves time."""
-    gains = [(_gain_in_misses([new], [old]), new, old) for new, old in pairs]
-    add_sizes(score for gain, *pair in gains if gain < GZIPS_BELOW for score in pair)
-    add_pixels(score for gain, *pair in gains if abs(gain) < COUNTS_PIXELS_BELOW for score in pair)
+def count_close_pixels(pairs: Iterable[tuple[Score, Score]]) -> None:
+    """Counts in one call what `beats` is likely to ask for pair by pair. It only saves time."""
+    close = (p for p in pairs if abs(_gain_in_misses(p[:1], p[1:])) < COUNTS_PIXELS_BELOW)
+    add_pixels(score for pair in close for score in pair)
 
 
 def harms_mali(new: Collection[Score], old: Collection[Score]) -> bool:

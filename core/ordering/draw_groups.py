@@ -108,22 +108,14 @@ def find_draw_groups(
 ) -> list[DrawGroups | None]:
     """For each mesh, with its contiguous float32 positions: groups, of which those that hide
     others come first. It is None where nothing is hidden, or no cut pays."""
-    settings = [_settings(effort, len(mesh.triangles), mesh.face_count) for mesh in meshes]
-    face_counts = [mesh.face_count for mesh in meshes]
-    (faces_out, faces), (ends_out, ends) = calls.outputs(face_counts), calls.outputs(face_counts)
+    work = []
     with watching(request.progress) as watch:
-        counts = calls.call_each(
-            "find_draw_groups",
-            calls.meshes(meshes),
-            calls.arrays(positions),
-            calls.arrays([axes for axes, _ in settings]),
-            calls.arrays([numbers for _, numbers in settings]),
-            faces_out,
-            ends_out,
-            watch.shared,
-            threads=request.kernel_threads_for(meshes),
-        )
+        for mesh, points in zip(meshes, positions, strict=True):
+            settings = _settings(effort, len(mesh.triangles), mesh.face_count)
+            faces, ends = np.empty(mesh.face_count, "u4"), np.empty(mesh.face_count, "u4")
+            work.append((mesh, points, *settings, faces, ends, watch.shared))
+        counts = calls.call_each("find_draw_groups", work, request.kernel_threads_for(meshes))
     return [
-        DrawGroups(own_faces, own_ends[:count]) if count > 1 else None
-        for own_faces, own_ends, count in zip(faces, ends, counts, strict=True)
+        DrawGroups(faces, ends[:count]) if count > 1 else None
+        for (*_, faces, ends, _), count in zip(work, counts, strict=True)
     ]

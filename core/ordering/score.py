@@ -16,7 +16,7 @@ from ..encoding.strips import stripify
 from ..mesh import Integers, Mesh, Positions, distinct, gather
 from ..progress import raise_if_cancelled
 from ..remap import all_by_first_use, by_first_use
-from ..threads import parallel_map, parallel_pair
+from ..threads import parallel_pair
 from .request import Request
 
 ENDLESS_CACHE = CacheModel(Policy.FIFO, 1 << 30)  # it misses once for each vertex that is used
@@ -26,10 +26,11 @@ class Draw(NamedTuple):
     """One draw in one order, as the GPU gets it. A term is scored only if its data is given."""
 
     mesh: Mesh  # its index buffer
+    request: Request  # which is the same for all draws that are scored together
     positions: Positions | None = None  # for overdraw
+    rows: Integers | None = None  # for each vertex its row in `positions` and `streams`, if another
     streams: VertexStreams | None = None  # for the size of the download
     stride: int = 0  # for overfetch and Mali. It is 0 while the vertices lack their final numbers
-    rows: Integers | None = None  # for each vertex its row in `positions` and `streams`, if another
     is_double_sided: bool = False
 
 
@@ -43,23 +44,23 @@ class Score:
     cost: float  # what the target makes small: mean misses, or for "size" the indices of a strip
     overfetch: float = 1.0
     mali_misses: int = 0  # only for the target mobile
-    # These two take long, so they wait for `add_sizes` and `add_pixels`, which read `source`.
+    # These two take long, so they wait for `add_sizes` and `add_pixels`, which read `draw`.
     size: float = 0.0  # gzipped bytes
     pixels: Pixels | None = None
-    source: tuple[Draw, Request] | None = field(default=None, compare=False, repr=False)
+    draw: Draw | None = field(default=None, compare=False, repr=False)  # None after `finish`
 
 
-def score(
-    draws: list[Draw], request: Request, more_models: Sequence[str] = (), line_bytes: int = 32
-) -> list[Score]:
-    """For the request's target. The misses on `more_models` are only for reports."""
+def score(draws: list[Draw], more_models: Sequence[str] = (), line_bytes: int = 32) -> list[Score]:
+    """For the target of their request. The misses on `more_models` are only for reports."""
+    if not draws:
+        return []
+    request, meshes, strides = draws[0].request, [d.mesh for d in draws], [d.stride for d in draws]
     raise_if_cancelled(request.progress)
-    meshes, target_names = [draw.mesh for draw in draws], model_names(request.target)
+    target_names, threads = model_names(request.target), request.kernel_threads_for(meshes)
     models = {name: parse_model(name) for name in (*more_models, *target_names)}
-    threads = request.kernel_threads_for(meshes)
     counts, lines = parallel_pair(
         lambda: count_all(meshes, (*models.values(), ENDLESS_CACHE), threads),
-        lambda: _lines_fetched(draws, line_bytes),
+        lambda: lines_fetched(meshes, strides, line_bytes) if any(strides) else strides,
         threads,
     )
     misses = {name: counts[model] for name, model in models.items()}
@@ -74,7 +75,7 @@ def score(
     by_draw = draws, counts[ENDLESS_CACHE], zip(*misses.values(), strict=True), costs, lines
     for draw, vertices, own_misses, cost, own_lines in zip(*by_draw, strict=True):
         by_model = dict(zip(models, own_misses, strict=True))
-        result = Score(len(draw.mesh.triangles), vertices, by_model, cost, source=(draw, request))
+        result = Score(len(draw.mesh.triangles), vertices, by_model, cost, draw=draw)
         if draw.stride:
             result.overfetch = own_lines * line_bytes / (vertices * draw.stride)
             result.mali_misses = by_model["mali"] if request.target == "mobile" else 0
@@ -86,75 +87,52 @@ def score_by_first_use(
     meshes: list[Mesh], request: Request, positions: Positions | None = None
 ) -> list[Score]:
     """For meshes on those positions, whose vertices have yet to be numbered by first use."""
-    draws = [Draw(mesh, positions) for mesh in meshes]
     if any(model.group > 1 for model in target_models(request.target)):  # there numbers count
-        draws = [Draw(mesh, positions, rows=used) for mesh, used in all_by_first_use(meshes)]
-    return score(draws, request)
+        return score([Draw(m, request, positions, used) for m, used in all_by_first_use(meshes)])
+    return score([Draw(mesh, request, positions) for mesh in meshes])
 
 
 def add_pixels(scores: Iterable[Score]) -> None:
     """Counts them for the scores that have none yet, and whose draws have positions."""
-    lacking = _with_sources(each for each in scores if not each.pixels)
-    lacking = [
-        (result, draw, request) for result, draw, request in lacking if draw.positions is not None
-    ]
+    lacking = [(s, d) for s, d in _with_draws(scores) if not s.pixels and d.positions is not None]
     if not lacking:
         return
-    results, draws, (request, *_) = zip(*lacking, strict=True)
-    meshes, positions = [], []
-    for draw, (mesh, used) in zip(draws, all_by_first_use([d.mesh for d in draws]), strict=True):
-        meshes.append(mesh)
-        positions.append(gather(draw.positions, _rows_of(draw, used)))
-    sides, threads = [draw.is_double_sided for draw in draws], request.kernel_threads_for(meshes)
-    counted = count_pixels(meshes, positions, sides, request.progress, threads)
-    for result, pixels in zip(results, counted, strict=True):
+    request, meshes, work = lacking[0][1].request, [draw.mesh for _, draw in lacking], []
+    for (_, draw), (mesh, used) in zip(lacking, all_by_first_use(meshes), strict=True):
+        assert draw.positions is not None
+        work.append((mesh, gather(draw.positions, _rows_of(draw, used)), draw.is_double_sided))
+    counted = count_pixels(work, request.progress, request.kernel_threads_for(meshes))
+    for (result, _), pixels in zip(lacking, counted, strict=True):
         result.pixels = pixels
 
 
 def add_sizes(scores: Iterable[Score], level: int = QUICK_LEVEL) -> None:
     """Gzips the draws that have streams, and whose scores have no size yet."""
-    lacking = _with_sources(each for each in scores if not each.size)
-    lacking = [(result, draw, request) for result, draw, request in lacking if draw.streams]
-    if not lacking:
-        return
-
-    def add_size(item: tuple[Score, Draw, Request]) -> None:
-        result, draw, request = item
-        assert draw.streams
-        raise_if_cancelled(request.progress)
-        used: Integers = np.arange(draw.mesh.vertex_count, dtype=np.uint32)
-        if result.vertices < len(used):
-            used = distinct(draw.mesh.triangles)
-        result.size = draw.streams.size_of(draw.mesh.triangles, _rows_of(draw, used), level)
-
-    parallel_map(
-        add_size, lacking, lacking[0][2].threads_for([draw.mesh for _, draw, _ in lacking])
-    )
+    for result, draw in _with_draws(scores):
+        if draw.streams and not result.size:
+            raise_if_cancelled(draw.request.progress)
+            used: Integers = np.arange(draw.mesh.vertex_count, dtype=np.uint32)
+            if result.vertices < len(used):
+                used = distinct(draw.mesh.triangles)
+            result.size = draw.streams.size_of(draw.mesh.triangles, _rows_of(draw, used), level)
 
 
 def finish(scores: Iterable[Score], for_report: bool) -> None:
     """Lets go of their draws. For a report all get their pixels, and their sizes as a server would
     gzip them. Otherwise none keeps those, as they were measured for only some."""
-    unfinished = [each for each in scores if each.source]
-    for each in unfinished:
-        each.size, each.pixels = 0.0, each.pixels if for_report else None
+    unfinished = [result for result, _ in _with_draws(scores)]
+    for result in unfinished:
+        result.size, result.pixels = 0.0, result.pixels if for_report else None
     if for_report:
         add_pixels(unfinished)
         add_sizes(unfinished, GZIP_LEVEL)
-    for each in unfinished:
-        each.source = None
+    for result in unfinished:
+        result.draw = None
 
 
-def _with_sources(scores: Iterable[Score]) -> list[tuple[Score, Draw, Request]]:
+def _with_draws(scores: Iterable[Score]) -> Iterable[tuple[Score, Draw]]:
     """Each that is not finished, once."""
-    return list({id(each): (each, *each.source) for each in scores if each.source}.values())
-
-
-def _lines_fetched(draws: list[Draw], line_bytes: int) -> list[int]:
-    strides = [draw.stride for draw in draws]
-    if not any(strides):
-        return strides
-    return lines_fetched([draw.mesh for draw in draws], strides, line_bytes)
+    return {id(result): (result, result.draw) for result in scores if result.draw}.values()
 
 
 def _rows_of(draw: Draw, vertices: Integers) -> Integers:

@@ -32,6 +32,6 @@ def order_all_vertices(meshes: list[Mesh], keys: list[Integers | None]) -> list[
     corners: the new vertices of a triangle then come in the sequence that packs best."""
     if not native.available():
         return [order_vertices(m.triangles, m.vertex_count).astype(np.uint32) for m in meshes]
-    rooms, orders = calls.outputs([mesh.vertex_count + 1 for mesh in meshes])
-    calls.call_each("order_vertices", calls.meshes(meshes), calls.arrays(keys), rooms)
+    orders = [np.empty(mesh.vertex_count + 1, np.uint32) for mesh in meshes]  # with a spare place
+    calls.call_each("order_vertices", list(zip(meshes, keys, orders, strict=True)))
     return [order[:-1] for order in orders]

@@ -59,33 +59,23 @@ def order_faces(
 ) -> list[Order]:
     """An order for each mesh, which draws its groups one after another. Each small island gets the
     best of that mesh's number of tries. It does not look at `face_pairs`."""
-    orders, walks = [], []
+    caches, window = choose_tables(request.target)
+    orders, work = [], []
     for mesh, own_groups, own_tries in zip(meshes, groups, tries, strict=True):
         order = own_groups.faces.copy() if own_groups else np.arange(mesh.face_count, dtype="u4")
         ends = own_groups.ends if own_groups else np.array([len(order)], np.uint32)
         stretches: Iterable[tuple[Order, Integers]] = [(order, ends)]
         if request.is_in_spatial_order and len(order) > STRETCH:
             stretches = stretches_of(mesh, order, ends)
-        orders.append(order)
-        walks += [(mesh, own_tries, *stretch) for stretch in stretches]
+        table = _stored_table(caches, mesh.face_start is not None, window)
+        settings = table, own_tries, caches == "universal"  # then other caches judge the tries too
+        work += [(mesh, *settings, ends, len(ends), faces) for faces, ends in stretches]
+        orders.append(order)  # the kernel orders its stretches in place
 
-    caches, window = choose_tables(request.target)
-    walked, walk_tries, faces, group_ends = zip(*walks, strict=True)
-    tables = [_stored_table(caches, mesh.face_start is not None, window) for mesh in walked]
     triangles = request.progress_share * sum(len(mesh.triangles) for mesh in meshes)
-    with watching(request.progress, sum(map(len, orders)), triangles, len(walks)) as watch:
-        calls.call_each(
-            "walk",
-            calls.meshes(walked),
-            calls.arrays(tables),
-            calls.Each(list(walk_tries)),
-            caches == "universal",  # then other caches than the FIFO judge the tries too
-            calls.arrays(group_ends),
-            calls.Each(list(map(len, group_ends))),
-            calls.arrays(faces),  # which it orders in place
-            calls.rows(watch.shared),
-            threads=request.kernel_threads_for(meshes),
-        )
+    with watching(request.progress, sum(map(len, orders)), triangles, len(work)) as watch:
+        watched = [(*arguments, row) for arguments, row in zip(work, watch.shared, strict=True)]
+        calls.call_each("walk", watched, request.kernel_threads_for(meshes))
     return orders
 
 

@@ -11,15 +11,7 @@ import numpy as np
 from .. import native
 from ..fallback import coplanar as fallback
 from ..fallback import sorting
-from ..mesh import (
-    FITS_PROCESSOR_CACHE,
-    FacePairs,
-    Integers,
-    Mask,
-    Order,
-    as_uint32,
-    distinct,
-)
+from ..mesh import FacePairs, Floats, Integers, Mask, Mesh, Order, Positions, as_uint32, distinct
 from ..native import calls
 from ..threads import threads_for
 from .geometry import NO_PAIRS, Geometry
@@ -31,50 +23,38 @@ SLABS = 4  # of a large mesh, which threads search separately
 LIMITS = np.array([GAP, ROUNDING], np.float32)
 
 
-class _Slab(NamedTuple):
-    """One part of a geometry's search, and the kernel's arguments for it."""
-
-    geometry: Geometry
-    draws: Integers  # by triangle
-    triangle_order: Order
-    number: int
-    slab_count: int
-    is_crowded: Mask  # by triangle, for all its slabs: it lies too crowded to be searched
-
-    @property
-    def most_pairs(self) -> int:
-        count = len(self.draws)
-        return min(PAIRS_A_TRIANGLE * count + SPARE_PAIRS, count * count // 2)
-
-
 def sort_by_position(geometries: list[Geometry]) -> list[tuple[Order, FacePairs]]:
     """For each: its faces in an order that depends on their positions alone, and the pairs of one
     draw that lie on each other, on the very same positions or overlapping in a plane."""
-    orders, ties = _sort_faces(geometries)
-    return [
-        (order, np.concatenate([own_ties, pairs]) if len(own_ties) else pairs)
-        for order, own_ties, pairs in zip(
-            orders, ties, coplanar_pairs(geometries, orders), strict=True
+    work = [(each.source_mesh, each.positions, as_uint32(each.face_draws)) for each in geometries]
+    if native.available():
+        outputs = [(np.empty(len(d), "u4"), np.empty((len(d), 2), "u4")) for _, _, d in work]
+        counts = calls.call_each(
+            "sort_faces", [(*a, *b) for a, b in zip(work, outputs, strict=True)]
         )
+        results = [(order, ties[:n]) for (order, ties), n in zip(outputs, counts, strict=True)]
+    else:
+        results = [sorting.sort_faces(*arguments) for arguments in work]
+    overlaps = coplanar_pairs(geometries, [order for order, _ in results])
+    return [
+        (order, np.concatenate([ties, pairs]) if len(ties) else pairs)
+        for (order, ties), pairs in zip(results, overlaps, strict=True)
     ]
 
 
-def _sort_faces(geometries: list[Geometry]) -> tuple[list[Order], list[FacePairs]]:
-    meshes = [geometry.source_mesh for geometry in geometries]
-    positions = [geometry.positions for geometry in geometries]
-    draws = [as_uint32(geometry.face_draws) for geometry in geometries]
-    if not native.available():
-        results = list(map(sorting.sort_faces, meshes, positions, draws))
-        return [order for order, _ in results], [ties for _, ties in results]
-    orders_out, orders = calls.outputs(list(map(len, draws)))
-    ties_out, ties = calls.outputs([2 * len(own) for own in draws])
-    inputs = calls.meshes(meshes), calls.arrays(positions), calls.arrays(draws)
-    counts = calls.call_each("sort_faces", *inputs, orders_out, ties_out)
-    return orders, list(map(_first_pairs, ties, counts))
+class _Search(NamedTuple):
+    """The arguments of `vc_find_coplanar`, for one slab of a mesh."""
 
-
-def _first_pairs(numbers: Integers, count: int) -> Integers:
-    return numbers[: 2 * count].reshape(-1, 2).copy() if count else NO_PAIRS
+    mesh: Mesh
+    positions: Positions
+    draws: Integers  # by triangle
+    triangle_order: Order
+    limits: Floats
+    slab: int
+    slab_count: int
+    pairs: Integers  # the room for them
+    most_pairs: int
+    is_crowded: Mask  # by triangle, for all slabs: it lies too crowded to be searched
 
 
 def coplanar_pairs(geometries: list[Geometry], spatial_orders: list[Order]) -> list[FacePairs]:
@@ -82,52 +62,42 @@ def coplanar_pairs(geometries: list[Geometry], spatial_orders: list[Order]) -> l
 
     Searching in spatial order makes the result the same whatever order the faces have.
     """
-    by_geometry = list(map(_slabs_of, geometries, spatial_orders))
-    found = iter(_search([slab for slabs in by_geometry for slab in slabs]))
+    by_geometry = list(map(_searches, geometries, spatial_orders))
+    searches = [search for own in by_geometry for search in own]
+    if native.available():
+        threads = threads_for(sum(len(geometry.triangles) for geometry in geometries))
+        counts = iter(calls.call_each("find_coplanar", searches, threads))
+    else:
+        counts = map(_search_in_python, searches)
     return [
-        _face_pairs(slabs[0].geometry, [next(found) for _ in slabs], slabs[0].is_crowded)
-        for slabs in by_geometry
+        _face_pairs(geometry, [search.pairs[: next(counts)] for search in own], own[0].is_crowded)
+        for geometry, own in zip(geometries, by_geometry, strict=True)
     ]
 
 
-def _slabs_of(geometry: Geometry, spatial_order: Order) -> list[_Slab]:
+def _searches(geometry: Geometry, spatial_order: Order) -> list[_Search]:
     mesh, draws = geometry.source_mesh, as_uint32(geometry.face_draws)
     if mesh.face_start is not None:
         draws = draws.repeat(np.diff(mesh.face_start))
-    order, is_crowded = as_uint32(mesh.triangles_of(spatial_order)), np.zeros(len(draws), bool)
-    count = SLABS if len(draws) > FITS_PROCESSOR_CACHE and native.available() else 1
-    return [_Slab(geometry, draws, order, number, count, is_crowded) for number in range(count)]
-
-
-def _search(slabs: list[_Slab]) -> list[Integers]:
-    """The pairs of triangles in each."""
-    if not native.available():
-        return list(map(_search_in_python, slabs))
-    pairs_out, pairs = calls.outputs([2 * slab.most_pairs for slab in slabs])
-    counts = calls.call_each(
-        "find_coplanar",
-        calls.meshes([slab.geometry.source_mesh for slab in slabs]),
-        calls.arrays([slab.geometry.positions for slab in slabs]),
-        calls.arrays([slab.draws for slab in slabs]),
-        calls.arrays([slab.triangle_order for slab in slabs]),
-        LIMITS,
-        calls.Each([slab.number for slab in slabs]),
-        calls.Each([slab.slab_count for slab in slabs]),
-        pairs_out,
-        calls.Each([slab.most_pairs for slab in slabs]),
-        calls.arrays([slab.is_crowded for slab in slabs]),
-        threads=threads_for(sum(len(slab.draws) for slab in slabs)),
+    inputs = mesh, geometry.positions, draws, as_uint32(mesh.triangles_of(spatial_order)), LIMITS
+    most = min(PAIRS_A_TRIANGLE * len(draws) + SPARE_PAIRS, len(draws) ** 2 // 2)
+    slabs, is_crowded = (
+        SLABS if mesh.is_large and native.available() else 1,
+        np.zeros(len(draws), bool),
     )
-    return list(map(_first_pairs, pairs, counts))
+    return [
+        _Search(*inputs, slab, slabs, np.empty((most, 2), np.uint32), most, is_crowded)
+        for slab in range(slabs)
+    ]
 
 
-def _search_in_python(slab: _Slab) -> Integers:
-    order, positions = slab.triangle_order, slab.geometry.positions
-    triangles, draws = slab.geometry.source_mesh.triangles[order], slab.draws[order]
-    pairs, slab.is_crowded[order] = fallback.find_coplanar(
-        triangles, positions, draws, GAP, ROUNDING, slab.most_pairs
+def _search_in_python(search: _Search) -> int:
+    mesh, positions, draws, order, *_ = search
+    pairs, search.is_crowded[order] = fallback.find_coplanar(
+        mesh.triangles[order], positions, draws[order], GAP, ROUNDING, search.most_pairs
     )
-    return order[pairs]
+    search.pairs[: len(pairs)] = order[pairs]
+    return len(pairs)
 
 
 def _face_pairs(geometry: Geometry, triangle_pairs: list[Integers], is_crowded: Mask) -> FacePairs:
@@ -139,7 +109,8 @@ def _face_pairs(geometry: Geometry, triangle_pairs: list[Integers], is_crowded: 
     crowded = distinct(faces[is_crowded])
     crowded = crowded[np.argsort(geometry.face_draws[crowded], kind="stable")]
     chain = np.stack([crowded[:-1], crowded[1:]], axis=1)
-    pairs = np.concatenate([faces[np.concatenate(triangle_pairs)], chain])
-    first, second = np.sort(pairs, axis=1).T
+    first, second = np.sort(
+        np.concatenate([faces[np.concatenate(triangle_pairs)], chain]), axis=1
+    ).T
     is_needed = (first != second) & (geometry.face_draws[first] == geometry.face_draws[second])
     return np.stack([first[is_needed], second[is_needed]], axis=1)

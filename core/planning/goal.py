@@ -44,7 +44,7 @@ class Goal(NamedTuple):
         """Each geometry in that order: as it will be written, or else as it was read."""
         by_geometry = [self._draws(geometry, order, is_output) for geometry, order in ordered]
         draws = [draw for own in by_geometry for draw in own.values()]
-        scores = iter(score(draws, self.request, self.reported_models, self.line_bytes))
+        scores = iter(score(draws, self.reported_models, self.line_bytes))
         return [{number: next(scores) for number in own} for own in by_geometry]
 
     def score_changed(self, ordered: Ordered, given: list[ScoresByDraw]) -> list[ScoresByDraw]:
@@ -59,11 +59,7 @@ class Goal(NamedTuple):
             indices, rows = index_buffer(geometry, order, triangles)
             if is_output and geometry.corners_rotate:  # that changes a few misses
                 indices = as_decoded(indices)
-            mesh, has_backs = (
-                Mesh(as_uint32(indices), len(rows)),
-                number in geometry.double_sided_draws,
-            )
-            draws[number] = Draw(
-                mesh, positions, geometry.streams, geometry.stride, rows, has_backs
-            )
+            mesh = Mesh(as_uint32(indices), len(rows))
+            about = geometry.streams, geometry.stride, number in geometry.double_sided_draws
+            draws[number] = Draw(mesh, self.request, positions, rows, *about)
         return draws

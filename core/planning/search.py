@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mesh import Order, is_among
-from ..ordering.chooser import best_of, measure_close_ones
+from ..ordering.chooser import best_of, count_close_pixels
 from ..remap import Reordering
 from ..threads import start
 from .candidates import Task, propose
@@ -44,7 +44,7 @@ def search(groups: list[list[Geometry]], goal: Goal) -> tuple[list[ScoresByDraw]
     trials = {task: [Trial(task.start, scores, task.start.faces)] for task, scores in to_beat}
     for task, trial in _try(proposals, goal):
         trials[task].append(trial)
-    measure_close_ones(
+    count_close_pixels(
         (trial.scores[draw], score)
         for first, *others in trials.values()
         for trial in others

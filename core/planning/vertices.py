@@ -88,7 +88,7 @@ def _no_keys(mesh: Mesh) -> Integers:
 def _is_worse_on_mali(walked: Mesh, given: Mesh, request: Request) -> bool:
     """With the vertices of `walked` numbered by first use."""
     ((renumbered, _),) = all_by_first_use([walked])
-    new, old = score([Draw(renumbered, stride=1), Draw(given, stride=1)], request)
+    new, old = score([Draw(mesh, request, stride=1) for mesh in (renumbered, given)])
     return harms_mali([new], [old])
 
 
