@@ -5,7 +5,6 @@ The command line, `optimize_file`, the export options and conversions all run `p
 
 import math
 import os
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -73,8 +72,13 @@ def process_file(
 ) -> FileReport:
     """Without a destination it only reports. With one, the caller commits its changes."""
     file_format, report = format_of(source), FileReport(str(source))
-    for attempt in _attempts(planner):
-        file = prepared or prepare_file(source, attempt.options, hints)
+    file = prepared or prepare_file(source, planner.options, hints)
+    must_not_grow = _must_not_grow(file, planner)
+    attempts = _attempts_not_to_grow(planner) if must_not_grow else [planner]
+    for attempt in attempts:
+        is_retry = attempt is not attempts[0]
+        if is_retry:
+            file = prepare_file(source, attempt.options, hints)
         plans = attempt.plan_geometries(file.geometries, outside=file.point_lists)
         orders, plan_of = [plan.order for plan in plans], _plans_to_report(plans, reporter)
         wants_maps = destination and destination.maps_path
@@ -85,27 +89,18 @@ def process_file(
             file_format.compress(file, AIMED_PLAIN_GROWTH if file.keeps_compression else math.inf)
         if has_sizes:
             report.bytes_before, report.bytes_after = sizes_of(file, reporter.is_thorough)
-
-        must_not_grow = _must_not_grow(file, planner)
         has_grown = must_not_grow and _has_grown(report)
-        # All shapes of an exported mesh must get the same numbers, so it takes none that may be undone.
-        is_unsure = (
-            must_not_grow and attempt.is_for_export and any(o.moves_vertices for o in orders)
-        )
-        if not ((has_grown or is_unsure) and any(order.moves for order in orders)):
+        if not (has_grown and any(order.moves for order in orders)):
             break
-        prepared = None
 
     if has_grown or _is_needless(file, report, plans, must_not_grow):
-        report.notes = _notes_on_undoing(file, has_grown and any(order.moves for order in orders))
+        report.notes = _notes_on_undoing(file, had_larger_order=is_retry)
         report.bytes_after = report.bytes_before
         plan_of = {geometry: plan.undone() for geometry, plan in plan_of.items()}
         maps = [number_map.undone() for number_map in maps]
         file.undo_changes()
-    elif attempt.options is not planner.options:
-        report.notes.append(
-            "Its vertices keep their numbers, because new ones could make it larger."
-        )
+    elif attempt.options is not attempts[0].options:
+        report.notes.append("Its vertices keep their numbers, as new ones would make it larger.")
 
     report.meshes = _report(file, plan_of, planner, reporter)
     report.notes = kernel_notes() + file.notes + report.notes
@@ -125,17 +120,19 @@ def save_mesh_file(file: MeshFile, destination: Destination) -> list[str]:
     return publish(partial(format_of(file.path).render, file), destination)
 
 
-def _attempts(planner: Planner) -> Iterator[Planner]:
+def _attempts_not_to_grow(planner: Planner) -> list[Planner]:
     """The first whole file that has not grown is kept. If all have, it stays as it came."""
-    yield planner
-    size_first = replace(planner, puts_size_first=True)
-    yield size_first
-    if planner.options.reorder_vertices:
-        yield replace(size_first, options=replace(planner.options, reorder_vertices=False))
+    faces_only = replace(planner, options=replace(planner.options, reorder_vertices=False))
+    # All shapes of an exported mesh need the same numbers, and one of them might be undone.
+    usual = faces_only if planner.is_for_export else planner
+    attempts = [usual, replace(usual, puts_size_first=True)]
+    if usual.options.reorder_vertices:
+        attempts.append(replace(faces_only, puts_size_first=True))
+    return attempts
 
 
 def _must_not_grow(file: MeshFile, planner: Planner) -> bool:
-    """It may grow if the user puts drawing first, or if other files count on its new order."""
+    """A compressed file may grow if the user puts drawing first, or if others share its order."""
     is_for_download = planner.options.orders_for_download(is_compressed=True)
     return file.keeps_compression and is_for_download and not planner.shared_orders
 

@@ -16,8 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
-
-from .mesh import Bytes
+from numpy.typing import NDArray
 
 PREFIX = ".vcache-"
 MACHINE = f"{zlib.crc32(platform.node().encode()):08x}"
@@ -27,7 +26,7 @@ ABANDONED_AFTER = 24 * 3600  # seconds; for a file whose process cannot be asked
 SYNCHRONIZE, NO_SUCH_PROCESS = 0x100000, 87  # an access right and an error code of Windows
 RETRY_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)  # seconds
 
-Chunk = bytes | memoryview | Bytes  # a part of a file; an array must be contiguous
+Chunk = bytes | memoryview | NDArray[np.uint8]  # a part of a file; an array must be contiguous
 Chunks = Iterable[Chunk]  # a file's bytes. Each pass over them gives them all
 
 

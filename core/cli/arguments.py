@@ -115,7 +115,7 @@ def _add_inputs(parser: argparse.ArgumentParser) -> None:
         "--jobs",
         type=_number(int, 1, 256),
         metavar="N",
-        help="Run N files at once, in processes of their own",
+        help="Run N files at once, in processes of their own. Each file is then read twice",
     )
     add(
         "--scope",

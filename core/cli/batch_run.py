@@ -52,7 +52,7 @@ class BatchRun:
         sharing = Sharing.of_nothing(len(self.jobs))
         if sum(not job.error for job in self.jobs) > 1:
             planner = Planner(
-                options_from(Options, self.arguments), self.progress, is_thorough=False
+                options_from(Options, self.arguments), self.progress, is_for_report=False
             )
             sharing = share_between_files(self.jobs, self._map(self._scan, self.jobs), planner)
         if self._unscanned and self.arguments.in_place:

@@ -125,7 +125,7 @@ def process(
     """Any error fails this file, and goes into its report."""
     options, changes = options_from(Options, arguments), job.changes
     planner = Planner(options, progress or Progress(), shared.orders, shared.file_held_by)
-    planner.is_thorough = bool(
+    planner.is_for_report = bool(
         arguments.report
         or arguments.action == "analyze"
         or options.target == "SIZE"  # whose summary must know whether bytes were counted

@@ -1,4 +1,4 @@
-/* The balanced and best methods: a beam search against exact cache models.
+/* A beam search against exact cache models: Best, and Balanced where the walk does not suit.
  * SPDX-License-Identifier: MIT
  *
  * Every step draws one more face in each state of the beam. docs/methods.md explains the score.

@@ -8,21 +8,22 @@ import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from ..mesh import Mesh, Order, Positions
 from .request import Request
-from .score import Score, add_pixels, add_sizes, score_by_first_use
+from .score import Score, add_overfetch, add_pixels, add_sizes, score_by_first_use
 
 # One percent of each term is worth so many percent of the misses.
 SIZE_WEIGHT = 1.0
 OVERDRAW_WEIGHT = 2.0
-OVERFETCH_WEIGHT = 0.02
 # Misses weigh more the further two orders lie apart, so that no small file excuses a poor order.
 MISS_WEIGHT_GROWTH = 4.0
 
 # Gzipping and counting pixels take long, so each is left out where the terms before it decide.
-GZIPS_BELOW = 1.5  # a gain in misses. It is reached at 40% fewer
-COUNTS_PIXELS_BELOW = 0.058  # a gain or loss so far. So less overdraw never costs 5% more misses
-LEAST_GAIN = 0.001  # a smaller one is not worth changing a mesh for
+GZIPS_BELOW = 1.5  # the weighted gain that 40% fewer misses bring
+COUNTS_PIXELS_BELOW = 0.058  # the weighted gain, or loss, of nearly 5% of the misses
+LEAST_GAIN = 0.001  # a smaller one is a tie
 # Rows of quads suit Mali far better than any order for a small cache, and a mean would hide that.
 MOST_MALI_GROWTH = 1.05
 
@@ -53,18 +54,37 @@ def beats(new: Collection[Score], old: Collection[Score]) -> bool:
     if abs(gain) < COUNTS_PIXELS_BELOW:
         add_pixels([*new, *old])
         gain += OVERDRAW_WEIGHT * _gain(_shading, new, old)
-        gain += OVERFETCH_WEIGHT * _gain(lambda draw: draw.overfetch * draw.vertices, new, old)
-    return gain > LEAST_GAIN
+    if 0 <= gain <= LEAST_GAIN:
+        return _reads_memory_better(new, old)
+    return gain > 0
 
 
 def count_close_pixels(pairs: Iterable[tuple[Score, Score]]) -> None:
-    """Counts in one call what `beats` is likely to ask for pair by pair. It only saves time."""
-    close = (p for p in pairs if abs(_gain_in_misses(p[:1], p[1:])) < COUNTS_PIXELS_BELOW)
+    """Saves time: counts in one call the pixels that `beats` would ask for pair by pair."""
+    close = (
+        pair for pair in pairs if abs(_gain_in_misses(pair[:1], pair[1:])) < COUNTS_PIXELS_BELOW
+    )
     add_pixels(score for pair in close for score in pair)
 
 
 def harms_mali(new: Collection[Score], old: Collection[Score]) -> bool:
     return _gain(lambda draw: draw.mali_misses, new, old) < -math.log(MOST_MALI_GROWTH)
+
+
+def _reads_memory_better(new: Collection[Score], old: Collection[Score]) -> bool:
+    """Breaks a tie, such as that between two numberings of the vertices under one order of faces."""
+    add_overfetch([*new, *old])
+    if gain := _gain(lambda draw: draw.overfetch * draw.vertices, new, old):
+        return gain > LEAST_GAIN
+    # A small mesh fits the simulated memory cache however scattered it is. A real one is shared.
+    return sum(map(_distance_jumped, new)) < sum(map(_distance_jumped, old)) / 2
+
+
+def _distance_jumped(score: Score) -> int:
+    """From each index to the next. It is 0 while the vertices lack their final numbers."""
+    if not (score.draw and score.draw.stride):
+        return 0
+    return int(abs(np.diff(score.draw.mesh.triangles.ravel().astype(np.int64))).sum())
 
 
 def _gain_in_misses(new: Collection[Score], old: Collection[Score]) -> float:

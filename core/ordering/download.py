@@ -95,7 +95,7 @@ def _bands(
 def _walk(
     keyed: KeyedMesh, faces: Order, name: str, joins_repeats: bool, request: Request
 ) -> Order:
-    """Those rising faces of the mesh, in the order of that walk."""
+    """Some rising faces of the mesh, in the order of the named walk."""
     if len(faces) < keyed.mesh.face_count:
         keyed = keyed.part(faces)
     mesh, places = replace(keyed.mesh, face_pairs=None), size_walk.by_place(keyed)

@@ -16,7 +16,6 @@ from ..encoding.strips import stripify
 from ..mesh import Integers, Mesh, Positions, distinct, gather
 from ..progress import raise_if_cancelled
 from ..remap import all_by_first_use, by_first_use
-from ..threads import parallel_pair
 from .request import Request
 
 ENDLESS_CACHE = CacheModel(Policy.FIFO, 1 << 30)  # it misses once for each vertex that is used
@@ -32,6 +31,7 @@ class Draw(NamedTuple):
     streams: VertexStreams | None = None  # for the size of the download
     stride: int = 0  # for overfetch and Mali. It is 0 while the vertices lack their final numbers
     is_double_sided: bool = False
+    line_bytes: int = 32  # of the memory cache; the same for all draws that are scored together
 
 
 @dataclass(slots=True)
@@ -42,27 +42,23 @@ class Score:
     vertices: int  # those that it uses
     misses: dict[str, int]  # by cache model
     cost: float  # what the target makes small: mean misses, or for "size" the indices of a strip
-    overfetch: float = 1.0
     mali_misses: int = 0  # only for the target mobile
-    # These two take long, so they wait for `add_sizes` and `add_pixels`, which read `draw`.
+    # These take long, so each waits for its `add_` function, which reads `draw`.
     size: float = 0.0  # gzipped bytes
     pixels: Pixels | None = None
+    overfetch: float = 0.0
     draw: Draw | None = field(default=None, compare=False, repr=False)  # None after `finish`
 
 
-def score(draws: list[Draw], more_models: Sequence[str] = (), line_bytes: int = 32) -> list[Score]:
+def score(draws: list[Draw], more_models: Sequence[str] = ()) -> list[Score]:
     """For the target of their request. The misses on `more_models` are only for reports."""
     if not draws:
         return []
-    request, meshes, strides = draws[0].request, [d.mesh for d in draws], [d.stride for d in draws]
+    request, meshes = draws[0].request, [draw.mesh for draw in draws]
     raise_if_cancelled(request.progress)
     target_names, threads = model_names(request.target), request.kernel_threads_for(meshes)
     models = {name: parse_model(name) for name in (*more_models, *target_names)}
-    counts, lines = parallel_pair(
-        lambda: count_all(meshes, (*models.values(), ENDLESS_CACHE), threads),
-        lambda: lines_fetched(meshes, strides, line_bytes) if any(strides) else strides,
-        threads,
-    )
+    counts = count_all(meshes, (*models.values(), ENDLESS_CACHE), threads)
     misses = {name: counts[model] for name, model in models.items()}
 
     # The geometric mean lets each model count alike.
@@ -72,14 +68,11 @@ def score(draws: list[Draw], more_models: Sequence[str] = (), line_bytes: int = 
         costs = [len(stripify(by_first_use(mesh.triangles)[0], restart=True)) for mesh in meshes]
 
     scores = []
-    by_draw = draws, counts[ENDLESS_CACHE], zip(*misses.values(), strict=True), costs, lines
-    for draw, vertices, own_misses, cost, own_lines in zip(*by_draw, strict=True):
-        by_model = dict(zip(models, own_misses, strict=True))
-        result = Score(len(draw.mesh.triangles), vertices, by_model, cost, draw=draw)
-        if draw.stride:
-            result.overfetch = own_lines * line_bytes / (vertices * draw.stride)
-            result.mali_misses = by_model["mali"] if request.target == "mobile" else 0
-        scores.append(result)
+    by_draw = draws, counts[ENDLESS_CACHE], zip(*misses.values(), strict=True), costs
+    for draw, vertices, draw_misses, cost in zip(*by_draw, strict=True):
+        by_model = dict(zip(models, draw_misses, strict=True))
+        mali = by_model["mali"] if draw.stride and request.target == "mobile" else 0
+        scores.append(Score(len(draw.mesh.triangles), vertices, by_model, cost, mali, draw=draw))
     return scores
 
 
@@ -117,14 +110,26 @@ def add_sizes(scores: Iterable[Score], level: int = QUICK_LEVEL) -> None:
             result.size = draw.streams.size_of(draw.mesh.triangles, _rows_of(draw, used), level)
 
 
+def add_overfetch(scores: Iterable[Score]) -> None:
+    """Simulates it for the scores that have none yet, and whose draws have a stride."""
+    lacking = [(s, draw) for s, draw in _with_draws(scores) if draw.stride and not s.overfetch]
+    if not lacking:
+        return
+    line_bytes = lacking[0][1].line_bytes
+    counts = lines_fetched([d.mesh for _, d in lacking], [d.stride for _, d in lacking], line_bytes)
+    for (result, draw), lines in zip(lacking, counts, strict=True):
+        result.overfetch = lines * line_bytes / (result.vertices * draw.stride)
+
+
 def finish(scores: Iterable[Score], for_report: bool) -> None:
-    """Lets go of their draws. For a report all get their pixels, and their sizes as a server would
-    gzip them. Otherwise none keeps those, as they were measured for only some."""
+    """Lets go of their draws. For a report all get every term, with sizes as a server would gzip
+    them. Otherwise none keeps its pixels or its size, as those were measured for only some."""
     unfinished = [result for result, _ in _with_draws(scores)]
     for result in unfinished:
         result.size, result.pixels = 0.0, result.pixels if for_report else None
     if for_report:
         add_pixels(unfinished)
+        add_overfetch(unfinished)
         add_sizes(unfinished, GZIP_LEVEL)
     for result in unfinished:
         result.draw = None

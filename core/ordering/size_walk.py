@@ -30,7 +30,7 @@ class KeyedMesh(NamedTuple):
     given_numbers: Integers  # by face: its place in the order that the file has
 
     def part(self, faces: Order) -> "KeyedMesh":
-        """Those faces, as a mesh of their own."""
+        """Some of its faces, as a mesh of their own."""
         mesh, used = submesh(self.mesh, faces)
         positions, keys = gather(self.positions, used), gather(self.keys, used)
         return KeyedMesh(mesh, positions, keys, self.given_numbers[faces])

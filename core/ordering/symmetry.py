@@ -31,7 +31,7 @@ def find_mirror(mesh: Mesh, positions: Positions) -> Mirror | None:
     """For a plane across an axis. None if few faces have twins, or the halves are tangled."""
     with np.errstate(all="ignore"):
         mirrors = [_mirror_across(axis, mesh.triangles, positions) for axis in range(3)]
-    best = max(mirrors, key=lambda each: len(each.faces))
+    best = max(mirrors, key=lambda mirror: len(mirror.faces))
     if len(best.faces) <= LEAST_MIRRORED * mesh.face_count:
         return None
     of_twins = distinct(mesh.triangles[best.twins])
@@ -96,7 +96,7 @@ def with_repeats_alike(places: Mesh, order: Order, given_numbers: Integers) -> O
         as_given = given_numbers[faces].argsort()
         key = _joints_of(triangles[first:end][as_given])
         copies[key].append(faces[as_given][walks.setdefault(key, as_given.argsort())])
-    return np.concatenate([faces for own in copies.values() for faces in own])
+    return np.concatenate([faces for parts in copies.values() for faces in parts])
 
 
 def _joints_of(triangles: Triangles) -> str:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis.download import KEY_WIDTH
 from ..fingerprints import hash32, position_hashes
 from ..mesh import FITS_PROCESSOR_CACHE, Integers, Mesh, Order, Positions, Triangles, gather
 from ..ordering import download
@@ -18,6 +19,8 @@ from ..remap import Reordering, submeshes
 from .face_constraints import FaceConstraints
 from .geometry import Geometry
 from .goal import Goal, Numbering
+
+KEY_FACTORS = hash32(np.arange(1, KEY_WIDTH + 1, dtype=np.uint32)) | 1
 
 
 @dataclass(eq=False)
@@ -44,7 +47,7 @@ class _Section(NamedTuple):
 
 def propose(tasks: list[Task], goal: Goal) -> list[tuple[Task, Order]]:
     """Orders of all the faces of a task's geometry, in which each section fills its old places. A
-    task gets several for a download, and none if no face may move."""
+    task gets one for each candidate, or none if no face may move."""
     parts = []
     for task in tasks:
         mesh = _mesh_to_order(task)
@@ -105,7 +108,7 @@ def _from_fixed_corners(triangles: Triangles, geometry: Geometry) -> Triangles:
     """
     places = values = position_hashes(geometry.positions)
     if geometry.streams:
-        values = hash32(places + geometry.streams.keys().sum(axis=1, dtype=np.uint32))
+        values = hash32(places + geometry.streams.keys().view(np.uint32) @ KEY_FACTORS)
     # The corners of a degenerate triangle may lie in one place. Then their other values decide.
     tie_breaks = values.take(triangles) + hash32(values).take(triangles[:, [2, 0, 1]])
     first = (places.take(triangles).astype(np.uint64) << np.uint64(32) | tie_breaks).argmin(axis=1)

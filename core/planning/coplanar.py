@@ -26,7 +26,7 @@ LIMITS = np.array([GAP, ROUNDING], np.float32)
 def sort_by_position(geometries: list[Geometry]) -> list[tuple[Order, FacePairs]]:
     """For each: its faces in an order that depends on their positions alone, and the pairs of one
     draw that lie on each other, on the very same positions or overlapping in a plane."""
-    work = [(each.source_mesh, each.positions, as_uint32(each.face_draws)) for each in geometries]
+    work = [(g.source_mesh, g.positions, as_uint32(g.face_draws)) for g in geometries]
     if native.available():
         outputs = [(np.empty(len(d), "u4"), np.empty((len(d), 2), "u4")) for _, _, d in work]
         counts = calls.call_each(
@@ -63,15 +63,17 @@ def coplanar_pairs(geometries: list[Geometry], spatial_orders: list[Order]) -> l
     Searching in spatial order makes the result the same whatever order the faces have.
     """
     by_geometry = list(map(_searches, geometries, spatial_orders))
-    searches = [search for own in by_geometry for search in own]
+    searches = [search for slabs in by_geometry for search in slabs]
     if native.available():
         threads = threads_for(sum(len(geometry.triangles) for geometry in geometries))
         counts = iter(calls.call_each("find_coplanar", searches, threads))
     else:
         counts = map(_search_in_python, searches)
     return [
-        _face_pairs(geometry, [search.pairs[: next(counts)] for search in own], own[0].is_crowded)
-        for geometry, own in zip(geometries, by_geometry, strict=True)
+        _face_pairs(
+            geometry, [search.pairs[: next(counts)] for search in slabs], slabs[0].is_crowded
+        )
+        for geometry, slabs in zip(geometries, by_geometry, strict=True)
     ]
 
 
@@ -81,10 +83,8 @@ def _searches(geometry: Geometry, spatial_order: Order) -> list[_Search]:
         draws = draws.repeat(np.diff(mesh.face_start))
     inputs = mesh, geometry.positions, draws, as_uint32(mesh.triangles_of(spatial_order)), LIMITS
     most = min(PAIRS_A_TRIANGLE * len(draws) + SPARE_PAIRS, len(draws) ** 2 // 2)
-    slabs, is_crowded = (
-        SLABS if mesh.is_large and native.available() else 1,
-        np.zeros(len(draws), bool),
-    )
+    slabs = SLABS if mesh.is_large and native.available() else 1
+    is_crowded = np.zeros(len(draws), bool)
     return [
         _Search(*inputs, slab, slabs, np.empty((most, 2), np.uint32), most, is_crowded)
         for slab in range(slabs)

@@ -56,8 +56,8 @@ class Estimator:
 def harm(before: ScoresByDraw, after: ScoresByDraw) -> float:
     """The share by which a mesh's cost has risen, or 0 if it has not.
 
-    A rise is no harm where the chooser would accept it, for less overdraw. For the target mobile,
-    a rise on Mali alone is harm too.
+    A rise is no harm where the chooser would accept it, for less overdraw. More overdraw alone is
+    none either. For the target mobile, a rise on Mali alone is harm.
     """
     old, new = before.values(), after.values()
     if harms_mali(new, old):

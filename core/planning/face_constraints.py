@@ -23,10 +23,10 @@ class FaceConstraints(NamedTuple):
     def of_groups(cls, groups: list[list[Geometry]]) -> list["FaceConstraints"]:
         """For the members of each topology group."""
         shapes = list(map(_one_of_each_shape, groups))
-        found = iter(sort_by_position([shape for own in shapes for shape in own]))
+        found = iter(sort_by_position([shape for of_group in shapes for shape in of_group]))
         return [
-            cls._of(members, [next(found) for _ in own])
-            for members, own in zip(groups, shapes, strict=True)
+            cls._of(members, [next(found) for _ in of_group])
+            for members, of_group in zip(groups, shapes, strict=True)
         ]
 
     @classmethod

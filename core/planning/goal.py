@@ -43,15 +43,15 @@ class Goal(NamedTuple):
     def score(self, ordered: Ordered, is_output: bool = True) -> list[ScoresByDraw]:
         """Each geometry in that order: as it will be written, or else as it was read."""
         by_geometry = [self._draws(geometry, order, is_output) for geometry, order in ordered]
-        draws = [draw for own in by_geometry for draw in own.values()]
-        scores = iter(score(draws, self.reported_models, self.line_bytes))
-        return [{number: next(scores) for number in own} for own in by_geometry]
+        draws = [draw for by_number in by_geometry for draw in by_number.values()]
+        scores = iter(score(draws, self.reported_models))
+        return [{number: next(scores) for number in by_number} for by_number in by_geometry]
 
     def score_changed(self, ordered: Ordered, given: list[ScoresByDraw]) -> list[ScoresByDraw]:
         """As `score`, but a geometry that is written as it was read keeps its given scores."""
-        changed = {each: order for each, order in ordered if order.moves or each.corners_rotate}
+        changed = {g: order for g, order in ordered if order.moves or g.corners_rotate}
         scores = dict(zip(changed, self.score(list(changed.items())), strict=True))
-        return [scores.get(each, old) for (each, _), old in zip(ordered, given, strict=True)]
+        return [scores.get(g, old) for (g, _), old in zip(ordered, given, strict=True)]
 
     def _draws(self, geometry: Geometry, order: Reordering, is_output: bool) -> dict[int, Draw]:
         positions, draws = geometry.positions if self.orders_overdraw else None, {}
@@ -61,5 +61,5 @@ class Goal(NamedTuple):
                 indices = as_decoded(indices)
             mesh = Mesh(as_uint32(indices), len(rows))
             about = geometry.streams, geometry.stride, number in geometry.double_sided_draws
-            draws[number] = Draw(mesh, self.request, positions, rows, *about)
+            draws[number] = Draw(mesh, self.request, positions, rows, *about, self.line_bytes)
         return draws

@@ -100,14 +100,14 @@ class _Comparison:
 
     def __init__(self, prints: list[Fingerprint]) -> None:
         self._prints, self._sample = prints, _sample(len(prints[0].first_in_place))
-        self._triangle_counts = np.array([len(each.triangles) for each in prints])
-        self._first_in_place = np.stack([each.first_in_place for each in prints])
+        self._triangle_counts = np.array([len(shape.triangles) for shape in prints])
+        self._first_in_place = np.stack([shape.first_in_place for shape in prints])
 
         # The index. Unindexed meshes all have the same edges, so each set of edges is in it once.
         set_numbers: dict[bytes, int] = {}
         edges = (self._edges(number).tobytes() for number in range(len(prints)))
-        self._set_of = np.array([set_numbers.setdefault(own, len(set_numbers)) for own in edges])
-        self._sets = [np.frombuffer(own, np.int64) for own in set_numbers]
+        self._set_of = np.array([set_numbers.setdefault(key, len(set_numbers)) for key in edges])
+        self._sets = [np.frombuffer(key, np.int64) for key in set_numbers]
         sizes, all_edges = np.array(list(map(len, self._sets))), np.concatenate(self._sets)
         by_edge = all_edges.argsort()
         self._rising_edges = all_edges[by_edge]
@@ -145,14 +145,14 @@ class _Comparison:
         A seam is opened where a vertex has left the one that it lies on in the other shape. Few in
         one direction are enough, as a shape may burst a mesh open or shrink it to a point.
         """
-        own = self._first_in_place[number]
-        own_seams, their_seams = own[self._sample], self._first_in_place[others, self._sample]
-        opened_here = (own.take(their_seams) != own_seams).sum(axis=1)
-        opened_there = (self._first_in_place[np.ix_(others, own_seams)] != their_seams).sum(axis=1)
-        return np.minimum(opened_here, opened_there) <= MOST_OPENED_SEAMS * len(own_seams)
+        places = self._first_in_place[number]
+        our_seams, their_seams = places[self._sample], self._first_in_place[others, self._sample]
+        opened_here = (places.take(their_seams) != our_seams).sum(axis=1)
+        opened_there = (self._first_in_place[np.ix_(others, our_seams)] != their_seams).sum(axis=1)
+        return np.minimum(opened_here, opened_there) <= MOST_OPENED_SEAMS * len(our_seams)
 
     def _is_mirrored(self, number: int, other: int) -> bool:
         """As a left part is to the right one: its faces are wound the other way."""
-        own, theirs = (set(map(tuple, self._corners(n).tolist())) for n in (number, other))
+        ours, theirs = (set(map(tuple, self._corners(n).tolist())) for n in (number, other))
         mirrored = {(vertex, before, after) for vertex, after, before in theirs}
-        return len(own & mirrored) > len(own & theirs)
+        return len(ours & mirrored) > len(ours & theirs)

@@ -71,7 +71,7 @@ class Planner:
     shared_orders: dict[str, SharedOrder] = field(default_factory=dict)  # by `group_key`
     file_held_by: str = ""  # the name of another file, because of which all vertices stay
     is_for_export: bool = False  # so the numbers of vertices must not depend on the shape
-    is_thorough: bool = True  # it measures all that a report shows; the order is the same
+    is_for_report: bool = True  # so it measures every term and model. The order is the same
     puts_size_first: bool = False  # in a download, whose usual order has made its file larger
     cache: dict[Hashable, Outcome] | None = None  # for a click that reads its meshes twice
 
@@ -88,7 +88,7 @@ class Planner:
             self.options.overdraw and method.overdraw is not None,
             strategies_for(method, self.puts_size_first) if is_download else [],
             numbering if allowed == AllowedReorder.FULL else Numbering.KEPT,
-            MEASURED_MODELS if self.is_thorough else FEW_MODELS,
+            MEASURED_MODELS if self.is_for_report else FEW_MODELS,
             int(self.options.line_bytes),
         )
 
@@ -132,17 +132,17 @@ class Planner:
         return [outcome for group in groups for outcome in self._plan_or_fail([group])]
 
     def _plan_batch(self, groups: list[TopologyGroup]) -> Iterator[list[Plan]]:
-        """A group's order is settled already, or else searched for its leader. The others follow."""
-        settled = list(map(self._settled_order, groups))
-        leading = self.plan_leaders([g for g, own in zip(groups, settled, strict=True) if not own])
+        """Each group has a settled order, or else its leader gets one. Its members follow that."""
+        pairs = [(group, self._settled_order(group)) for group in groups]
+        leading = self.plan_leaders([group for group, settled in pairs if not settled])
         plans, leaders = {plan.geometry: plan for plan in leading}, iter(leading)
         following = []
-        for group, own in zip(groups, settled, strict=True):
-            source, others = own or next(leaders), (m for m in group.members if m not in plans)
+        for group, settled in pairs:
+            source, others = settled or next(leaders), (m for m in group.members if m not in plans)
             following += [Plan(other, source.order, source.allowed, {}, {}) for other in others]
         plans |= {plan.geometry: plan for plan in self.with_scores(following)}
-        for group, own in zip(groups, settled, strict=True):
-            yield self._with_blame([plans[member] for member in group.members], group, own)
+        for group, settled in pairs:
+            yield self._with_blame([plans[member] for member in group.members], group, settled)
 
     def plan_leaders(self, groups: list[TopologyGroup]) -> list[Plan]:
         """Searches an order for each group's leader. The groups have one goal."""
@@ -176,7 +176,7 @@ class Planner:
 
     def _finished(self, plans: list[Plan]) -> list[Plan]:
         sides = (side for plan in plans for side in (plan.before, plan.after))
-        finish((score for side in sides for score in side.values()), self.is_thorough)
+        finish((score for side in sides for score in side.values()), self.is_for_report)
         return plans
 
     def shares_order(self, geometry: Geometry) -> bool:
@@ -234,7 +234,9 @@ class Planner:
         return shades_groups or geometry.weld_remap is not None
 
     def _cost_alone(self, geometry: Geometry, options: Options) -> float:
-        alone = Planner(options, self.progress, is_for_export=self.is_for_export, is_thorough=False)
+        alone = Planner(
+            options, self.progress, is_for_export=self.is_for_export, is_for_report=False
+        )
         return alone.plan_leaders([TopologyGroup([geometry], geometry.allowed)])[0].cost
 
 
@@ -263,7 +265,7 @@ def _for_members(outcome: Outcome, group: TopologyGroup) -> Outcome:
     """Plans from the cache were made for equal geometries."""
     if isinstance(outcome, Exception):
         return outcome
-    return [plan._replace(geometry=each) for plan, each in zip(outcome, group.members, strict=True)]
+    return [plan._replace(geometry=new) for plan, new in zip(outcome, group.members, strict=True)]
 
 
 def _leader_first(group: TopologyGroup) -> list[Geometry]:

@@ -35,7 +35,7 @@ def search(groups: list[list[Geometry]], goal: Goal) -> tuple[list[ScoresByDraw]
     given_scores = start(lambda: goal.score(given, is_output=False), threads)
     starts = number_before_search(groups, given, goal)
     constraints = FaceConstraints.of_groups(groups)
-    tasks = [Task(*own, rules) for own, rules in zip(starts, constraints, strict=True)]
+    tasks = [Task(*begun, rules) for begun, rules in zip(starts, constraints, strict=True)]
     proposals = propose(tasks, goal)
 
     # 2. Score them. The trial to beat has the given faces on the vertices that the search began
@@ -54,12 +54,12 @@ def search(groups: list[list[Geometry]], goal: Goal) -> tuple[list[ScoresByDraw]
     # 3. Each draw takes its faces from the trial that is best for it. A mix is scored anew, and so
     # are given faces that have won, since new vertex numbers alone may gain.
     finalists, mixes = {}, []
-    for task, own in trials.items():
-        winners = {draw: _best_for_draw(own, draw) for draw in own[0].scores}
+    for task, tried in trials.items():
+        winners = {draw: _best_for_draw(tried, draw) for draw in tried[0].scores}
         finalists[task], *others = winners.values()
-        may_renumber = finalists[task] is own[0] and goal.numbering == Numbering.BY_FIRST_USE
+        may_renumber = finalists[task] is tried[0] and goal.numbering == Numbering.BY_FIRST_USE
         if may_renumber or any(other is not finalists[task] for other in others):
-            mixes.append((task, _mixed_faces(task, own, winners)))
+            mixes.append((task, _mixed_faces(task, tried, winners)))
     finalists |= _try(mixes, goal)
 
     # 4. Draws share their vertices and their pairs, so the result must also win as a whole.

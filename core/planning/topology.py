@@ -57,7 +57,7 @@ def find_copies(geometries: Iterable[Geometry]) -> Iterator[dict[Geometry, str]]
         # Geometries with one key are known to pair, so the first stands for the rest.
         alike = split_by(of_one_size, lambda geometry: prints[geometry].pairing_key)  # noqa: B023
         for numbers in pairing_sets([prints[first] for first, *_ in alike]):
-            yield {each: prints[each].face_order_key for n in numbers for each in alike[n]}
+            yield {copy: prints[copy].face_order_key for n in numbers for copy in alike[n]}
 
 
 def _group_copies(face_order_keys: dict[Geometry, str]) -> list[TopologyGroup]:

@@ -49,7 +49,7 @@ def exact_state(obj):
 
 STAGES = [
     ("scene_meshes", "read_draws"),
-    ("pipeline", "Planner.plan_group"),
+    ("pipeline", "Planner.plan_leaders"),
     ("meshes.snapshot", "Snapshot._sort"),
     ("meshes.layers", "Layers.write"),
     ("meshes.arrays", "write_attribute"),

@@ -1,78 +1,86 @@
-"""Which order is kept: the score, the chooser, and the ways in that end there."""
+"""Which order is kept: the rate of exchange, and the ways in that end at the chooser."""
+
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from buffers import shuffled
-from models import Gltf
+from models import Gltf, acmr, sheet
 from shapes import boxes
 
 from vcache import core
-from vcache.core.ordering import overdraw
-from vcache.core.planning import small_meshes
-from vcache.core.planning.chooser import Score, Thresholds, Trial, choose_face_order
-
-GIVEN = Score(1000, 1.2)
+from vcache.core.ordering.chooser import beats, best_of
+from vcache.core.ordering.methods import Method
+from vcache.core.ordering.score import Score
 
 
-@pytest.fixture(autouse=True)
-def the_long_way(monkeypatch):
-    """The shortcut for small meshes would not see the candidates that these tests put in."""
-    monkeypatch.setattr(small_meshes, "MOST_ELEMENTS", 0)
+def score(cost=1000, overdraw=1.2, size=0, mali=0, overfetch=0.0, triangles=100):
+    pixels = SimpleNamespace(front_faces=SimpleNamespace(overdraw=overdraw))
+    return Score(triangles, 60, {}, cost, mali, size, pixels, overfetch)
 
 
 @pytest.mark.parametrize(
-    ("cost", "pixels", "wins"),
+    ("cost", "overdraw", "wins"),
     [
-        (900, 1.2, True),
+        (998, 1.2, True),
+        (999.5, 1.2, False),  # a tie
         (1000, 1.2, False),
-        (999.5, 1.2, False),  # less than the least gain
-        (500, 1.217, True),  # within the noise, and the leeway for half of the misses
-        (500, 1.22, False),
-        (990, 1.204, False),
-        (1049, 1.1, True),
-        (1051, 1.0, False),
-        (1001, 1.198, False),  # the overdraw saved is noise
+        (980, 1.2 * 1.009, True),  # 1% of overdraw is worth 2% of the misses
+        (980, 1.2 * 1.012, False),
+        (1020, 1.2 / 1.012, True),
+        (1020, 1.2 / 1.009, False),
+        (1049, 1.0, True),
+        (1051, 1.0, False),  # from 5% on, the misses decide alone
+        (955, 2.0, False),
+        (950, 2.0, True),
     ],
 )
-def test_a_score_beats_the_given_one(cost, pixels, wins):
-    assert Score(cost, pixels).beats(GIVEN, least_gain=0.001) == wins
+def test_misses_are_weighed_against_overdraw(cost, overdraw, wins):
+    assert beats([score(cost, overdraw)], [score()]) == wins
 
 
-@pytest.mark.parametrize(("mali", "wins"), [(1050, True), (1051, False)])
+@pytest.mark.parametrize(
+    ("cost", "size", "wins"),
+    [
+        (1010, 987, True),  # 1% of the size is worth 1% of the misses
+        (1010, 992, False),
+        (990, 1008, True),
+        (990, 1013, False),
+        (1300, 700, False),  # misses that lie far apart weigh more
+        (1300, 550, True),
+        (620, 9000, False),
+        (590, 9000, True),  # from 40% fewer on, nothing is gzipped
+    ],
+)
+def test_misses_are_weighed_against_size(cost, size, wins):
+    assert beats([score(cost, size=size)], [score(size=1000)]) == wins
+
+
+@pytest.mark.parametrize(("mali", "wins"), [(1049, True), (1051, False)])
 def test_no_gain_on_other_caches_excuses_a_loss_on_mali(mali, wins):
-    given = GIVEN._replace(mali_misses=1000)
-    assert Score(500, 1.0, mali_misses=mali).beats(given, least_gain=0.001) == wins
+    assert beats([score(500, mali=mali)], [score(mali=1000)]) == wins
 
 
-def test_each_draw_gets_the_first_candidate_that_beats_its_given_order():
-    """Draw n has the faces 3n to 3n + 2. Candidate k turns them by k places."""
-    wins, hides_less, no_gain = Score(500, 1.2), Score(500, 1.5), Score(1000, 1.2)
-    scores = {0: (wins, wins), 1: (hides_less, wins), 2: (no_gain, wins), 3: (hides_less,) * 2}
-    scores[4] = Score(500, 1.22), Score(600, 1.214)  # the second wins, and the first beats it
-    faces, asked = np.arange(18).reshape(6, 3), []
+@pytest.mark.parametrize(
+    ("cost", "overfetch", "wins"),
+    [(1000, 1.9, True), (1000, 1.999, False), (1000, 2.1, False), (1001, 1, False), (990, 9, True)],
+)
+def test_overfetch_only_breaks_a_tie(cost, overfetch, wins):
+    assert beats([score(cost, overfetch=overfetch)], [score(overfetch=2)]) == wins
 
-    def candidate(turn):
-        def propose(draws):
-            asked.append(draws)
-            rows = [np.roll(row, -turn) if n in draws else row for n, row in enumerate(faces)]
-            return np.concatenate(rows)
 
-        return propose
+def test_the_overdraw_of_a_large_draw_weighs_more():
+    old = [score(triangles=900), score()]
+    assert beats([score(overdraw=1.19, triangles=900), score(overdraw=1.25)], old)
+    assert not beats([score(overdraw=1.21, triangles=900), score(overdraw=1.15)], old)
 
-    def measure(order, open_draws):
-        turns = (order[::3] % 3).tolist()
-        return Trial({draw: scores[draw][turns[draw] - 1] for draw in open_draws}, turns)
 
-    turns = choose_face_order(
-        np.arange(6).repeat(3),
-        set(scores),
-        [candidate(1), candidate(2)],
-        measure_given=lambda: dict.fromkeys(range(6), GIVEN),
-        measure=measure,
-        thresholds=Thresholds(to_accept=0.001, to_retry=0.01),
-        threads=1,
-    )
-    assert turns == [1, 2, 0, 0, 1, 0] and asked == [{0, 1, 2, 3, 4}, {1, 3, 4}]
+@pytest.mark.parametrize(
+    ("costs", "best"),
+    [([1000], 0), ([1000, 900, 800], 2), ([1000, 800, 900], 1), ([800, 900, 799.9], 0)],
+)
+def test_the_best_candidate_wins_and_in_a_tie_the_earliest(costs, best):
+    assert best_of(range(len(costs)), lambda number: [score(costs[number])]) == best
 
 
 def by_library(triangles, positions, _folder):
@@ -88,31 +96,32 @@ def by_file(triangles, positions, folder):
     return new.positions()[new.indices().reshape(-1, 3)]
 
 
+def change_proposals(monkeypatch, change):
+    real = Method.order_faces
+    monkeypatch.setattr(Method, "order_faces", lambda *given: list(map(change, real(*given))))
+
+
 @pytest.mark.parametrize("way_in", [by_library, by_file])
-@pytest.mark.parametrize("least_weight", [1, 32, 99], ids=["at once", "on a retry", "never"])
-def test_fewer_misses_do_not_buy_more_overdraw(monkeypatch, tmp_path, way_in, least_weight):
-    """The boxes come outermost first, but shuffled. Below that weight they are turned round."""
-    triangles, positions = boxes(2, 6)
-    given = np.concatenate([shuffled(each) for each in np.split(triangles, 2)[::-1]])
-    real = overdraw.order_faces
-
-    def order_faces(mesh, points, method, request, weight):
-        order = real(mesh, points, method, request, weight)
-        return order if weight >= least_weight else order[::-1]
-
-    monkeypatch.setattr(overdraw, "order_faces", order_faces)
-    corners = way_in(given, positions, tmp_path).reshape(-1, 3)
-    assert core.simulate_overdraw(np.arange(len(corners)).reshape(-1, 3), corners).overdraw < 1.01
-    assert np.array_equal(corners, positions[given.ravel()]) == (least_weight == 99)
+def test_a_few_misses_do_not_buy_much_overdraw(monkeypatch, tmp_path, way_in):
+    """The boxes come outermost first, in Forsyth's order. The method puts the inner one first."""
+    triangles, positions = boxes(2, 3)
+    halves = np.split(triangles, 2)[::-1]
+    given = np.concatenate([h[core.order_triangles(h, method="forsyth")] for h in halves])
+    change_proposals(monkeypatch, lambda order: np.roll(order, len(order) // 2))
+    assert np.array_equal(way_in(given, positions, tmp_path), positions[given])
 
 
 @pytest.mark.parametrize("way_in", [by_library, by_file])
 def test_less_overdraw_does_not_buy_many_more_misses(monkeypatch, tmp_path, way_in):
     triangles, positions = boxes(2, 6)
-    real = overdraw.order_faces
-
-    def shuffled_within_boxes(*arguments):
-        return np.concatenate([shuffled(each) for each in np.split(real(*arguments), 2)])
-
-    monkeypatch.setattr(overdraw, "order_faces", shuffled_within_boxes)
+    change_proposals(monkeypatch, lambda o: np.concatenate(list(map(shuffled, np.split(o, 2)))))
     assert np.array_equal(way_in(triangles, positions, tmp_path), positions[triangles])
+
+
+@pytest.mark.parametrize("way_in", [by_library, by_file])
+def test_a_shuffled_rough_terrain_is_ordered_though_chance_gave_it_less_overdraw(tmp_path, way_in):
+    points, triangles = sheet(60)
+    points[:, 2] = np.random.default_rng(0).normal(0, 4, len(points))
+    highest_first = triangles[np.argsort(-points[triangles, 2].mean(axis=1))]
+    corners = way_in(highest_first, points, tmp_path).reshape(-1, 3)
+    assert acmr(np.unique(corners, axis=0, return_inverse=True)[1]) < 0.8

@@ -221,7 +221,7 @@ def test_a_second_run_changes_no_byte(flags):
 
 
 def test_a_compressed_file_that_would_grow_keeps_its_bytes_and_is_reported_so(monkeypatch):
-    compress(character(), method="fast")
+    compress(character(), method="forsyth", target="universal")
     monkeypatch.setattr(packing, "_encode", lambda streams, *_: [None] * len(streams))
     assert vcache("optimize", OUTPUT, "-o", "b.glb", "--report=r.json", "--write-maps") == 0
     (file,) = json.loads(Path("r.json").read_text())["files"]

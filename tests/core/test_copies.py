@@ -7,7 +7,8 @@ import pytest
 from models import Gltf, acmr, obj_lines, ply_bytes, sheet, vcache
 
 from vcache import core
-from vcache.core.planning.pairing import VertexSample
+from vcache.core.mesh import Mesh
+from vcache.core.planning.pairing import Shape, fingerprints, pairing_sets
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 
@@ -132,8 +133,27 @@ PAIRS = {
 @pytest.mark.parametrize("name", PAIRS)
 def test_which_meshes_may_pair(name):
     *meshes, expected = PAIRS[name]
-    one, other = (VertexSample(*mesh) for mesh in meshes)
-    assert one.may_pair_with(other) == other.may_pair_with(one) == expected
+    assert sets_of(*meshes) == sets_of(*meshes[::-1]) == ([[0, 1]] if expected else [[0], [1]])
+
+
+def sets_of(*meshes):
+    shapes = [Shape(p, Mesh(t.astype(np.uint32), len(p)), None) for p, t in meshes]
+    return sorted(map(sorted, pairing_sets(list(fingerprints(shapes)))))
+
+
+def test_meshes_may_pair_by_way_of_a_third():
+    halves = (POINTS, TRIANGLES[:30]), (POINTS, TRIANGLES[170:])
+    assert sets_of(*halves) == [[0], [1]]
+    assert sets_of(halves[0], (POINTS, SCRAMBLED[TRIANGLES]), halves[1], MESH) == [[0, 2, 3], [1]]
+
+
+@pytest.mark.parametrize("size", [10, 40], ids=["all vertices", "a sample"])
+def test_two_shapes_are_found_among_many_meshes_of_their_size(size):
+    points, triangles = sheet(size)
+    random = np.random.default_rng(0)
+    meshes = [(points, random.permutation(len(points))[triangles]) for _ in range(60)]
+    meshes.append((points * 2, meshes[7][1][5:]))
+    assert [each for each in sets_of(*meshes) if len(each) > 1] == [[7, 60]]
 
 
 @pytest.mark.parametrize("files", [1, 2])

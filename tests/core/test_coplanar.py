@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from geometries import geometry, obeys, pairs_of, planned, turned, with_decal
 from hypothesis import given
 from hypothesis import strategies as st
 from models import acmr, sheet
-from test_planner import geometry, obeys, planned
 
 from vcache.core.fallback import sorting
+from vcache.core.mesh import Mesh
 from vcache.core.planning import coplanar
 
 BASE = [(0, 0, 0), (4, 0, 0), (0, 4, 0)]
@@ -29,16 +30,6 @@ OTHERS = {
 }
 
 
-def turned(points, seed):
-    turn, _ = np.linalg.qr(np.random.default_rng(seed).normal(size=(3, 3)))
-    return np.float32(np.array(points) @ turn + 3 if seed else points)
-
-
-def pairs_of(points, triangles, draws=None):
-    mesh = geometry(points, np.array(triangles), draws)
-    return set(map(tuple, coplanar.coplanar_pairs(mesh, np.arange(len(triangles))).tolist()))
-
-
 @pytest.mark.parametrize("has_kernel", [True, False])
 @pytest.mark.parametrize("name", OTHERS)
 def test_which_triangles_overlap(name, has_kernel, without_kernel):
@@ -47,13 +38,6 @@ def test_which_triangles_overlap(name, has_kernel, without_kernel):
         for seed in range(8):
             for triangles in [(0, 1, 2), (3, 4, 5)], [(3, 4, 5), (0, 1, 2)]:
                 assert bool(pairs_of(turned(BASE + other, seed), triangles)) == overlaps
-
-
-def with_decal(seed):
-    """Positions, and triangles: the base's 800 and then the decal's 72, each in a poor order."""
-    (base, below), (decal, above) = sheet(20, seed, height=0), sheet(6, seed, height=0)
-    points = np.concatenate([base, decal * 0.7 + np.float32([3.3, 5.4, 0])])
-    return turned(points, seed), np.concatenate([below, above + len(base)])
 
 
 @given(st.integers(0, 99))
@@ -118,7 +102,7 @@ def test_faces_are_sorted_as_without_the_kernel(seed, face_size, far):
     starts = np.arange(0, len(triangles) + 1, face_size, dtype=np.uint32)
     draws = np.random.default_rng(seed).integers(2, size=len(starts) - 1, dtype=np.uint32)
     mesh = replace(geometry(points, triangles, draws), polygon_starts=starts)
-    order, pairs = coplanar.sort_by_position(mesh)
+    ((order, pairs),) = coplanar.sort_by_position([mesh])
     expected, ties = sorting.sort_faces(mesh.mesh, mesh.positions, draws)
     assert (
         np.array_equal(order, expected) and np.array_equal(pairs[: len(ties)], ties) and len(ties)
@@ -129,7 +113,7 @@ def test_faces_are_sorted_as_without_the_kernel(seed, face_size, far):
 def test_a_search_in_slabs_finds_the_same_pairs(seed, slabs):
     whole = pairs_of(*with_decal(seed))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(coplanar, "FITS_PROCESSOR_CACHE", 0)
+        patch.setattr(Mesh, "is_large", True)
         patch.setattr(coplanar, "SLABS", slabs)
         assert pairs_of(*with_decal(seed)) == whole
 
@@ -138,4 +122,4 @@ def test_a_search_in_slabs_finds_the_same_pairs(seed, slabs):
 def test_degenerate_faces_do_not_lie_on_each_other(has_kernel, without_kernel):
     mesh = geometry(np.float32(BASE), np.array([[0, 0, 2], [2, 1, 1], [0, 1, 2], [1, 2, 0]]))
     with nullcontext() if has_kernel else without_kernel():
-        assert set(map(tuple, coplanar.sort_by_position(mesh)[1].tolist())) == {(2, 3)}
+        assert set(map(tuple, coplanar.sort_by_position([mesh])[0][1].tolist())) == {(2, 3)}

@@ -1,15 +1,16 @@
 """What an export would reach, and whether a new order has done harm."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from models import sheet
 
 from vcache.core.options import Options
+from vcache.core.ordering.score import Score
 from vcache.core.planning.estimates import Estimator, can_estimate, harm
 from vcache.core.planning.geometry import AllowedReorder, Constraints, Geometry
-from vcache.core.planning.goal import DrawFigures
 from vcache.core.planning.planner import Planner
 
 
@@ -28,7 +29,7 @@ def test_the_estimate_is_near_what_an_export_reaches(method):
     estimated = estimate(geometry(), method=method)
     assert estimated.before[0].cost == exported.before[0].cost
     assert estimated.cost == pytest.approx(exported.cost, rel=0.08)
-    assert (estimated.before[0].overdraw is None) == (method == "FORSYTH")
+    assert (estimated.before[0].pixels is None) == (method == "FORSYTH")
 
 
 def test_a_marked_mesh_is_only_measured():
@@ -51,7 +52,8 @@ def test_measuring_gives_each_geometry_its_own_figures():
 
 
 def draw(cost, overdraw=1.2, mali=0):
-    return DrawFigures(100, 60, {"mali": mali}, cost, 1.0, overdraw, overdraw, 0.0, mali > 0)
+    pixels = SimpleNamespace(front_faces=SimpleNamespace(overdraw=overdraw))
+    return Score(100, 60, {}, cost, mali, pixels=pixels)
 
 
 @pytest.mark.parametrize(
@@ -62,15 +64,15 @@ def draw(cost, overdraw=1.2, mali=0):
         ([draw(1000), draw(1004)], 0.002),
         ([draw(900), draw(1100)], 0),  # the mesh as a whole is no worse
         ([draw(1000), draw(1040, overdraw=1.1)], 0),
-        ([draw(1000), draw(1060, overdraw=1.1)], 0.03),
-        ([draw(1020), draw(1040, overdraw=1.1)], 0.03),
+        ([draw(1000), draw(1060, overdraw=1.19)], 0.03),
+        ([draw(1000), draw(1120, overdraw=1.0)], 0.06),
     ],
 )
 def test_harm_is_a_rise_in_cost_that_less_overdraw_does_not_pay_for(after, rise):
     assert harm({0: draw(1000), 1: draw(1000)}, dict(enumerate(after))) == pytest.approx(rise)
 
 
-@pytest.mark.parametrize(("mali", "rise"), [(105, 0), (106, 0.06)])
+@pytest.mark.parametrize(("mali", "rise"), [(104, 0), (106, 0.06)])
 def test_for_mobile_a_rise_on_mali_is_harm(mali, rise):
     assert harm({0: draw(1000, mali=100)}, {0: draw(500, mali=mali)}) == pytest.approx(rise)
 

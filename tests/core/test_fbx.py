@@ -21,8 +21,8 @@ from fbx_models import (
     read,
     rows_by_owner,
 )
+from geometries import with_decal
 from models import obj_lines, sheet, vcache
-from test_coplanar import with_decal
 
 from vcache import core
 from vcache.core.formats.fbx import arrays, reader, writer

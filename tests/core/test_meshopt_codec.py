@@ -15,7 +15,7 @@ from vcache import core
 from vcache.core.encoding import meshopt
 from vcache.core.encoding.meshopt import Coding, Tuning
 from vcache.core.encoding.meshopt_filters import apply_filter, octahedral_errors, to_octahedral
-from vcache.core.encoding.meshopt_tuning import StorageWay, choose_ways
+from vcache.core.encoding.meshopt_tuning import StorageOption, choose_storage
 from vcache.core.remap import by_first_use
 
 
@@ -171,6 +171,6 @@ def test_the_codec_survives_fuzzing_under_sanitizers(tmp_path):
 )
 def test_the_views_that_lose_least_by_it_are_stored_shorter_until_all_fit(room, lengths):
     dear, cheap = (
-        [StorageWay(None, 50, 200), StorageWay(None, gzipped, 100)] for gzipped in (90, 60)
+        [StorageOption(None, 50, 200), StorageOption(None, gzipped, 100)] for gzipped in (90, 60)
     )
-    assert [way.length for way in choose_ways([dear, cheap], room)] == lengths
+    assert [option.length for option in choose_storage([dear, cheap], room)] == lengths

@@ -136,7 +136,7 @@ def test_a_library_that_was_renamed_with_its_file_is_read_and_follows_the_new_na
 
 def test_faces_that_keep_their_order_still_come_after_their_moved_vertices(tmp_path):
     (tmp_path / "a.mtl").write_text("newmtl Glass\nd 0.5\n")
-    faces = sorted(FACES, key=lambda face: max(face) >= 60)
+    faces = sorted(FACES, key=max)
     early = sum(max(face) < 60 for face in faces)
     points = np.concatenate([POINTS, np.zeros((3000, 3))])
     scattered = np.append(np.arange(60), 60 + 49 * np.random.default_rng(0).permutation(61))

@@ -117,7 +117,7 @@ def test_a_face_is_drawn_after_those_that_it_waits_for(method, triangles, seed):
         pairs = np.sort(np.random.default_rng(seed).integers(len(triangles), size=(seed, 2)))
         pairs = pairs[pairs[:, 0] != pairs[:, 1]]
         mesh = replace(Mesh.of(triangles), face_pairs=pairs)
-        order = method_named(method).order_faces(mesh, Request())
+        (order,) = method_named(method).order_faces([mesh], Request())
         assert sorted(order) == list(range(len(triangles)))
         assert (np.diff(np.argsort(order)[pairs]) > 0).all()
 

@@ -7,7 +7,6 @@ from shapes import boxes, grid
 from vcache import core
 from vcache.core.analysis.models import UNIVERSAL
 from vcache.core.mesh import Mesh
-from vcache.core.ordering import overdraw as overdraw_ordering
 from vcache.core.ordering.methods import METHODS
 from vcache.core.ordering.request import Request
 
@@ -42,17 +41,15 @@ def test_overdraw_falls_for_few_misses(mesh, method, share_left):
     assert cost(ordered) <= 1.05 * cost(plain)
 
 
-@pytest.mark.parametrize("size", [40, 80], ids=["counted", "estimated"])
+@pytest.mark.parametrize("size", [40, 80])
 def test_cuts_add_at_most_5_percent_of_misses_however_cheap_they_seem(size):
     points, triangles = sheet(size)
     points[:, 2] = 9 * np.sin(points[:, 0]) * np.sin(points[:, 1] * 0.8)
     method = METHODS["balanced"]
     method = method._replace(overdraw=method.overdraw._replace(overdraw_per_miss=0.02))
-    if size == 40:  # where misses are counted, a wrong estimate must not matter
-        method = method._replace(overdraw=method.overdraw._replace(most_added_misses=1))
     plain = triangles[core.order_triangles(triangles)]
     mesh = Mesh.of(triangles)
-    order = overdraw_ordering.order_faces(mesh, points, method, Request(), overdraw_weight=1)
+    (order,) = method.order_faces([mesh], Request(), [points])
     assert cost(triangles[order]) <= 1.05 * cost(plain)
 
 

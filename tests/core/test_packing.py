@@ -24,7 +24,6 @@ from models import Gltf
 
 from vcache import core
 from vcache.core import pipeline
-from vcache.core.formats.gltf.compression import unpacking
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 VERTICES, INDICES = 34962, 34963
@@ -445,7 +444,8 @@ def test_a_file_that_keeps_its_form_is_packed_to_fit_its_old_size(monkeypatch):
     gltf.json["images"] = [{"bufferView": gltf.view(np.zeros(3000, "u1"))}]
     roomy = len(packed(gltf).binary)
     for share in 0.99, 0.975:
-        monkeypatch.setattr(unpacking, "AIMED_GROWTH", share)
-        monkeypatch.setattr(pipeline, "LEAST_REPACKED", -9)
+        monkeypatch.setattr(pipeline, "AIMED_PLAIN_GROWTH", share)
+        monkeypatch.setattr(pipeline, "NOTICEABLE", 9)
+        monkeypatch.setattr(pipeline, "_has_grown", lambda _: False)
         core.optimize_file("b.glb", "c.glb")
         assert len(Gltf(Path("c.glb")).binary) <= share * roomy + 40

@@ -4,34 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from geometries import POINTS, TRIANGLES, geometry, obeys, plan_of, planned
 from models import sheet
 from shapes import grid
 
 from vcache.core.options import Options
-from vcache.core.planning.chooser import Score
-from vcache.core.planning.geometry import AllowedReorder, Constraints, Geometry
+from vcache.core.planning import planner
+from vcache.core.planning.geometry import AllowedReorder, Constraints
 from vcache.core.planning.planner import Planner
-from vcache.core.planning.topology import SharedOrder
-from vcache.core.planning.vertices import weld_equal_vertices
+from vcache.core.planning.topology import SharedOrder, topology_groups
+from vcache.core.progress import Cancelled
 
-POINTS, TRIANGLES = sheet()
 IN_TURNS = np.arange(200) % 2
-
-
-def geometry(points=POINTS, triangles=TRIANGLES, draws=None, **constraints):
-    draws = np.zeros(len(triangles), int) if draws is None else draws
-    triangles = triangles.astype(np.uint32)
-    return Geometry("A", points, triangles, draws, 12, Constraints(**constraints))
-
-
-def planned(*geometries, **shared_orders):
-    return Planner(Options(method="FAST"), shared_orders=shared_orders).plan_geometries(
-        list(geometries)
-    )
-
-
-def obeys(order, pairs):
-    return (np.diff(np.argsort(order.faces)[pairs]) > 0).all()
 
 
 @pytest.mark.parametrize("blended", [0, 1])
@@ -142,7 +126,7 @@ def test_vertices_are_merged_only_if_every_shape_has_them_equal(welded_first):
     first_equal[120] = 0
     shapes = [geometry(POINTS * 2), replace(geometry(), weld_remap=first_equal)]
     shapes = shapes[::-1] if welded_first else shapes
-    assert weld_equal_vertices(shapes, shapes[0].given_order()).merged_vertices == 0
+    assert [plan.order.merged_vertices for plan in planned(*shapes)] == [0, 0]
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -157,12 +141,95 @@ def test_draws_are_first_used_in_the_same_order_after_a_repair(seed):
     assert list(dict.fromkeys(draws[plan.order.faces])) == list(dict.fromkeys(draws))
 
 
-def test_a_copy_is_not_blamed_where_the_mesh_would_gain_no_more_alone():
-    """Here the chooser refuses any order with overdraw, alone or not."""
-    points, triangles = sheet(height=3)
-    copies = geometry(points, triangles), geometry(points * np.float32(2), triangles)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Score, "beats", lambda score, *_: score.overdraw == 1)
-        plans = Planner(Options(method="FAST")).plan_geometries(list(copies))
-    assert [plan.order.moves_faces for plan in plans] == [False, False]
+def test_a_copy_is_not_blamed_where_the_mesh_would_gain_no_more_alone(monkeypatch):
+    """The quick search, which only says where to look closer, does better than Forsyth here."""
+    monkeypatch.setattr(planner, "COSTLY_TIE", 1.001)
+    copies = [geometry(), geometry(POINTS * 2)]
+    plans = Planner(Options(method="FORSYTH")).plan_geometries(copies)
+    assert plan_of(geometry(), method="FAST").cost < plans[0].cost / 1.001
     assert [plan.tied_to for plan in plans] == ["", ""]
+
+
+def mixed_geometries():
+    """No two are copies. They have seams, draws, pairs, polygons, welds and limits."""
+    pairs = np.array([[3, 40], [7, 41]])
+    points, triangles = sheet(5)
+    polygons = replace(
+        geometry(sheet(6)[0], grid(6, 6), np.zeros(36, int)),
+        polygon_starts=np.arange(0, 73, 2, dtype="u4"),
+    )
+    return [
+        *(geometry(*sheet(size, size, height=size)) for size in (1, 2, 3, 20, 40)),
+        geometry(*sheet(7), draws=np.arange(98) % 3, kept_draws=frozenset({1})),
+        geometry(*sheet(8), face_pairs=pairs),
+        geometry(*sheet(9), allowed=AllowedReorder.FACES),
+        geometry(*sheet(11), allowed=AllowedReorder.NEVER),
+        replace(geometry(points, triangles + 36), source_vertices=np.tile(np.arange(36), 2)),
+        polygons,
+    ]
+
+
+@pytest.mark.parametrize("method", ["FAST", "BALANCED", "FORSYTH"])
+@pytest.mark.parametrize("batch", [100, 100_000])
+def test_a_geometry_gets_the_same_plan_among_others_as_alone(monkeypatch, method, batch):
+    monkeypatch.setattr(planner, "TRIANGLES_IN_A_BATCH", batch)
+    for plan in Planner(Options(method=method)).plan_geometries(mixed_geometries()):
+        alone = plan_of(plan.geometry, method=method)
+        assert np.array_equal(plan.order.faces, alone.order.faces)
+        assert np.array_equal(plan.order.vertices, alone.order.vertices)
+        assert (plan.before, plan.after) == (alone.before, alone.after)
+
+
+def test_the_order_is_the_same_whether_or_not_there_is_a_report():
+    full, brief = (
+        Planner(Options(), is_for_report=is_for_report).plan_geometries(mixed_geometries())
+        for is_for_report in (True, False)
+    )
+    for one, other in zip(full, brief, strict=True):
+        assert np.array_equal(one.order.faces, other.order.faces)
+        assert np.array_equal(one.order.vertices, other.order.vertices)
+        assert all(score.pixels and score.overfetch for score in one.after.values())
+        assert not any(score.pixels or score.draw for score in other.after.values())
+
+
+def test_an_error_costs_only_the_group_that_has_it():
+    broken = geometry(*sheet(4), face_pairs=np.array([[0, 9999]]))
+    groups = topology_groups([geometry(), broken, geometry(*sheet(5))])
+    first, error, last = Planner(Options()).plan_all(groups)
+    assert isinstance(error, IndexError)
+    assert first[0].is_gain
+    assert last[0].is_gain
+    with pytest.raises(IndexError):
+        planned(geometry(), broken)
+
+
+def test_cancelling_ends_all_groups():
+    cancelled = Planner(Options())
+    cancelled.progress.cancel()
+    with pytest.raises(Cancelled):
+        cancelled.plan_all(topology_groups([geometry(), geometry(*sheet(5))]))
+
+
+def test_each_draw_keeps_the_better_of_its_two_orders():
+    points, triangles = sheet(14)
+    best = triangles[plan_of(geometry(points, triangles), method="BEST").order.faces]
+    both = np.vstack([points, points + 99]), np.vstack([best, triangles + len(points)])
+    plan = plan_of(geometry(*both, draws=np.arange(784) // 392), method="FORSYTH")
+    assert plan.order.faces[:392].tolist() == list(range(392))
+    assert plan.after[0].cost == plan.before[0].cost
+    assert plan.after[1].cost < plan.before[1].cost / 2
+
+
+def test_an_export_numbers_all_shapes_alike_however_their_polygons_are_cut():
+    quads = np.random.default_rng(0).permutation(grid(10, 10).reshape(-1, 6)[:, [0, 1, 5, 2]])
+    numbers = []
+    for direction, cut in (1, [0, 1, 2, 0, 2, 3]), (-1, [0, 1, 3, 1, 2, 3]):
+        shape = geometry(
+            POINTS[::direction].copy(), quads[:, cut].reshape(-1, 3), np.zeros(100, int)
+        )
+        shape = replace(shape, polygon_starts=np.arange(0, 201, 2, dtype="u4"))
+        (plan,) = Planner(Options(), is_for_export=True).plan_geometries([shape])
+        numbers.append(plan.order.vertices.tolist())
+        jumps = abs(np.diff(plan.order.remap[quads].astype(int)))
+        assert np.median(jumps) < 8
+    assert numbers[0] == numbers[1] != list(range(121))

@@ -6,20 +6,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 from compressed import rough_sheet
+from geometries import POINTS, TRIANGLES, geometry, obeys, pairs_of, planned, with_decal
 from gltf_scenes import attribute, plain, run, surface, write_as_it_is
 from models import Gltf, acmr, model, sheet, vcache
 from shapes import grid
-from test_coplanar import pairs_of, with_decal
-from test_planner import POINTS, TRIANGLES, geometry, obeys, planned
 
 from vcache import core
+from vcache.core import pipeline
 from vcache.core.formats.gltf.compression import packing
 from vcache.core.options import (
     Options,
     can_order_overdraw,
     options_from_keywords,
 )
-from vcache.core.planning.chooser import Score
 from vcache.core.planning.face_constraints import FaceConstraints
 from vcache.core.planning.geometry import AllowedReorder
 from vcache.core.planning.notes import held_back_note
@@ -82,7 +81,6 @@ def test_new_numbers_alone_are_written_only_where_the_old_are_scattered(size, sw
     order[:swapped] = np.random.default_rng(3).permutation(swapped)
     (plan,) = Planner(Options()).plan_geometries([renumbered(points, triangles, order)])
     assert (plan.order.moves_faces, plan.order.moves_vertices) == (False, moves)
-    assert plan.is_gain is False
 
 
 def test_or_where_they_read_more_memory():
@@ -140,7 +138,7 @@ def test_a_plan_from_the_cache_is_for_the_same_mesh_options_and_limits_only():
 
     def searches(mesh, allowed=FULL):
         before = planner.progress.triangles
-        (plan,) = planner.plan_group(TopologyGroup([mesh], allowed))
+        ((plan,),) = planner.plan_all([TopologyGroup([mesh], allowed)])
         assert plan.geometry is mesh
         return planner.progress.triangles > before
 
@@ -180,8 +178,8 @@ def test_the_order_of_copies_is_the_same_whichever_comes_first():
 def test_a_repair_for_more_pairs_keeps_the_old_pairs_and_the_blended_faces():
     pairs, more = np.array([[3, 150]]), np.array([[10, 199], [11, 12]])
     mesh = geometry(draws=np.arange(200) // 100, face_pairs=pairs, kept_draws=frozenset({1}))
-    faces = FaceConstraints.of([mesh]).repair_for_more_pairs(np.arange(200)[::-1], more)
-    assert obeys(replace(mesh.given_order(), faces=faces), np.vstack([pairs, more]))
+    faces = FaceConstraints.of_groups([[mesh]])[0].repair_for_more_pairs(np.arange(200)[::-1], more)
+    assert obeys(mesh.given_order().with_faces(faces), np.vstack([pairs, more]))
     assert faces[faces >= 100].tolist() == list(range(100, 200))
     assert faces[0] < 100
 
@@ -209,7 +207,7 @@ def test_a_draw_on_few_of_many_vertices_has_its_own_overdraw():
     (plan,) = planned(geometry(points, few, allowed=NEVER))
     local, used = by_first_use(few)
     expected = core.simulate_overdraw(local, points[used]).overdraw
-    assert plan.before[0].overdraw == pytest.approx(expected, rel=0.01)
+    assert plan.before[0].pixels.front_faces.overdraw == pytest.approx(expected, rel=0.01)
 
 
 def test_the_cost_of_the_target_size_is_the_length_of_the_strip():
@@ -232,8 +230,10 @@ def test_labels_are_split_only_by_rows_that_fit_them(values):
 
 def test_a_reordering_says_what_it_moves():
     same, other = np.arange(3, dtype="u4"), np.uint32([1, 0, 2])
-    orders = (same, same, same), (other, same, same), (same, other, other)
-    assert [Reordering(*each).moves for each in orders] == [False, True, True]
+    start = Reordering.identity(3, 3)
+    assert not start.with_faces(same).with_vertices(same, same).moves
+    assert start.with_faces(other).moves
+    assert start.with_vertices(other, other).moves
 
 
 def compressed_in_a_poor_order(path, scale=1):
@@ -270,6 +270,33 @@ def test_a_compressed_file_grows_neither_after_gzip_nor_much_before(monkeypatch,
         assert report.notes[-1] == "It keeps its order, because a new one would make it larger."
         assert ("Nothing was rounded" in report.notes[0]) == bool(options)
         assert report.quantization_errors is None
+
+
+@pytest.mark.parametrize("failures", [0, 1, 2, 3])
+@pytest.mark.parametrize("reorder_vertices", [True, False])
+def test_the_first_attempt_that_does_not_grow_is_kept(monkeypatch, failures, reorder_vertices):
+    before, attempts = compressed_in_a_poor_order("a.glb"), []
+    plan_geometries = Planner.plan_geometries
+
+    def note(planner, *arguments, **keywords):
+        attempts.append((planner.puts_size_first, planner.options.reorder_vertices))
+        return plan_geometries(planner, *arguments, **keywords)
+
+    monkeypatch.setattr(Planner, "plan_geometries", note)
+    monkeypatch.setattr(pipeline, "_has_grown", lambda _: len(attempts) <= failures)
+    report = core.optimize_file("a.glb", "b.glb", reorder_vertices=reorder_vertices)
+    possible = [(False, True), (True, True)] if reorder_vertices else [(False, False)]
+    possible.append((True, False))
+    assert attempts == possible[: failures + 1]
+    assert (Path("b.glb").read_bytes() == before) == (failures >= len(possible))
+    is_told = any("vertices keep their numbers" in note for note in report.notes)
+    assert is_told == (reorder_vertices and failures == 2)
+    assert sorted(map(sorted, corners_of("b.glb"))) == sorted(map(sorted, corners_of("a.glb")))
+
+
+def corners_of(path):
+    gltf = plain(path)
+    return gltf.positions()[gltf.indices().reshape(-1, 3)].tolist()
 
 
 def test_but_it_may_where_another_file_counts_on_its_order(monkeypatch):
@@ -340,7 +367,7 @@ def test_the_target_fifo_has_its_size_and_overdraw_can_be_off():
     (plan,) = Planner(Options(target="FIFO", fifo_size=9, overdraw=False)).plan_geometries(
         [geometry()]
     )
-    assert (plan.cost, plan.after[0].overdraw) == (plan.after[0].misses["fifo:9"], None)
+    assert (plan.cost, plan.after[0].pixels) == (plan.after[0].misses["fifo:9"], None)
 
 
 def test_one_draw_that_gains_makes_a_gain():
@@ -383,17 +410,12 @@ def test_the_figures_are_of_the_corners_as_they_are_read_and_as_the_codec_leaves
 
 def test_a_report_has_every_cache_model_and_a_table_only_those_that_it_shows():
     for all_models in True, False:
-        (plan,) = Planner(Options(), is_thorough=all_models).plan_geometries([geometry()])
+        (plan,) = Planner(Options(), is_for_report=all_models).plan_geometries([geometry()])
         assert ("fifo:4" in plan.after[0].misses) == all_models
 
 
 def test_a_note_ends_in_its_way_out():
     assert held_back_note("A", FACES, "of B", "Try C").endswith("because of B. Try C.")
-
-
-def test_a_gain_in_size_makes_up_for_a_few_misses_only_in_a_download():
-    assert Score(101, size=90).beats(Score(100, size=100), 0.001)
-    assert not Score(100, size=99.7).beats(Score(100, size=100), 0.001)
 
 
 def test_the_pairs_of_a_small_mesh_of_one_draw_are_obeyed():

@@ -11,9 +11,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from geometries import POINTS, geometry
 from installed import run
 from models import Gltf, is_whole, model, obj_lines, sheet, tree, vcache
-from test_planner import POINTS, geometry
 
 from vcache import core
 from vcache.core import staging

@@ -64,7 +64,7 @@ def with_degenerate_faces(seed):
 @pytest.mark.parametrize(
     "flags", [[], ["--compress=meshopt"], ["--compress=meshopt", "--quantize"]]
 )
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(10))
 def test_degenerate_faces(seed, flags):
     with_degenerate_faces(seed).write(Path("in/a.glb"))
     assert_settles(*flags)

@@ -55,9 +55,9 @@ def test_models_side_by_side_equal_each_alone_in_python(without_kernel, triangle
     names = ["fifo:2", "nvidia", "amd", "batch:4,9,7", "mali", "fifo:1", "rdna", "batch:32,32,32"]
     names += [f"fifo:{size}" for size in (3, 4, 8, 10, 16, 31, 32, 128, 1024, 10**6)]
     mesh, models = Mesh.of(triangles), tuple(map(parse_model, names[:count]))
-    together = count_all(mesh, models)
+    together = count_all([mesh], models)
     with without_kernel():
-        assert count_all(mesh, models) == together
+        assert count_all([mesh], models) == together
 
 
 @pytest.mark.parametrize("model", ["fifo", "fifo:-1", "fifo:1,2", "batch:1", "universal", "FIFO:4"])

@@ -6,19 +6,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 from fbx_models import Fbx, patch
+from geometries import POINTS, TRIANGLES, geometry, planned
 from gltf_scenes import run, surface
 from models import model, obj_lines, ply_bytes, sheet, textured_obj_lines, vcache
-from test_planner import POINTS, TRIANGLES, geometry
 
 from vcache import core
-from vcache.core import native
 from vcache.core.formats import words
 from vcache.core.formats.fbx import arrays, gpu_vertices, reader
 from vcache.core.formats.gltf import compacting, primitives, writer
 from vcache.core.formats.obj import gpu_vertices as obj_vertices
 from vcache.core.formats.ply.binary_records import BinaryRecords
+from vcache.core.native import calls as kernel
 from vcache.core.options import Options
-from vcache.core.planning import face_constraints, planner
+from vcache.core.ordering import score
+from vcache.core.planning import face_constraints, goal, planner
 from vcache.core.planning.geometry import AllowedReorder
 from vcache.core.runs import changes, committing
 
@@ -40,7 +41,7 @@ def calls_of(monkeypatch):
 @pytest.mark.parametrize("has_kernel", [True, False])
 def test_plain_lines_are_not_read_one_by_one(calls_of, without_kernel, has_kernel):
     Path("a.obj").write_text("\n".join(textured_obj_lines(POINTS, TRIANGLES)))
-    single_lines, kernel_calls = calls_of(words.Words, "of_line"), calls_of(native, "call")
+    single_lines, kernel_calls = calls_of(words.Words, "of_line"), calls_of(kernel, "call")
     with nullcontext() if has_kernel else without_kernel():
         core.optimize_file("a.obj", "b.obj")
     assert single_lines == []
@@ -117,13 +118,15 @@ def test_a_mesh_without_pairs_gets_no_repair_and_one_shape_is_sorted_once(calls_
     )
     draws = np.arange(200) % 2
     shapes = [geometry(POINTS * scale, draws=draws) for scale in (1, 2, 1)]
-    face_constraints.FaceConstraints.of(shapes).repair_between_sections(np.arange(200), {0, 1})
-    assert (repairs, len(sorts)) == ([], 2)
+    face_constraints.FaceConstraints.of_groups([shapes])[0].repair_between_sections(np.arange(200))
+    assert repairs == []
+    assert [len(geometries) for (geometries,) in sorts] == [2]
 
 
 def test_a_repair_that_keeps_the_first_use_of_draws_is_not_made_again(calls_of):
     repairs = calls_of(face_constraints, "obey_pairs")
-    constraints = face_constraints.FaceConstraints.of([geometry(draws=np.arange(200) // 100)])
+    mesh = geometry(draws=np.arange(200) // 100)
+    (constraints,) = face_constraints.FaceConstraints.of_groups([[mesh]])
     constraints.repair_for_more_pairs(np.arange(200), np.array([[0, 150]]))
     assert len(repairs) == 1
 
@@ -137,18 +140,35 @@ def test_a_repair_that_keeps_the_first_use_of_draws_is_not_made_again(calls_of):
     ],
 )
 def test_each_order_is_searched_and_measured_once(calls_of, others, searches, measures):
-    searched = calls_of(planner.Planner, "plan_leader")
-    measured = calls_of(planner, "measure_geometry")
+    searched = calls_of(planner, "search")
+    measured = calls_of(goal, "score")
     planner.Planner(Options("FAST", "AMD", overdraw=False)).plan_geometries([geometry(), *others])
-    assert (len(searched), len(measured)) == (searches, measures)
+    assert (len(searched), sum(len(draws) for draws, _ in measured)) == (searches, measures)
 
 
-@pytest.mark.parametrize(("size", "is_threaded"), [(5, False), (30, True)])
-def test_only_large_meshes_are_planned_on_threads(monkeypatch, size, is_threaded):
-    monkeypatch.setattr(planner, "core_count", lambda: 8)
-    assert planner.Planner(Options()).threads_for([geometry(*sheet(size))]) == (
-        8 if is_threaded else 1
-    )
+@pytest.mark.parametrize("method", ["FAST", "BALANCED"])
+def test_many_meshes_take_no_more_calls_of_the_kernel_than_a_few(calls_of, method):
+    calls, counts = calls_of(kernel, "call_each"), []
+    for sizes in range(4, 6), range(4, 30):
+        planner.Planner(Options(method)).plan_geometries([geometry(*sheet(n)) for n in sizes])
+        counts.append(len(calls) - sum(counts))
+    assert counts[1] <= counts[0]
+
+
+@pytest.mark.parametrize("is_for_report", [True, False])
+def test_pixels_are_counted_only_where_they_decide_or_are_reported(calls_of, is_for_report):
+    counted = calls_of(score, "count_pixels")
+    planner.Planner(Options(), is_for_report=is_for_report).plan_geometries([geometry()])
+    assert [len(draws) for draws, *_ in counted] == [2] * is_for_report
+
+
+def test_the_pixels_of_all_close_draws_are_counted_at_once(calls_of):
+    ordered = []
+    for plan in planned(*(geometry(*sheet(size)) for size in (6, 7, 8))):
+        ordered.append(geometry(plan.geometry.positions, plan.geometry.triangles[plan.order.faces]))
+    counted = calls_of(score, "count_pixels")
+    planner.Planner(Options("FAST"), is_for_report=False).plan_geometries(ordered)
+    assert len(counted[0][0]) == 6
 
 
 def test_a_run_that_writes_nothing_takes_no_lock(calls_of):

@@ -27,11 +27,11 @@ LAYERS = [
     "ordering",
     "analysis encoding",
     "remap",
-    "fallback staging",
+    "fallback",
     "fingerprints",
     "mesh",
     "native",
-    "progress text threads toolchain",
+    "progress staging text threads toolchain",
 ]
 HEIGHTS = {name: -place for place, line in enumerate(LAYERS) for name in line.split()}
 

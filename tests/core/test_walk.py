@@ -3,19 +3,28 @@
 import numpy as np
 import pytest
 from buffers import grid, shuffled
+from geometries import geometry
 from hypothesis import given
 from hypothesis import strategies as st
 from models import sheet
 from test_ordering import irregular
-from test_planner import geometry
 
 from vcache import core
 from vcache.core.mesh import Mesh, mesh_of_polygons
 from vcache.core.options import Options
 from vcache.core.ordering import walk
 from vcache.core.ordering.draw_groups import DrawGroups
-from vcache.core.ordering.request import Request, cost_in_order
+from vcache.core.ordering.request import Request
+from vcache.core.ordering.score import score_by_first_use
 from vcache.core.planning.planner import Planner
+
+
+def cost_in_order(mesh, order, request):
+    return score_by_first_use([mesh.with_faces(order)], request)[0].cost
+
+
+def walked(mesh, groups=None, tries=1, **how):
+    return walk.order_faces([mesh], Request(**how), [groups], [tries])[0]
 
 
 def cost(triangles, method, target="universal", faces=None):
@@ -40,9 +49,7 @@ def test_no_sum_of_a_tables_rows_leaves_16_bits(path):
 
 def test_more_tries_save_misses_on_small_islands():
     mesh = Mesh.of(np.concatenate([irregular(4 + n % 9) + 200 * n for n in range(90)]))
-    once, often = (
-        cost_in_order(mesh, walk.order_faces(mesh, Request(), None, n), Request()) for n in (1, 5)
-    )
+    once, often = (cost_in_order(mesh, walked(mesh, tries=n), Request()) for n in (1, 5))
     assert often < 0.995 * once
 
 
@@ -52,15 +59,12 @@ def test_groups_are_drawn_one_after_another(seed, face_size, tries):
     mesh, _ = mesh_of_polygons(triangles, np.arange(len(triangles)) // face_size)
     ends = np.unique([*random.integers(1, mesh.face_count, 5), mesh.face_count]).astype(np.uint32)
     groups = DrawGroups(random.permutation(mesh.face_count).astype(np.uint32), ends)
-    order = walk.order_faces(mesh, Request(), groups, tries)
+    order = walked(mesh, groups, tries)
     assert sorted(order) == list(range(mesh.face_count))
     assert (np.diff(groups.by_face()[order].astype(int)) >= 0).all()
 
 
 def test_only_faces_in_spatial_order_are_cut_into_stretches(monkeypatch):
-    def walked(mesh, **how):
-        return walk.order_faces(mesh, Request(**how), None)
-
     mixed_rows = np.random.default_rng(0).permutation(grid(90, 90).reshape(90, -1))
     in_rows, scattered = Mesh.of(grid(90, 90)), Mesh.of(mixed_rows.reshape(-1, 3))
     whole, unsorted = walked(in_rows, is_in_spatial_order=True), walked(scattered)
@@ -77,7 +81,7 @@ def test_a_far_vertex_does_not_spoil_the_order_of_a_large_mesh(monkeypatch):
 
     def misses(points):
         planner = Planner(Options(method="FAST", overdraw=False))
-        return planner.plan_geometries([geometry(points, triangles)])[0].after[0].score.cost
+        return planner.plan_geometries([geometry(points, triangles)])[0].cost
 
     assert misses(np.vstack([points, [1e7, 0, 0]])) < 1.05 * misses(points)
 

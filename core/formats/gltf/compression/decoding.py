@@ -39,17 +39,17 @@ def compressed_views(container: Container) -> list[CompressedView]:
 
 
 def decode_views(container: Container, views: list[CompressedView]) -> dict[int, Coding]:
-    """Their rows stay as they are stored, before any filter. Returns how each view was coded."""
-    check_decoded_size(sum(natural(each.view["byteLength"], "byteLength") for each in views))
+    """Decodes the views, but applies no filter yet. Returns how each was coded."""
+    check_decoded_size(sum(natural(view["byteLength"], "byteLength") for _, view, *_ in views))
     codings: dict[int, Coding] = {}
     buffer_count = len(container.buffers)
-    for each in views:
+    for compressed in views:
         try:
-            if each.number in codings:
+            if compressed.number in codings:
                 raise ValueError("it has both forms of meshopt compression")
-            codings[each.number] = _decode_view(container, each, buffer_count)
+            codings[compressed.number] = _decode_view(container, compressed, buffer_count)
         except ValueError as error:
-            raise ValueError(f"compressed buffer view {each.number}: {error}") from None
+            raise ValueError(f"compressed buffer view {compressed.number}: {error}") from None
     return codings
 
 
@@ -77,7 +77,7 @@ def _decode_view(container: Container, compressed: CompressedView, buffer_count:
 
 
 def settle_filters(accessors: Accessors, codings: dict[int, Coding], usable: set[str]) -> None:
-    """Rows move as they are stored, so that no value changes: their accessors get the filter.
+    """Hands each view's filter to its accessors, so that rows move as stored and no value changes.
 
     That takes a filter which is `usable` in the output, and accessors that read whole rows. Any
     other filter is applied now, and taken out of `codings`.

@@ -19,7 +19,8 @@ MOST_FRACTION = 1.01  # a normalized byte of -128 is a little below -1
 
 
 def draco_primitives(container: Container) -> list[MeshPrimitive]:
-    return [each for _, each in primitives_of(container.document) if extension(each, DRACO)]
+    primitives = primitives_of(container.document)
+    return [primitive for _, primitive in primitives if extension(primitive, DRACO)]
 
 
 def load_decoder() -> ModuleType | None:
@@ -39,15 +40,15 @@ def draco_note(file_name: str) -> str:
 
 
 def decode_primitives(container: Container, decoder: ModuleType) -> set[int]:
-    """Returns the views that held them, which nothing reads now."""
+    """Decodes every Draco primitive. Returns the views that held their data, which nothing reads now."""
     primitives = draco_primitives(container)
     declared = [
         container.accessor(number)
-        for each in primitives
-        for number in (*each["attributes"].values(), each.get("indices", NONE))
+        for primitive in primitives
+        for number in (*primitive["attributes"].values(), primitive.get("indices", NONE))
         if number != NONE
     ]
-    check_decoded_size(sum(natural(each["count"], "count") * row_size(each) for each in declared))
+    check_decoded_size(sum(natural(a["count"], "count") * row_size(a) for a in declared))
 
     spent, filled_from = set(), dict[int, int]()
     for primitive in primitives:
@@ -75,7 +76,7 @@ def _decode_primitive(
     output = container.output_buffers_of(container.view(view))
 
     def fill(number: int, values: Array, is_indices: bool = False) -> int:
-        """Returns the accessor that holds them: a new one if another view has filled that."""
+        """Stores the values in that accessor, or in a copy if another view has filled it."""
         if filled_from.get(number) == view:  # primitives in several materials may share it
             return number
         accessors = container.document["accessors"]
@@ -85,7 +86,7 @@ def _decode_primitive(
         _store(container, container.accessor(number), values, is_indices, output)
         return number
 
-    by_id = {each["unique_id"]: each["data"] for each in mesh.attributes}
+    by_id = {attribute["unique_id"]: attribute["data"] for attribute in mesh.attributes}
     attributes = primitive["attributes"]
     for name, unique_id in primitive["extensions"].pop(DRACO)["attributes"].items():
         if by_id.get(unique_id) is None:

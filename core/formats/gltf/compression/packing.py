@@ -64,9 +64,7 @@ def _encode(
         return encoded
 
     # Indices can be coded in only one way. Attributes share the room that is left.
-    attributes: dict[
-        int, tuple[Bytes, str]
-    ] = {}  # by place in `streams`: the rows, and their filter
+    attributes: dict[int, tuple[Bytes, str]] = {}  # by place in `streams`: rows and filter
     room = most_length
     for place, stream in enumerate(streams):
         if not stream.coding:

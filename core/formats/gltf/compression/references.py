@@ -20,7 +20,7 @@ class Number(NamedTuple):
 
     value: int
     key: str
-    is_unknown: bool  # its extension is, so it may name anything
+    is_unknown: bool  # it lies in an unknown extension, so it may name anything
 
 
 def numbers_in_extensions(container: Container) -> list[Number]:
@@ -33,16 +33,15 @@ def _walk(
 ) -> Iterator[Number]:
     """`value` stands under `key`. `is_inside` says that it lies within an extension or extras."""
     if isinstance(value, dict):
-        for name, each in value.items():
+        for name, child in value.items():
             if key == "extensions":
-                yield from _walk(
-                    each, name, True, is_unknown or not name.startswith(KNOWN_EXTENSIONS)
-                )
-            elif is_inside or isinstance(each, dict | list):
-                yield from _walk(each, name, is_inside or name == "extras", is_unknown)
+                is_known = name.startswith(KNOWN_EXTENSIONS)
+                yield from _walk(child, name, True, is_unknown or not is_known)
+            elif is_inside or isinstance(child, dict | list):
+                yield from _walk(child, name, is_inside or name == "extras", is_unknown)
     elif isinstance(value, list):
-        for each in value:
-            yield from _walk(each, key, is_inside, is_unknown)
+        for child in value:
+            yield from _walk(child, key, is_inside, is_unknown)
     elif is_inside and type(value) is int:
         yield Number(value, key, is_unknown)
 
@@ -52,21 +51,23 @@ def counts_on_layout(container: Container, numbers: list[Number]) -> bool:
     for buffer in container.document.get("buffers") or ():
         if any("meshopt" not in name for name in buffer.get("extensions") or ()):
             return True
-    return any(each.key == "buffer" and each.is_unknown for each in numbers)
+    return any(number.key == "buffer" and number.is_unknown for number in numbers)
 
 
 def views_to_keep(accessors: Accessors, numbers: list[Number]) -> set[int]:
-    """These keep their numbers, and decode to the same layout. Only accessors read the others."""
+    """The views that keep their numbers and their layout, as more than accessors may read them."""
     document = accessors.container.document
     kept = {number_in(image, "bufferView") for image in document.get("images") or ()}
-    kept |= {each.value for each in numbers if each.is_unknown or "bufferview" in each.key.lower()}
+    kept |= {
+        value for value, key, is_unknown in numbers if is_unknown or "bufferview" in key.lower()
+    }
 
     read = set()
     for number, accessor in enumerate(document.get("accessors") or ()):
-        own = {location["bufferView"] for location in locations(accessor).values()}
-        read |= own
+        views = {location["bufferView"] for location in locations(accessor).values()}
+        read |= views
         if number in accessors.opaque or accessors.overlaps_another(number):
-            kept |= own
+            kept |= views
     return {
         number
         for number, view in enumerate(document.get("bufferViews") or ())

@@ -32,7 +32,7 @@ class Unpacked:
 
 def unpack(container: Container, wanted: Compression, file_name: str) -> Unpacked:
     result, views = Unpacked(), compressed_views(container)
-    came_with = max((each.name for each in views), default=None)  # KHR, if any view has it
+    came_with = max((view.name for view in views), default=None)  # KHR, if any view has it
     extension = EXTENSIONS.get(wanted.compress, came_with)
     has_draco = bool(draco.draco_primitives(container))
     decoder = draco.load_decoder() if has_draco and wanted.compress in EXTENSIONS else None
@@ -83,4 +83,4 @@ def _named_by_others(container: Container, numbers: list[Number], kept_views: se
     """The accessors that an unknown extension may name, or whose views must stay as they are."""
     accessors = enumerate(container.document.get("accessors") or ())
     in_kept_views = {n for n, accessor in accessors if accessor.get("bufferView") in kept_views}
-    return in_kept_views | {each.value for each in numbers if each.is_unknown}
+    return in_kept_views | {number.value for number in numbers if number.is_unknown}
