@@ -59,13 +59,6 @@ def parallel_map(function: Callable[[T], R], items: Iterable[T], threads: int) -
     return results
 
 
-def parallel_pair(first: Callable[[], T], second: Callable[[], R], threads: int) -> tuple[T, R]:
-    """`first(), second()`, at the same time if there is more than one thread."""
-    steps: list[Callable[[], Any]] = [first, second]
-    one, other = parallel_map(lambda step: step(), steps, threads)
-    return one, other
-
-
 def map_ahead(function: Callable[[T], R], items: Iterable[T], threads: int) -> Iterator[R]:
     """`map(function, items)`. While the caller uses one result, the next few are made."""
     begun: deque[Future[R]] = deque()

@@ -43,3 +43,11 @@ def same_triangles(a, b):
     a, b = np.asarray(a), np.asarray(b)
     turns = (np.roll(a, turn, axis=1) for turn in range(3))
     return a.shape == b.shape and np.any([(t == b).all(axis=1) for t in turns], axis=0).all()
+
+
+def irregular(size):
+    """A shuffled grid with random diagonals."""
+    quads = grid(size, size).reshape(-1, 6)
+    flipped = np.random.default_rng(0).random(len(quads)) < 0.5
+    quads[flipped] = quads[flipped][:, [0, 1, 5, 0, 5, 2]]
+    return shuffled(quads.reshape(-1, 3))

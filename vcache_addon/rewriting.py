@@ -135,7 +135,7 @@ class Rewrite:
         numbers, this mesh takes them too, so that they still pair up."""
         plan, self._has_undone_harm = self.plans[0], True
         kept = "its order"
-        if self._planner.shares_order(plan.geometry):
+        if self._planner.shared_order(plan.geometry):
             faces = plan.geometry.given_order().faces
             self.close()
             self._change_order(plan.order.with_faces(faces), plan.allowed)

@@ -33,7 +33,10 @@ class StorageOption(NamedTuple):
 
 
 def gzipped_size(data: Array, level: int = GZIP_LEVEL) -> int:
-    return len(zlib.compress(np.ascontiguousarray(data).data, level, wbits=-15))
+    """Small data gets a small window, since clearing a whole one takes longer than gzipping."""
+    bits = min((data.nbytes + 512).bit_length(), 15)
+    stream = zlib.compressobj(level, wbits=-bits, memLevel=min(bits - 6, 8))
+    return len(stream.compress(np.ascontiguousarray(data).data) + stream.flush())
 
 
 def sample_places(count: int, stride: int) -> Integers | slice:

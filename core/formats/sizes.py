@@ -8,7 +8,7 @@ from pathlib import Path
 from ..encoding.meshopt_tuning import GZIP_LEVEL
 from ..reports.data import FileSize
 from ..staging import Chunks, as_buffer
-from ..threads import core_count, parallel_pair
+from ..threads import core_count, start
 from .mesh_file import MeshFile
 from .side_files import SideFile
 from .table import format_of
@@ -31,7 +31,8 @@ def sizes_of(file: MeshFile, always_gzips: bool) -> tuple[FileSize, FileSize]:
     is_small = sum(path.stat().st_size for path in paths) <= QUICKLY_GZIPPED
     measure = partial(_size, gzips=always_gzips or is_small or file.keeps_compression)
     old: list[Chunks] = [_blocks(path) for path in paths]
-    return parallel_pair(lambda: measure(old), lambda: measure(new), core_count())
+    before, after = start(lambda: measure(old), core_count()), measure(new)
+    return before.result(), after
 
 
 def _blocks(path: Path) -> Iterator[bytes]:

@@ -1,24 +1,33 @@
-"""The beam search of native/search.c. A large mesh is cut into patches, for threads to search."""
+"""The beam search of native/search.c, along a rough order that the walk has made."""
 
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.models import CacheModel, Policy
+from ..analysis.models import CacheModel, Policy, target_models
 from ..analysis.simulation import triangle_flags
-from ..mesh import Mesh, Order
+from ..mesh import Integers, Mesh, Order
+from ..native import calls
 from ..native.structs import STARTS_BATCH
-from ..progress import Progress
-from ..remap import submesh
+from ..progress import Progress, watching
+from ..remap import split_labels, submesh
 from ..threads import parallel_map
-from .loops import run_loop
+from . import forsyth, walk
+from .chooser import best_order
+from .draw_groups import DrawGroups
+from .precedence import possible_repairs
+from .request import Request
 from .search_rules import LANES, LARGEST_CACHE, Effort, Weights, pack_rules
+from .weights import search_weights
 
 PATCH_TRIANGLES = 40_000  # at most
 SPLIT_ABOVE = 12_000  # a smaller mesh would lose more at a cut than a second thread is worth
 SMALL_MESH = 1200  # up to here, both tries have a wider beam
 PERIOD = 128  # patches begin at multiples of this, where AMD's cache is emptied
+MOSTLY_POLYGONS = 1.3  # triangles for each face
 SMALL_ISLANDS = 0.9  # vertices for each triangle; above this there is little to choose
 
 
@@ -46,6 +55,51 @@ WIDE = BeamSettings(
     tries_twice=True,
     walk_tries=8,
 )
+
+
+def order_faces(
+    settings: BeamSettings, mesh: Mesh, request: Request, groups: DrawGroups | None = None
+) -> Order:
+    has_groups, uncounted = groups is not None, replace(request, progress_share=0.0)
+    (walked,) = walk.order_faces([mesh], uncounted, [groups], [settings.walk_tries])
+    rough = best_order(mesh, possible_repairs(mesh, walked, has_groups), request)
+
+    cut = _cut_apart(mesh, groups.by_face()) if groups else mesh
+    orders = [*_search_along(rough, settings, cut, request, has_groups), rough]
+
+    if len(mesh.triangles) <= SPLIT_ABOVE:  # on thin rings and cards Forsyth's order can win
+        tables = forsyth.score_tables(forsyth.ForsythConstants())
+        by_forsyth = forsyth.order_faces(cut, tables, Progress())
+        if groups:
+            by_forsyth = by_forsyth[np.argsort(groups.by_face().take(by_forsyth), kind="stable")]
+        orders += possible_repairs(mesh, by_forsyth, has_groups)
+    return best_order(mesh, orders, request)
+
+
+def _cut_apart(mesh: Mesh, face_groups: Integers) -> Mesh:
+    """Each group gets vertices of its own, so that the search finishes it before the next."""
+    by_corner = face_groups.repeat(3 * mesh.face_sizes(np.arange(mesh.face_count)))
+    indices, added = split_labels(mesh.triangles.ravel(), by_corner)
+    return replace(mesh, triangles=indices.reshape(-1, 3), vertex_count=mesh.vertex_count + added)
+
+
+def _search_along(
+    rough: Order, settings: BeamSettings, mesh: Mesh, request: Request, has_groups: bool
+) -> list[Order]:
+    """One result, or several where the settings ask for a second try."""
+    models, size = target_models(request.target), len(mesh.triangles)
+    weights = search_weights(models, polygons=size > MOSTLY_POLYGONS * mesh.face_count)
+    effort = effort_for(settings, models, mesh, has_groups)
+    searcher = Searcher(models, weights, effort, request.progress, request.progress_share)
+    keeps_sequence = has_groups or mesh.face_pairs is not None
+    from_both_ends = [rough, rough[::-1]]
+
+    if settings.tries_twice and size <= SMALL_MESH:
+        return _order_small_mesh(mesh, [rough] if keeps_sequence else from_both_ends, searcher)
+    if settings.tries_twice and size <= SPLIT_ABOVE and not keeps_sequence:
+        half = searcher._replace(progress_share=request.progress_share / 2)
+        return parallel_map(partial(half.reorder, mesh), from_both_ends, request.threads)
+    return [_order_in_patches(mesh, rough, searcher, request.threads, keeps_sequence)]
 
 
 def effort_for(
@@ -89,13 +143,16 @@ class Searcher(NamedTuple):
         guards = tuple(len(self.models) == 1 or model.size <= 16 for model in lanes)
         ahead = min(round(3 * len(mesh.triangles) / mesh.face_count), 6)
         rules = pack_rules(lanes, self.weights, self.effort, guards, ahead)
-        return run_loop("search", mesh, rules, self.progress, self.progress_share)
+        order, counted = np.empty(mesh.face_count, "u4"), self.progress_share * len(mesh.triangles)
+        with watching(self.progress, mesh.face_count, counted) as watch:
+            calls.call_with_memory("search", mesh, rules, order, watch.shared)
+        return order
 
     def reorder(self, mesh: Mesh, faces: Order) -> Order:
         return faces[self.order(submesh(mesh, faces)[0])]
 
 
-def order_small_mesh(mesh: Mesh, rough_orders: list[Order], searcher: Searcher) -> list[Order]:
+def _order_small_mesh(mesh: Mesh, rough_orders: list[Order], searcher: Searcher) -> list[Order]:
     """A candidate for each rough order and each of two sets of weights.
 
     Tuned weights play safe with old vertices; even ones credit nearly all of the cache alike, and
@@ -134,10 +191,10 @@ def _whole_batches(mesh: Mesh, faces: Order, model: CacheModel) -> int:
     return int([len(faces), *breaks, *in_step][-1])
 
 
-def order_in_patches(
+def _order_in_patches(
     mesh: Mesh, rough: Order, searcher: Searcher, threads: int, keeps_sequence: bool
 ) -> Order:
-    """With `keeps_sequence`, no face leaves its stretch of the rough order."""
+    """Threads search them. With `keeps_sequence`, no face leaves its stretch of `rough`."""
     patches = parallel_map(lambda faces: searcher.reorder(mesh, faces), _cut(mesh, rough), threads)
     batched = [model for model in searcher.models if model.max_shaded or model.max_triangles]
     if batched and len(patches) > 1 and not keeps_sequence:

@@ -72,7 +72,7 @@ def harms_mali(new: Collection[Score], old: Collection[Score]) -> bool:
 
 
 def _reads_memory_better(new: Collection[Score], old: Collection[Score]) -> bool:
-    """Breaks a tie, such as that between two numberings of the vertices under one order of faces."""
+    """Breaks a tie, as between two numberings of the vertices under one order of faces."""
     add_overfetch([*new, *old])
     if gain := _gain(lambda draw: draw.overfetch * draw.vertices, new, old):
         return gain > LEAST_GAIN

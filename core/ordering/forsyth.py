@@ -9,8 +9,8 @@ import numpy as np
 from .. import native
 from ..fallback import forsyth as fallback
 from ..mesh import Mesh, Order
+from ..native import calls
 from ..progress import Progress, watching
-from .loops import run_loop
 
 CACHE_SIZE = 32
 VALENCES = 64  # higher valences score as the last of these
@@ -60,7 +60,9 @@ def listed_tables(by_position: list[float], by_valence: list[float]) -> Tables:
 
 def order_faces(mesh: Mesh, tables: Tables, progress: Progress) -> Order:
     by_position, by_valence = tables
-    if native.available():
-        return run_loop("forsyth", mesh, np.array(by_position + by_valence, np.int32), progress)
     with watching(progress, mesh.face_count, len(mesh.triangles)) as watch:
-        return np.array(fallback.order_faces(mesh, by_position, by_valence, watch), np.uint32)
+        if not native.available():
+            return np.array(fallback.order_faces(mesh, by_position, by_valence, watch), np.uint32)
+        order, scores = np.empty(mesh.face_count, "u4"), np.array(by_position + by_valence, "i4")
+        calls.call_with_memory("forsyth", mesh, scores, order, watch.shared)
+    return order

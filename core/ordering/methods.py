@@ -9,7 +9,7 @@ from ..fallback import fan_walk
 from ..mesh import Mesh, Order, Positions
 from ..progress import watching
 from ..threads import parallel_map
-from . import beam, forsyth, search, walk
+from . import beam, forsyth, walk
 from .chooser import best_order
 from .draw_groups import CHEAP, FINE, FINEST, DrawGroups, OverdrawEffort, find_draw_groups
 from .precedence import possible_repairs
@@ -115,8 +115,8 @@ def _fan_walk(mesh: Mesh, request: Request, _groups: DrawGroups | None) -> Order
     return _obeying_pairs(mesh, order, request)
 
 
-_narrow_search = partial(_one_by_one, partial(search.order_faces, beam.NARROW))
-_wide_search = partial(_one_by_one, partial(search.order_faces, beam.WIDE))
+_narrow_search = partial(_one_by_one, partial(beam.order_faces, beam.NARROW))
+_wide_search = partial(_one_by_one, partial(beam.order_faces, beam.WIDE))
 
 FAST = Method("Fast", "One quick pass, for very large meshes", _fast, CHEAP)
 BALANCED = Method(

@@ -1,19 +1,10 @@
 """A geometry's draws, as the GPU gets them in some order."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..mesh import Integers, Triangles, gather, places_by_label
 from ..remap import Reordering, by_first_use, renumbered, used_vertices
 from .geometry import Geometry
-
-
-class IndexBuffer(NamedTuple):
-    """One draw after a reordering. Its vertex buffer is `geometry.positions[source_vertices]`."""
-
-    indices: Triangles
-    source_vertices: Integers
 
 
 def triangles_by_draw(geometry: Geometry, order: Reordering) -> dict[int, Triangles]:
@@ -27,24 +18,24 @@ def triangles_by_draw(geometry: Geometry, order: Reordering) -> dict[int, Triang
     }
 
 
-def index_buffer(geometry: Geometry, order: Reordering, triangles: Triangles) -> IndexBuffer:
-    """Renumbers one draw from `triangles_by_draw`.
+def index_buffer(
+    geometry: Geometry, order: Reordering, triangles: Triangles
+) -> tuple[Triangles, Integers]:
+    """One draw from `triangles_by_draw`: its indices, and the source vertices that they number.
 
     Where seams split vertices, each draw gets its own, sorted by source vertex as exporters do.
     Where an importer builds them from the faces, as for FBX, they are numbered by first use.
     """
     if geometry.gpu_vertices_follow_faces:
         indices, used = by_first_use(triangles)
-        return IndexBuffer(indices, geometry.to_source_vertices(used))
+        return indices, geometry.to_source_vertices(used)
     if geometry.source_vertices is None:
         indices = gather(order.remap, triangles) if order.moves_vertices else triangles
-        return IndexBuffer(indices, order.vertices)
+        return indices, order.vertices
     used = used_vertices(triangles)
     new_sources = order.remap.take(geometry.source_vertices.take(used))
     if len(used) == len(order.vertices) and np.bincount(new_sources).max() == 1:  # it has no seam
-        return IndexBuffer(
-            gather(order.remap.take(geometry.source_vertices), triangles), order.vertices
-        )
+        return gather(order.remap.take(geometry.source_vertices), triangles), order.vertices
     keys = new_sources.astype(np.uint64) << np.uint64(32) | used.astype(np.uint64)
     in_order = np.sort(keys).astype(np.uint32)  # the low halves; far quicker than an argsort
-    return IndexBuffer(renumbered(triangles, in_order), geometry.source_vertices.take(in_order))
+    return renumbered(triangles, in_order), geometry.source_vertices.take(in_order)

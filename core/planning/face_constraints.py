@@ -9,6 +9,7 @@ from ..ordering.precedence import obey_pairs
 from ..remap import split_labels, used_vertices
 from .coplanar import sort_by_position
 from .geometry import NO_PAIRS, Geometry
+from .topology import split_by
 
 
 class FaceConstraints(NamedTuple):
@@ -62,12 +63,9 @@ class FaceConstraints(NamedTuple):
         return self.repair_for_more_pairs(faces, NO_PAIRS)
 
     def repair_for_more_pairs(self, faces: Order, more: FacePairs) -> Order:
-        """`faces`, changed no more than those further pairs demand."""
-        staying = _pairs_that_keep(self.is_pinned)
-        return self._obey(faces, np.concatenate([self.face_pairs, staying, more]))
-
-    def _obey(self, faces: Order, pairs: FacePairs) -> Order:
-        """Sections also keep the order of their first use, by which importers number submeshes."""
+        """`faces`, changed no more than those further pairs demand. Sections keep the order of
+        their first use, by which importers number submeshes."""
+        pairs = np.concatenate([self.face_pairs, _pairs_that_keep(self.is_pinned), more])
         repaired = obey_pairs(faces, pairs)
         if np.array_equal(used_vertices(self.sections[repaired]), used_vertices(self.sections)):
             return repaired
@@ -131,10 +129,7 @@ def _one_of_each_shape(members: list[Geometry]) -> list[Geometry]:
     """One member for each set of positions, beginning with the first member."""
     if len(members) == 1:  # spares hashing its positions
         return members
-    by_positions: dict[str, Geometry] = {}
-    for member in members:
-        by_positions.setdefault(member.positions_key, member)
-    return list(by_positions.values())
+    return [first for first, *_ in split_by(members, lambda member: member.positions_key)]
 
 
 def _common_sections(members: list[Geometry]) -> Integers:

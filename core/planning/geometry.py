@@ -11,7 +11,6 @@ from ..analysis.download import VertexStreams
 from ..fingerprints import digest
 from ..mesh import FacePairs, Integers, Mesh, Positions, Remap, Triangles, as_uint32, gather
 from ..remap import Reordering
-from .pairing import Shape, fingerprints
 
 MORPH_BYTES = 24  # what a morph target adds to a vertex's stride: a position and a normal
 NO_PAIRS: FacePairs = np.empty((0, 2), np.intp)
@@ -137,16 +136,6 @@ class Geometry:
         """The number of its draw, or None if it has several."""
         first = self.polygon_draws[0]
         return None if np.count_nonzero(self.polygon_draws != first) else int(first)
-
-    @property
-    def shape(self) -> Shape:
-        return Shape(self.positions, self.source_mesh, self.polygon_starts)
-
-    @cached_property
-    def group_key(self) -> str:
-        """Equal only for geometries that are sure to be in one topology group, if both may move."""
-        (fingerprint,) = fingerprints([self.shape])
-        return digest(fingerprint.face_order_key, fingerprint.pairing_key)
 
     @cached_property
     def positions_key(self) -> str:

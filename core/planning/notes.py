@@ -36,8 +36,6 @@ def restriction_by_mark(mark: AllowedReorder) -> Restriction:
 
 def restriction_by_stored_mark(value: object) -> Restriction:
     """A file has the mark's number or its name."""
-    if value is None:
-        return UNRESTRICTED
     named = (mark for mark in AllowedReorder if value in (mark.value, mark.name))
     return restriction_by_mark(next(named, AllowedReorder.FULL))
 

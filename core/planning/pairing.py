@@ -5,14 +5,14 @@ it looks at some vertices, chosen by number: at their edges, and at the seams th
 """
 
 from collections.abc import Hashable, Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..fingerprints import digest, face_sums, points_of_numbers, winding_sums
-from ..mesh import Integers, Mask, Mesh, Positions, Triangles, distinct, ranges, starts_of
+from ..mesh import Integers, Mask, Triangles, distinct, ranges
 from ..remap import split_labels
+from .geometry import Geometry
 
 SAMPLED_VERTICES = 256
 VERTICES_AT_ONCE = 1 << 16  # of several meshes, which are hashed together
@@ -20,14 +20,6 @@ VERTICES_AT_ONCE = 1 << 16  # of several meshes, which are hashed together
 LEAST_SHARED_EDGES = 0.4
 LEAST_SHARED_EDGES_OF_A_PART = 0.9  # where one has fewer triangles, and so is no other cut
 MOST_OPENED_SEAMS = 0.25  # as a share of the sampled vertices
-
-
-class Shape(NamedTuple):
-    """What is compared of a geometry."""
-
-    positions: Positions
-    mesh: Mesh  # on those vertices
-    polygon_starts: Integers | None
 
 
 class Fingerprint(NamedTuple):
@@ -46,23 +38,30 @@ def _sample(vertex_count: int) -> slice:
     return slice(step // 2, None, step)
 
 
-def fingerprints(shapes: list[Shape]) -> Iterator[Fingerprint]:
+def group_key(geometry: Geometry) -> str:
+    """Equal only for geometries that are sure to be in one topology group, if both may move."""
+    (fingerprint,) = fingerprints([geometry])
+    return digest(fingerprint.face_order_key, fingerprint.pairing_key)
+
+
+def fingerprints(shapes: list[Geometry]) -> Iterator[Fingerprint]:
     """For shapes with one count of vertices."""
     vertex_count = len(shapes[0].positions)
     points, step = points_of_numbers(vertex_count), VERTICES_AT_ONCE // (vertex_count + 1) + 1
     for start in range(0, len(shapes), step):
         some = shapes[start : start + step]
-        sums = winding_sums(points, np.concatenate([shape.mesh.triangles for shape in some]))
-        bounds = pairwise(starts_of(np.array([len(s.mesh.triangles) for s in some])).tolist())
-        for shape, (first, end), places in zip(some, bounds, _first_in_place(some), strict=True):
-            hashes = face_sums(sums[first:end], shape.polygon_starts)
-            face_order_key = digest(vertex_count, end - first, shape.mesh.face_count, hashes)
+        meshes = [shape.source_mesh for shape in some]
+        sums = winding_sums(points, np.concatenate([mesh.triangles for mesh in meshes]))
+        by_shape = np.split(sums, np.cumsum([len(mesh.triangles) for mesh in meshes])[:-1])
+        for shape, own_sums, places in zip(some, by_shape, _first_in_place(some), strict=True):
+            hashes, mesh = face_sums(own_sums, shape.polygon_starts), shape.source_mesh
+            face_order_key = digest(vertex_count, len(own_sums), mesh.face_count, hashes)
             seams = places[_sample(vertex_count)].tobytes()
-            pairing_key = end - first, digest(np.sort(hashes)), seams
-            yield Fingerprint(face_order_key, pairing_key, shape.mesh.triangles, places)
+            pairing_key = len(own_sums), digest(np.sort(hashes)), seams
+            yield Fingerprint(face_order_key, pairing_key, mesh.triangles, places)
 
 
-def _first_in_place(shapes: list[Shape]) -> Integers:
+def _first_in_place(shapes: list[Geometry]) -> Integers:
     """(shapes, vertices): see `Fingerprint`."""
     count = len(shapes[0].positions)
     with np.errstate(invalid="ignore"):  # adding zero makes -0.0 and 0.0 the same bits

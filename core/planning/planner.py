@@ -22,6 +22,7 @@ from ..remap import Reordering
 from ..threads import core_count, parallel_map
 from .geometry import AllowedReorder, Geometry, strictest
 from .goal import FEW_MODELS, MEASURED_MODELS, Goal, Numbering, ScoresByDraw
+from .pairing import group_key
 from .search import search
 from .topology import SharedOrder, TopologyGroup, split_by, topology_groups
 
@@ -179,9 +180,9 @@ class Planner:
         finish((score for side in sides for score in side.values()), self.is_for_report)
         return plans
 
-    def shares_order(self, geometry: Geometry) -> bool:
-        """Whether other files of the run have copies of it, which get the same order."""
-        return bool(self.shared_orders) and geometry.group_key in self.shared_orders
+    def shared_order(self, geometry: Geometry) -> SharedOrder | None:
+        """The order of its copies in other files of the run, if it has any."""
+        return self.shared_orders.get(group_key(geometry)) if self.shared_orders else None
 
     def _within_options(self, group: TopologyGroup) -> TopologyGroup:
         """Where the user keeps all vertices in place, no copy is to blame for it."""
@@ -197,9 +198,8 @@ class Planner:
         first = group.members[0]
         if group.allowed == AllowedReorder.NEVER:
             return SharedOrder(first.given_order(), group.allowed, "", "")
-        if not self.shares_order(first):
+        if not (shared := self.shared_order(first)):
             return None
-        shared = self.shared_orders[first.group_key]
         shared = shared._replace(held_by=group.held_by or shared.held_by)
         if group.allowed.is_stricter_than(shared.allowed):
             return shared._replace(order=shared.order.faces_only(), allowed=group.allowed)

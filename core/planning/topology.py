@@ -52,8 +52,7 @@ def find_copies(geometries: Iterable[Geometry]) -> Iterator[dict[Geometry, str]]
         if len(of_one_size) == 1:  # spares hashing its faces
             yield {of_one_size[0]: ""}
             continue
-        shapes = [geometry.shape for geometry in of_one_size]
-        prints = dict(zip(of_one_size, fingerprints(shapes), strict=True))
+        prints = dict(zip(of_one_size, fingerprints(of_one_size), strict=True))
         # Geometries with one key are known to pair, so the first stands for the rest.
         alike = split_by(of_one_size, lambda geometry: prints[geometry].pairing_key)  # noqa: B023
         for numbers in pairing_sets([prints[first] for first, *_ in alike]):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..analysis.download import KEY_WIDTH
-from ..mesh import Integers, Mesh, as_uint32, gather, starts_of
+from ..mesh import Mesh, as_uint32, gather, starts_of
 from ..ordering import size_walk
 from ..ordering.chooser import harms_mali
 from ..ordering.methods import method_to_run
@@ -66,9 +66,10 @@ def _number_by_topology(given: Ordered, goal: Goal) -> Ordered:
     request = replace(goal.request, progress_share=0.0, is_in_spatial_order=False)
     meshes = [_without_diagonals(geometry) for geometry, _ in given]
     if goal.strategies:
-        meshes = [Mesh(mesh.triangles, mesh.vertex_count) for mesh in meshes]
-        weights = download_weights("short")
-        orders = [size_walk.order_faces(m, m, _no_keys(m), weights, request) for m in meshes]
+        meshes, orders = [Mesh(mesh.triangles, mesh.vertex_count) for mesh in meshes], []
+        for m in meshes:
+            no_keys = np.zeros((m.vertex_count, KEY_WIDTH), np.int32)
+            orders.append(size_walk.order_faces(m, m, no_keys, download_weights("short"), request))
     else:
         orders = method_to_run("fast", request.target).order_faces(meshes, request)
 
@@ -79,10 +80,6 @@ def _number_by_topology(given: Ordered, goal: Goal) -> Ordered:
         is_harmful = request.target == "mobile" and _is_worse_on_mali(walked, mesh, request)
         results.append((geometry, order if is_harmful else order.then_vertices(vertices)))
     return results
-
-
-def _no_keys(mesh: Mesh) -> Integers:
-    return np.zeros((mesh.vertex_count, KEY_WIDTH), np.int32)
 
 
 def _is_worse_on_mali(walked: Mesh, given: Mesh, request: Request) -> bool:

@@ -13,6 +13,7 @@ from typing import IO, NamedTuple
 from ..formats.mesh_file import FileVertices
 from ..formats.table import format_name
 from ..planning.geometry import AllowedReorder, Geometry, strictest
+from ..planning.pairing import group_key
 from ..planning.planner import Planner
 from ..planning.topology import SharedOrder, find_copies, topology_groups
 from .jobs import Job, path_key
@@ -204,6 +205,6 @@ def _share_orders(job_of: dict[Geometry, int], planner: Planner, sharing: Sharin
         (plan,) = planner.plan_leaders([group])
         for member, other in zip(group.members, group.strictest_others(), strict=True):
             order = SharedOrder(plan.order, plan.allowed, group.held_by, other)
-            sharing.states[job_of[member]].orders[member.group_key] = order
+            sharing.states[job_of[member]].orders[group_key(member)] = order
         if plan.order.moves:
             sharing.tie(job_of[member] for member in group.members)

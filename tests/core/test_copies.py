@@ -7,8 +7,8 @@ import pytest
 from models import Gltf, acmr, obj_lines, ply_bytes, sheet, vcache
 
 from vcache import core
-from vcache.core.mesh import Mesh
-from vcache.core.planning.pairing import Shape, fingerprints, pairing_sets
+from vcache.core.planning.geometry import Geometry
+from vcache.core.planning.pairing import fingerprints, pairing_sets
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 
@@ -137,7 +137,7 @@ def test_which_meshes_may_pair(name):
 
 
 def sets_of(*meshes):
-    shapes = [Shape(p, Mesh(t.astype(np.uint32), len(p)), None) for p, t in meshes]
+    shapes = [Geometry.to_pair_with("", p, t.astype(np.uint32)) for p, t in meshes]
     return sorted(map(sorted, pairing_sets(list(fingerprints(shapes)))))
 
 

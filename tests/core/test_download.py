@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from buffers import irregular
 from compressed import EXT, add_surface, mirrored_sheets, rough_sheet
 from gltf_scenes import plain, run, surface
 from hypothesis import given
@@ -177,8 +178,9 @@ def test_only_best_tries_several_strategies(monkeypatch, options, count):
 
 
 def test_best_gives_a_better_download_than_balanced():
+    hills = rough_sheet(30)[0], irregular(30)
     usual, best = (
-        report_of(*mirrored_sheets(30), compress="meshopt", method=method).meshes[0].after
+        report_of(*hills, compress="meshopt", method=method).meshes[0].after
         for method in ("balanced", "best")
     )
     assert best.cost * best.gzipped_bytes < usual.cost * usual.gzipped_bytes

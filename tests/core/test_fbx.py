@@ -25,7 +25,7 @@ from geometries import with_decal
 from models import obj_lines, sheet, vcache
 
 from vcache import core
-from vcache.core.formats.fbx import arrays, reader, writer
+from vcache.core.formats.fbx import writer
 from vcache.core.planning.geometry import MORPH_BYTES
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
@@ -103,8 +103,6 @@ def test_every_layer_follows_and_nothing_else_changes(version, deflates):
 
 def test_large_arrays_follow_too(monkeypatch):
     monkeypatch.setattr(writer, "PIECE", 10_000)
-    for module in arrays, reader:
-        monkeypatch.setattr(module, "READ_AHEAD_ABOVE", 10_000)
     core.optimize_file(busy(*patch(81)).write(), "b.fbx", method="fast")
     assert_all_has_followed("a.fbx", "b.fbx")
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from buffers import AWKWARD, grid, shuffled, triangle_lists
+from buffers import AWKWARD, grid, irregular, shuffled, triangle_lists
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -28,14 +28,6 @@ TARGETS = [
     "fifo:5000",
 ]
 TARGETS += ["lru:2", "lru:32", "batch:14,64,128", "batch:8,1,1", "batch:8,0,7", "batch:300,300,300"]
-
-
-def irregular(size):
-    """A shuffled grid with random diagonals."""
-    quads = grid(size, size).reshape(-1, 6)
-    flipped = np.random.default_rng(0).random(len(quads)) < 0.5
-    quads[flipped] = quads[flipped][:, [0, 1, 5, 0, 5, 2]]
-    return shuffled(quads.reshape(-1, 3))
 
 
 def acmr(triangles, model="fifo:16", **options):

@@ -153,6 +153,14 @@ def test_indices_that_something_else_reads_too_are_not_coded_as_indices():
     assert np.array_equal(plain("b.glb").indices(), gltf.indices())
 
 
+def test_indices_that_are_no_scalars_are_not_coded_as_indices():
+    gltf, primitive = surface()
+    accessor = gltf.json["accessors"][primitive["indices"]]
+    accessor["type"], accessor["count"] = "VEC3", accessor["count"] // 3
+    assert "target" not in view_of(packed(gltf), "indices")
+    assert np.array_equal(plain("b.glb").indices(), gltf.indices())
+
+
 def test_bytes_of_triangles_that_reach_255_are_widened_and_compressed():
     gltf, primitive = surface(15)
     primitive["indices"] = gltf.add(gltf.indices(), "u1")

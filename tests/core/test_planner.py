@@ -11,6 +11,7 @@ from shapes import grid
 from vcache.core.options import Options
 from vcache.core.planning import planner
 from vcache.core.planning.geometry import AllowedReorder, Constraints
+from vcache.core.planning.pairing import group_key
 from vcache.core.planning.planner import Planner
 from vcache.core.planning.topology import SharedOrder, topology_groups
 from vcache.core.progress import Cancelled
@@ -65,7 +66,7 @@ def test_the_pairs_of_a_copy_push_no_face_out_of_its_section():
 
 def test_a_mesh_that_must_keep_its_vertices_takes_only_the_faces_of_a_shared_order():
     (free,) = planned(geometry())
-    shared = {free.geometry.group_key: SharedOrder(free.order, AllowedReorder.FULL, "", "B")}
+    shared = {group_key(free.geometry): SharedOrder(free.order, AllowedReorder.FULL, "", "B")}
     (held,) = planned(geometry(allowed=AllowedReorder.FACES), **shared)
     assert np.array_equal(held.order.faces, free.order.faces)
     assert free.order.moves_vertices and not held.order.moves_vertices

@@ -22,6 +22,7 @@ from vcache.core.options import (
 from vcache.core.planning.face_constraints import FaceConstraints
 from vcache.core.planning.geometry import AllowedReorder
 from vcache.core.planning.notes import held_back_note
+from vcache.core.planning.pairing import group_key
 from vcache.core.planning.planner import Planner
 from vcache.core.planning.topology import SharedOrder, TopologyGroup
 from vcache.core.remap import Reordering, by_first_use, split_labels, used_vertices
@@ -383,7 +384,7 @@ def test_exact_duplicates_are_each_ordered_for_themselves():
 @pytest.mark.parametrize(("own", "shared"), [("", "Far"), ("Near", "")])
 def test_the_holder_of_a_shared_order_may_be_in_this_file_or_another(own, shared):
     (alone,) = planned(geometry(allowed=FACES))
-    orders = {geometry().group_key: SharedOrder(alone.order, FACES, shared, "")}
+    orders = {group_key(geometry()): SharedOrder(alone.order, FACES, shared, "")}
     planner = Planner(Options(), shared_orders=orders, file_held_by=own)
     assert planner.plan_geometries([geometry()])[0].held_by == own + shared
 

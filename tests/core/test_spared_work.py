@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fbx_models import Fbx, patch
+from fbx_models import Fbx
 from geometries import POINTS, TRIANGLES, geometry, planned
 from gltf_scenes import run, surface
 from models import model, obj_lines, ply_bytes, sheet, textured_obj_lines, vcache
 
 from vcache import core
 from vcache.core.formats import words
-from vcache.core.formats.fbx import arrays, gpu_vertices, reader
+from vcache.core.formats.fbx import gpu_vertices
 from vcache.core.formats.gltf import compacting, primitives, writer
 from vcache.core.formats.obj import gpu_vertices as obj_vertices
 from vcache.core.formats.ply.binary_records import BinaryRecords
@@ -63,22 +63,6 @@ def test_binary_records_of_one_length_are_not_walked(calls_of):
     located = calls_of(BinaryRecords, "_locate")
     core.optimize_file("a.ply", "b.ply")
     assert len(located) < 10
-
-
-@pytest.mark.parametrize(("limit", "count"), [(1000, 1), (10**6, 0)])
-def test_only_the_large_arrays_that_follow_faces_are_inflated_ahead(
-    calls_of, monkeypatch, limit, count
-):
-    for module in arrays, reader:
-        monkeypatch.setattr(module, "READ_AHEAD_ABOVE", limit)
-    fbx, random = Fbx(*patch(15)), np.random.default_rng(0)
-    fbx.add_layer("Odd", "ByPolygonVertex", Odd=random.random(len(fbx.corners)))
-    fbx.add_layer("Small", "ByPolygon", Small=np.zeros(len(fbx.sizes)))
-    fbx.add_layer("Crease", "ByVertice", Crease=random.random(len(fbx.points)))
-    started, read = calls_of(arrays, "start"), calls_of(arrays.StoredArray, "_read")
-    fbx.optimized()
-    assert len(started) == count
-    assert len(read) == len({id(array) for (array,) in read})
 
 
 def test_an_fbx_mesh_without_seams_or_equal_vertices_needs_no_table(calls_of):

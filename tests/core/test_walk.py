@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from buffers import grid, shuffled
+from buffers import grid, irregular, shuffled
 from geometries import geometry
 from hypothesis import given
 from hypothesis import strategies as st
 from models import sheet
-from test_ordering import irregular
 
 from vcache import core
 from vcache.core.mesh import Mesh, mesh_of_polygons

@@ -50,7 +50,7 @@ def _items(scope: str) -> list[Object | Mesh]:
 class _Loaded(NamedTuple):
     """What loading a file has shown."""
 
-    has_normals: bool
+    has_normals: bool  # an OBJ or PLY without them shares its vertices, and is written so
     notes: list[str]
 
 

@@ -87,7 +87,7 @@ def _splitting_values(
     elif mesh.normals_domain == "FACE":
         by_face = rounded(arrays.read(mesh.polygon_normals, "vector", "f4", 3))
         yield "sharp_edges", by_face.repeat(np.diff(arrays.corner_starts(mesh)), axis=0)
-    for layer in mesh.uv_layers:
+    for layer in mesh.uv_layers:  # under Subdivision, a last bit varies between evaluations
         uvs = arrays.read_attribute(mesh.attributes[layer.name])
         uvs[:, 1] = 1 - uvs[:, 1]
         yield "uv_seams", uvs + np.float32(0)

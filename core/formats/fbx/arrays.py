@@ -3,12 +3,10 @@
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future
 
 import numpy as np
 
 from ...mesh import Array
-from ...threads import core_count, start
 
 HEADER = struct.Struct("<III")  # the count of values, 1 if they are deflated, and the stored bytes
 DTYPES = {
@@ -16,19 +14,17 @@ DTYPES = {
     for code, kind in {"i": "<i4", "l": "<i8", "f": "<f4", "d": "<f8", "b": "u1", "c": "u1"}.items()
 }
 STORED_AT_ONCE, INFLATED_AT_ONCE = 1 << 16, 1 << 18  # bytes
-READ_AHEAD_ABOVE = 1 << 20  # stored bytes
 DEFLATE_LEVEL = 1  # as Blender writes them
 
 
 class StoredArray:
     """An array as the file has it. It is inflated only if someone reads it."""
 
-    __slots__ = ("_reading", "_values", "count", "dtype", "is_deflated", "stored")
+    __slots__ = ("_values", "count", "dtype", "is_deflated", "stored")
 
     def __init__(self, dtype: np.dtype, count: int, is_deflated: bool, stored: memoryview) -> None:
         self.dtype, self.count, self.is_deflated, self.stored = dtype, count, is_deflated, stored
         self._values: Array | None = None
-        self._reading: Future[Array] | None = None
 
     def __len__(self) -> int:
         return self.count
@@ -37,14 +33,13 @@ class StoredArray:
     def plain_size(self) -> int:
         return self.count * self.dtype.itemsize
 
-    def read_ahead(self) -> None:
-        """Begins to inflate a large array on another thread."""
-        if len(self.stored) > READ_AHEAD_ABOVE and not self._reading:
-            self._reading = start(self._read, core_count())
-
     def read(self) -> Array:
         if self._values is None:
-            self._values = self._reading.result() if self._reading else self._read()
+            plain, filled = np.empty(self.plain_size, np.uint8), 0
+            for part in self._plain_parts():
+                plain.data[filled : filled + len(part)] = part
+                filled += len(part)
+            self._values = plain.view(self.dtype)
         return self._values
 
     def is_uniform(self) -> bool:
@@ -62,13 +57,6 @@ class StoredArray:
         parts = (np.ascontiguousarray(piece, self.dtype) for piece in pieces)
         stored = _deflate(parts) if self.is_deflated else b"".join(part.data for part in parts)
         return StoredArray(self.dtype, self.count, self.is_deflated, memoryview(stored))
-
-    def _read(self) -> Array:
-        plain, filled = np.empty(self.plain_size, np.uint8), 0
-        for part in self._plain_parts():
-            plain.data[filled : filled + len(part)] = part
-            filled += len(part)
-        return plain.view(self.dtype)
 
     def _plain_parts(self) -> Iterator[bytes | memoryview]:
         """They have `plain_size` bytes in all, and never more, whatever the stream holds."""

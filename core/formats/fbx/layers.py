@@ -75,12 +75,12 @@ def read_layer(node: Node, polygons: Polygons, has_edges: bool) -> Layer:
     if domain == Domain.ORDER_FREE or (domain == Domain.EDGE and has_edges):
         return Layer(node, domain, [], is_understood=True)
 
-    per_row, row_counts = per_row_lists(node), _row_counts(domain, polygons)
-    is_indexed = any(map(_is_index, per_row))
-    if is_indexed and node.child(b"ReferenceInformationType").string() == b"Direct":
+    lists = [each for each in node.children if each.holds_list()]
+    indexes, row_counts = list(filter(_is_index, lists)), _row_counts(domain, polygons)
+    if indexes and node.child(b"ReferenceInformationType").string() == b"Direct":
         return Layer(node, domain, [], is_understood=False)  # importers differ on which counts
-    columns = [each for each in per_row if _has_rows(each, row_counts)]
-    explained = [*columns, *_tables(node)] if is_indexed else columns
+    columns = [each for each in indexes or lists if _has_rows(each, row_counts)]
+    explained = [*columns, *_tables(node)] if indexes else columns
     # This includes user data, which lies a level deeper. Only its author knows what it means.
     others = (each for each in node.descendants() if each.holds_list() and each not in explained)
     return Layer(node, domain, columns, is_understood=all(map(is_uniform, others)))
@@ -98,12 +98,6 @@ def by_polygon(name: bytes, layers: list[Layer], polygons: Polygons) -> Array:
                 values[:] = rows[0].astype(np.int32)
             break
     return values
-
-
-def per_row_lists(layer: Node) -> list[Node]:
-    """Its index arrays, or all its arrays if it has no index."""
-    lists = [each for each in layer.children if each.holds_list()]
-    return list(filter(_is_index, lists)) or lists
 
 
 def _tables(layer: Node) -> list[Node]:

@@ -13,14 +13,10 @@ from ...planning.notes import blended_note, nothing_to_order_note
 from ..mesh_file import ExportHints, MeshFile, ReportedMesh
 from ..side_files import SideFile
 from . import gpu_vertices, media, rules
-from .arrays import READ_AHEAD_ABOVE
 from .layers import (
-    Domain,
     Layer,
     by_polygon,
-    domain_of,
     is_layer,
-    per_row_lists,
     read_layer,
     rows_of,
 )
@@ -89,8 +85,6 @@ def _add_mesh(
     objects = [name_of(model) for model in models]
     name = next(filter(None, [name_of(node), *objects]), file.path.stem)
     instances = sum(_is_visible(model) for model in set(models))
-    if node.end - node.start > READ_AHEAD_ABOVE:
-        _read_layers_ahead(node)
     if unreadable := rules.why_unreadable(node):
         file.meshes.append(
             ReportedMesh(name, objects, [], unreadable.notes(name), instances=instances)
@@ -159,14 +153,6 @@ def _geometry(
         source_triangles=source_triangles,
         gpu_vertices_follow_faces=True,
     )
-
-
-def _read_layers_ahead(mesh: Node) -> None:
-    """Those that follow the faces are inflated while the polygons are read."""
-    for layer in mesh.children:
-        if domain_of(layer) in (Domain.CORNER, Domain.POLYGON):
-            for array in filter(None, map(Node.array, per_row_lists(layer))):
-                array.read_ahead()
 
 
 def _read_mesh(node: Node, scene: Scene) -> FbxMesh:

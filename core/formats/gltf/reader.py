@@ -29,8 +29,8 @@ class GltfFile(MeshFile):
     """A glTF file that has been read."""
 
     container: Container
-    accessors: Accessors
-    packing: Packing | None  # None if its buffers keep their layout
+    accessors: Accessors = field(init=False)
+    packing: Packing | None = None  # None if its buffers keep their layout
     groups: list[PrimitiveGroup] = field(default_factory=list)  # one for each geometry
     # The accessors that something outside those groups reads.
     read_by_others: set[int] = field(default_factory=set)
@@ -52,20 +52,12 @@ def read(path: Path, options: Options, _hints: ExportHints) -> GltfFile:
     """It is decompressed, and has no geometries until `find_meshes`."""
     container = Container(path)
     container.load_buffers()
-    buffer_paths = container.paths_of_loaded_buffers()
-    unpacked = unpack(container, options.compression, path.name)
-    return GltfFile(
-        path=path,
-        notes=unpacked.notes,
-        is_changed=unpacked.packing is not None,
-        buffer_paths=buffer_paths,
-        has_compression=bool(unpacked.packing or unpacked.notes),
-        keeps_compression=unpacked.keeps_form,
-        unread_compression=unpacked.unread,
-        packing=unpacked.packing,
-        container=container,
-        accessors=unpacked.accessors or Accessors(container),
+    file = GltfFile(
+        path=path, container=container, buffer_paths=container.paths_of_loaded_buffers()
     )
+    file.packing, file.accessors = unpack(container, options.compression, file)
+    file.is_changed, file.has_compression = bool(file.packing), bool(file.packing or file.notes)
+    return file
 
 
 @checked_structure()

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from ...encoding.meshopt import EXT, KHR
 from ...planning.geometry import AllowedReorder, Geometry
 from ...planning.notes import MARK, Restriction, restriction_by_stored_mark
+from ...planning.pairing import group_key
 from .accessors import INDEX_TYPES, Accessors
 from .primitives import Primitive, PrimitiveGroup
 from .schema import DRACO, Document, Mesh, MeshPrimitive, extension
@@ -94,7 +95,7 @@ def groups_with_shared_bytes(
         for number in group.vertex_accessors:
             readers[accessors.identity(number)].add(geometry)
     for identity, own in readers.items():
-        if len(own) > 1 and len({geometry.group_key for geometry in own}) > 1:
+        if len(own) > 1 and len({group_key(geometry) for geometry in own}) > 1:
             fixed.add(identity)
 
     def is_shared(number: int) -> bool:

@@ -13,6 +13,7 @@ from ...mesh import Integers, Order, starts_of
 from ...options import Options
 from ...planning.geometry import Constraints, Geometry
 from ...planning.notes import blended_note, nothing_to_order_note
+from ...planning.pairing import group_key
 from .. import polygons
 from ..lines import Lines, lines_holding
 from ..mesh_file import ExportHints, FileVertices, MeshFile, ReportedMesh
@@ -54,7 +55,7 @@ class ObjFile(MeshFile):
         triangles, division = [], []
         for (first, _, _), geometry in zip(self.vertex_ranges, self.geometries, strict=True):
             triangles.append(geometry.source_mesh.triangles + np.uint32(first))
-            division.append((first, geometry.group_key, geometry.structure_key))
+            division.append((first, group_key(geometry), geometry.structure_key))
         whole = Geometry.to_pair_with(self.path.name, positions, np.concatenate(triangles))
         return FileVertices(whole, digest(division))
 

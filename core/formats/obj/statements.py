@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...mesh import Integers, Positions, near_origin, ranges, starts_of
-from ...threads import parallel_pair, threads_for
+from ...mesh import Integers, Positions, as_uint32, near_origin, ranges, starts_of
+from ...threads import start, threads_for
 from ..lines import Lines
 from ..words import Syntax, Words
 from .elements import NORMAL, POSITION, UV, Elements
@@ -73,8 +73,8 @@ def _kinds_by_first_bytes(lines: Lines) -> Integers:
     by_pair = np.full((256, 256), OTHER, np.uint8)
     by_pair[list(b"\r\n")] = BLANK
     for keyword, kind in KINDS.items():
-        for start in f"{keyword} ", f"{keyword}\t":
-            by_pair[ord(start[0]), ord(start[1])] = kind
+        for pair in f"{keyword} ", f"{keyword}\t":
+            by_pair[ord(pair[0]), ord(pair[1])] = kind
     shifted = [lines.data[min(n, len(lines.data) - 1) :] for n in range(3)]
     first, second, third = (each.take(lines.starts[:-1], mode="clip") for each in shifted)
     kinds = by_pair.ravel().take(first.astype(np.uint16) << 8 | second)
@@ -106,16 +106,15 @@ class Statements:
             np.flatnonzero(kinds == kind).astype(np.uint32) for kind in range(3)
         ]
         element_lines = np.flatnonzero((kinds == FACE) | (kinds == STROKE)).astype(np.uint32)
-        self.positions, self.elements = parallel_pair(
-            self._read_positions,
-            lambda: Elements(self.words, element_lines, self.vertex_lines),
-            threads_for(len(element_lines)),
-        )
+        positions = start(self._read_positions, threads_for(len(element_lines)))
+        self.elements = Elements(self.words, element_lines, self.vertex_lines)
+        self.positions = positions.result()
 
         is_face = (kinds[element_lines] == FACE) & (self.elements.sizes >= 3)
-        self.face_lines, self._stroke_lines = element_lines[is_face], element_lines[~is_face]
-        self.face_sizes = self.elements.sizes[is_face]
-        self.corner_starts = starts_of(self.elements.sizes)[:-1][is_face]  # by face
+        faces = slice(None) if is_face.all() else is_face  # a slice makes no copies
+        self.face_lines, self._stroke_lines = element_lines[faces], element_lines[~is_face]
+        self.face_sizes = self.elements.sizes[faces]
+        self.corner_starts = as_uint32(starts_of(self.elements.sizes)[:-1][faces])  # by face
         self.runs = self._find_runs()
         self.run_starts = np.array([*(run.first_face for run in self.runs), len(self.face_sizes)])
 

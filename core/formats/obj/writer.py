@@ -99,18 +99,17 @@ def _new_indices(
     elements = statements.elements
     if not vertex_orders and elements.is_relative is None:
         return None
-    indices = np.empty_like(elements.corners)
     for field, old in enumerate(elements.corners):
         new = _renumbered(old, inverse(vertex_orders[field])) if field in vertex_orders else old
-        np.add(new, 1, out=indices[field])
-        stays = new == old
+        stays, written = new == old, (new + 1).astype(np.int32, copy=False)
         if elements.is_relative is not None:
             is_relative = elements.is_relative[field]
             before, after = _listed_before_each_corner(statements, field, line_order)
-            indices[field, is_relative] = (new - after)[is_relative]
+            written[is_relative] = (new - after)[is_relative]
             stays = np.where(is_relative, new - after == old - before, stays)
-        np.copyto(indices[field], KEEP, where=stays)
-    return NewNumbers(elements.lines, elements.sizes, indices, first_word=1)
+        written[stays] = KEEP
+        old[:] = written  # which spares memory, as nothing reads the corners again
+    return NewNumbers(elements.lines, elements.sizes, elements.corners, first_word=1)
 
 
 def _renumbered(numbers: Integers, remap: Remap) -> Integers:

@@ -40,7 +40,7 @@ def draco_note(file_name: str) -> str:
 
 
 def decode_primitives(container: Container, decoder: ModuleType) -> set[int]:
-    """Decodes every Draco primitive. Returns the views that held their data, which nothing reads now."""
+    """Decodes every Draco primitive. Returns the views that held their data."""
     primitives = draco_primitives(container)
     declared = [
         container.accessor(number)

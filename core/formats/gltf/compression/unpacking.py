@@ -1,11 +1,10 @@
 """Makes a file plain in memory, and decides how it is to be written."""
 
-from dataclasses import dataclass, field
-
 from .... import native
 from ....encoding.meshopt import EXT, KHR
 from ....encoding.meshopt_filters import FILTERS, NO_FILTER
 from ....options import Compression
+from ...mesh_file import MeshFile
 from ..accessors import Accessors
 from ..container import Container
 from ..schema import DRACO
@@ -19,42 +18,35 @@ EXTENSIONS = {"MESHOPT": EXT, "MESHOPT_KHR": KHR, "NONE": None}
 USABLE_FILTERS = {KHR: set(FILTERS), EXT: set(FILTERS) - {"COLOR"}, None: {NO_FILTER}}
 
 
-@dataclass
-class Unpacked:
-    """What became of a file's compression."""
-
-    packing: Packing | None = None  # None if its buffers keep their layout
-    accessors: Accessors | None = None  # if they have been located, and are still true
-    keeps_form: bool = False  # it came compressed, and is written in the same form
-    notes: list[str] = field(default_factory=list)
-    unread: str = ""  # the compression that hides some of its meshes, if any
-
-
-def unpack(container: Container, wanted: Compression, file_name: str) -> Unpacked:
-    result, views = Unpacked(), compressed_views(container)
+def unpack(
+    container: Container, wanted: Compression, file: MeshFile
+) -> tuple[Packing | None, Accessors]:
+    """Notes in `file` what became of its compression. Without a `Packing`, the buffers keep their
+    layout."""
+    views = compressed_views(container)
     came_with = max((view.name for view in views), default=None)  # KHR, if any view has it
     extension = EXTENSIONS.get(wanted.compress, came_with)
     has_draco = bool(draco.draco_primitives(container))
     decoder = draco.load_decoder() if has_draco and wanted.compress in EXTENSIONS else None
     if has_draco and not decoder:
-        result.notes.append(draco.draco_note(file_name))
-        result.unread = "Draco"
+        file.notes.append(draco.draco_note(file.path.name))
+        file.unread_compression = "Draco"
     if wanted.compress == "NONE" and container.declares(QUANTIZATION):
-        result.notes.append(
+        file.notes.append(
             f"It still requires {QUANTIZATION}, which Godot and Bevy refuse. For those, begin "
             "with the file from before it was quantized."
         )
     if not (views or extension or decoder):
-        return result
+        return None, Accessors(container)
 
     numbers = numbers_in_extensions(container)
     if cause := _why_impossible(container, numbers):
-        result.unread = "Draco" if has_draco else "meshopt" if views else ""
-        outcome = (
-            "Its compressed meshes were left alone" if result.unread else "It is not compressed"
-        )
-        result.notes.append(f"{outcome}, because {cause}.")
-        return result
+        file.unread_compression = "Draco" if has_draco else "meshopt" if views else ""
+        if file.unread_compression:
+            file.notes.append(f"Its compressed meshes were left alone, because {cause}.")
+        else:
+            file.notes.append(f"It is not compressed, because {cause}.")
+        return None, Accessors(container)
 
     stored_bytes = sum(len(data) for data in container.buffers if data is not None)
     came_as = decode_views(container, views)
@@ -64,11 +56,10 @@ def unpack(container: Container, wanted: Compression, file_name: str) -> Unpacke
     if decoder:
         kept_views -= draco.decode_primitives(container, decoder)
         container.undeclare(DRACO)
-    result.accessors = None if decoder else accessors
-    result.keeps_form = extension == came_with and not decoder
+        accessors = Accessors(container)
+    file.keeps_compression = extension == came_with and not decoder
     spared = _named_by_others(container, numbers, kept_views)
-    result.packing = Packing(extension, kept_views, came_as, stored_bytes, spared)
-    return result
+    return Packing(extension, kept_views, came_as, stored_bytes, spared), accessors
 
 
 def _why_impossible(container: Container, numbers: list[Number]) -> str:
