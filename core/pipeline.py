@@ -99,7 +99,7 @@ def process_file(
         plan_of = {geometry: plan.undone() for geometry, plan in plan_of.items()}
         maps = [number_map.undone() for number_map in maps]
         file.undo_changes()
-    elif attempt.options is not attempts[0].options:
+    elif attempt.options is not attempts[0].options:  # it has fallen back to faces only
         report.notes.append("Its vertices keep their numbers, as new ones would make it larger.")
 
     report.meshes = _report(file, plan_of, planner, reporter)
@@ -134,7 +134,8 @@ def _attempts_not_to_grow(planner: Planner) -> list[Planner]:
 def _must_not_grow(file: MeshFile, planner: Planner) -> bool:
     """A compressed file may grow if the user puts drawing first, or if others share its order."""
     is_for_download = planner.options.orders_for_download(is_compressed=True)
-    return file.keeps_compression and is_for_download and not planner.shared_orders
+    shares_an_order = any(shared.shared_with for shared in planner.shared_orders.values())
+    return file.keeps_compression and is_for_download and not shares_an_order
 
 
 def _growth(report: FileReport) -> tuple[float, float]:
@@ -152,7 +153,7 @@ def _has_grown(report: FileReport) -> bool:
 def _is_needless(
     file: MeshFile, report: FileReport, plans: list[Plan], must_not_grow: bool
 ) -> bool:
-    """Gzip has its chance gains, for which a second run would rewrite a compressed file."""
+    """Whether a compressed file gains too little to be rewritten. Gzip has its chance gains."""
     if not file.keeps_compression or _growth(report)[0] <= NOTICEABLE:
         return False
     if not must_not_grow:
@@ -189,7 +190,7 @@ def _plans_to_report(plans: list[Plan], reporter: Reporter) -> dict[Geometry, Pl
 def _report(
     file: MeshFile, plan_of: dict[Geometry, Plan], planner: Planner, reporter: Reporter
 ) -> list[MeshReport]:
-    goal, reports = planner.goal(), []
+    goal, reports = planner.goal(is_download=any(each.streams for each in plan_of)), []
     models = *goal.reported_models, *model_names(goal.request.target)
     for mesh in file.meshes:
         report = MeshReport(

@@ -58,7 +58,7 @@ def call_with_memory(name: str, *arguments: Any, library: ctypes.CDLL | None = N
 
 
 def call_each(name: str, calls: Sequence[Arguments], threads: int = 1) -> list[int]:
-    """As `call_with_memory` with each list of arguments, but in one call from Python."""
+    """As `call_with_memory` with each list of arguments, in one call or a few for each thread."""
     table, results = np.zeros((len(calls), MOST_ARGUMENTS), np.uint64), np.zeros(len(calls), "u8")
     for place, column in enumerate(zip(*calls, strict=True)):
         table[:, place] = column if type(column[0]) is int else list(map(as_word, column))
@@ -66,9 +66,8 @@ def call_each(name: str, calls: Sequence[Arguments], threads: int = 1) -> list[i
 
     def run(share: slice) -> None:
         arguments = address, len(table[share]), table[share], results[share], np.zeros(1, "u8")
-        _lend_memory(
-            _function("call_each"), arguments, any(map(_begins_with_large_mesh, calls[share]))
-        )
+        is_large = any(map(_begins_with_large_mesh, calls[share]))
+        _lend_memory(_function("call_each"), arguments, is_large)
 
     step = 1 + (len(calls) // (SHARES_A_THREAD * threads) if threads > 1 else len(calls))
     parallel_map(run, (slice(start, start + step) for start in range(0, len(calls), step)), threads)
@@ -82,7 +81,7 @@ def _begins_with_large_mesh(arguments: Arguments) -> bool:
 def _lend_memory(function: Any, arguments: Arguments, is_large: bool) -> int:
     """A function that finds too little says how much it needs, and is called again with that."""
     words = [ctypes.c_size_t(as_word(argument)) for argument in arguments]
-    spares = [np.empty(0, np.uint8)] if is_large else _free_scratch  # a large mesh gives all back
+    spares = [np.empty(0, np.uint8)] if is_large else _free_scratch  # a large mesh's is freed
     try:
         scratch = spares.pop()
     except IndexError:

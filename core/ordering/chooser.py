@@ -21,9 +21,9 @@ OVERDRAW_WEIGHT = 2.0
 MISS_WEIGHT_GROWTH = 4.0
 
 # Gzipping and counting pixels take long, so each is left out where the terms before it decide.
-GZIPS_BELOW = 1.5  # the weighted gain that 40% fewer misses bring
-COUNTS_PIXELS_BELOW = 0.058  # the weighted gain, or loss, of nearly 5% of the misses
-LEAST_GAIN = 0.001  # a smaller one is a tie
+BYTES_COUNT_BELOW = 1.5  # the weighted gain that 40% fewer misses bring
+PIXELS_COUNT_WITHIN = 0.058  # the weighted gain, or loss, of nearly 5% of the misses
+LEAST_GAIN = 0.001  # from 0 to this is a tie; any loss loses
 # Rows of quads suit Mali far better than any order for a small cache, and a mean would hide that.
 MOST_MALI_GROWTH = 1.05
 
@@ -48,10 +48,10 @@ def beats(new: Collection[Score], old: Collection[Score]) -> bool:
     if harms_mali(new, old):
         return False
     gain = _gain_in_misses(new, old)
-    if gain < GZIPS_BELOW:
+    if gain < BYTES_COUNT_BELOW:
         add_sizes([*new, *old])
-        gain += SIZE_WEIGHT * _gain(lambda draw: draw.size, new, old)
-    if abs(gain) < COUNTS_PIXELS_BELOW:
+        gain += SIZE_WEIGHT * _gain(lambda draw: draw.gzipped_bytes, new, old)
+    if abs(gain) < PIXELS_COUNT_WITHIN:
         add_pixels([*new, *old])
         gain += OVERDRAW_WEIGHT * _gain(_shading, new, old)
     if 0 <= gain <= LEAST_GAIN:
@@ -60,9 +60,9 @@ def beats(new: Collection[Score], old: Collection[Score]) -> bool:
 
 
 def count_close_pixels(pairs: Iterable[tuple[Score, Score]]) -> None:
-    """Saves time: counts in one call the pixels that `beats` would ask for pair by pair."""
+    """Saves time: counts in one call the pixels that `beats` is likely to ask for, pair by pair."""
     close = (
-        pair for pair in pairs if abs(_gain_in_misses(pair[:1], pair[1:])) < COUNTS_PIXELS_BELOW
+        pair for pair in pairs if abs(_gain_in_misses(pair[:1], pair[1:])) < PIXELS_COUNT_WITHIN
     )
     add_pixels(score for pair in close for score in pair)
 

@@ -22,7 +22,7 @@ FEWEST_TRIANGLES, MOST_TRIANGLES = 400, 250_000
 class Strategy(NamedTuple):
     """How to order for a download."""
 
-    walk: str = "short"  # the size walk's "short" or "long" strips, "forsyth" or "learned"
+    walk: str = "short"  # the size walk's "short" or "long"; or "strips" or "learned"
     uses_symmetry: bool = True  # repeated and mirrored parts get one order
     bands: int = 8  # which are drawn one after another, against overdraw
     most_added_misses: float = 0.006  # for each vertex, by the cuts between those
@@ -35,7 +35,7 @@ FURTHER = (  # for Best
     Strategy(most_added_misses=0.02),
     Strategy(uses_symmetry=False),
     Strategy("long"),
-    Strategy("forsyth"),
+    Strategy("strips"),
     Strategy("learned"),
 )
 
@@ -76,7 +76,7 @@ def order_faces(
 def _bands(
     mesh: Mesh, groups: DrawGroups | None, count: int, mirror: symmetry.Mirror | None
 ) -> list[Order]:
-    """The rising faces of up to `count` bands, each of which tends to hide the later ones.
+    """The sorted face numbers of up to `count` bands, each of which tends to hide the later ones.
 
     A band joins many draw groups, so that the walk can still cross the seams between them. The
     twins of a mirror are left out, as they copy the order of the other half afterwards.
@@ -95,11 +95,11 @@ def _bands(
 def _walk(
     keyed: KeyedMesh, faces: Order, name: str, joins_repeats: bool, request: Request
 ) -> Order:
-    """Some rising faces of the mesh, in the order of the named walk."""
+    """Those sorted face numbers, in the order of the named walk."""
     if len(faces) < keyed.mesh.face_count:
         keyed = keyed.part(faces)
     mesh, places = replace(keyed.mesh, face_pairs=None), size_walk.by_place(keyed)
-    if name in ("learned", "forsyth"):
+    if name in ("learned", "strips"):
         (order,) = (BALANCED if name == "learned" else STRIPS).order_faces([mesh], request)
     else:
         order = size_walk.order_faces(mesh, places, keyed.keys, download_weights(name), request)

@@ -34,7 +34,7 @@ class Method(NamedTuple):
     tooltip: str
     order_meshes: OrderMeshes
     overdraw: OverdrawEffort | None = None  # None if it orders for the vertex cache alone
-    is_checked: bool = False  # `order_triangles` takes the time to compare it with the given order
+    is_compared: bool = False  # `order_triangles` compares its order with the given one
 
     def order_faces(
         self, meshes: list[Mesh], request: Request, positions: list[Positions] | None = None
@@ -94,9 +94,8 @@ def _balanced(meshes: list[Mesh], request: Request, groups: list[DrawGroups | No
 def _balanced_tries(mesh: Mesh, has_groups: bool) -> int:
     if len(mesh.triangles) <= SMALL_MESH:
         return 1
-    return (
-        TRIES_WITHIN_GROUPS if has_groups and len(mesh.triangles) > LARGE_MESH else BALANCED_TRIES
-    )
+    is_large = len(mesh.triangles) > LARGE_MESH
+    return TRIES_WITHIN_GROUPS if has_groups and is_large else BALANCED_TRIES
 
 
 def _forsyth(mesh: Mesh, request: Request, _groups: DrawGroups | None) -> Order:
@@ -124,9 +123,9 @@ BALANCED = Method(
     "A few passes, for fewer misses and less overdraw than Fast",
     _balanced,
     FINE,
-    is_checked=True,
+    is_compared=True,
 )
-BEST = Method("Best", "A long search, for final builds", _wide_search, FINEST, is_checked=True)
+BEST = Method("Best", "A long search, for final builds", _wide_search, FINEST, is_compared=True)
 FORSYTH = Method("Forsyth", "Tom Forsyth's algorithm of 2006", partial(_one_by_one, _forsyth))
 STRIPS = Method("Strips", "The one method for the target size", partial(_one_by_one, _strips))
 FAN_WALK = Method("Fan Walk", "The stand-in without the kernel", partial(_one_by_one, _fan_walk))

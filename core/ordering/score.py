@@ -13,7 +13,7 @@ from ..analysis.overdraw import Pixels, count_pixels
 from ..analysis.simulation import count_all
 from ..encoding.meshopt_tuning import GZIP_LEVEL, QUICK_LEVEL
 from ..encoding.strips import stripify
-from ..mesh import Integers, Mesh, Positions, distinct, gather
+from ..mesh import Integers, Mesh, Positions, as_uint32, distinct, gather
 from ..progress import raise_if_cancelled
 from ..remap import all_by_first_use, by_first_use
 from .request import Request
@@ -29,7 +29,7 @@ class Draw(NamedTuple):
     positions: Positions | None = None  # for overdraw
     rows: Integers | None = None  # for each vertex its row in `positions` and `streams`, if another
     streams: VertexStreams | None = None  # for the size of the download
-    stride: int = 0  # for overfetch and Mali. It is 0 while the vertices lack their final numbers
+    stride: int = 0  # 0 turns off overfetch and the Mali rule, which need final vertex numbers
     is_double_sided: bool = False
     line_bytes: int = 32  # of the memory cache; the same for all draws that are scored together
 
@@ -44,7 +44,7 @@ class Score:
     cost: float  # what the target makes small: mean misses, or for "size" the indices of a strip
     mali_misses: int = 0  # only for the target mobile
     # These take long, so each waits for its `add_` function, which reads `draw`.
-    size: float = 0.0  # gzipped bytes
+    gzipped_bytes: float = 0.0
     pixels: Pixels | None = None
     overfetch: float = 0.0
     draw: Draw | None = field(default=None, compare=False, repr=False)  # None after `finish`
@@ -102,12 +102,12 @@ def add_pixels(scores: Iterable[Score]) -> None:
 def add_sizes(scores: Iterable[Score], level: int = QUICK_LEVEL) -> None:
     """Gzips the draws that have streams, and whose scores have no size yet."""
     for result, draw in _with_draws(scores):
-        if draw.streams and not result.size:
+        if draw.streams and not result.gzipped_bytes:
             raise_if_cancelled(draw.request.progress)
-            used: Integers = np.arange(draw.mesh.vertex_count, dtype=np.uint32)
-            if result.vertices < len(used):
-                used = distinct(draw.mesh.triangles)
-            result.size = draw.streams.size_of(draw.mesh.triangles, _rows_of(draw, used), level)
+            count = draw.mesh.vertex_count
+            used = distinct(draw.mesh.triangles) if result.vertices < count else np.arange(count)
+            rows = _rows_of(draw, as_uint32(used))
+            result.gzipped_bytes = draw.streams.size_of(draw.mesh.triangles, rows, level)
 
 
 def add_overfetch(scores: Iterable[Score]) -> None:
@@ -122,11 +122,11 @@ def add_overfetch(scores: Iterable[Score]) -> None:
 
 
 def finish(scores: Iterable[Score], for_report: bool) -> None:
-    """Lets go of their draws. For a report all get every term, with sizes as a server would gzip
-    them. Otherwise none keeps its pixels or its size, as those were measured for only some."""
+    """Drops their draws, so `beats` can measure no more. For a report all first get every term.
+    Otherwise none keeps its pixels or its bytes, as those were measured for only some."""
     unfinished = [result for result, _ in _with_draws(scores)]
     for result in unfinished:
-        result.size, result.pixels = 0.0, result.pixels if for_report else None
+        result.gzipped_bytes, result.pixels = 0.0, result.pixels if for_report else None
     if for_report:
         add_pixels(unfinished)
         add_overfetch(unfinished)

@@ -75,7 +75,7 @@ def _order_sections(sections: list[_Section], goal: Goal) -> Iterator[list[Order
     for strategy in goal.strategies:
         effort = goal.method.overdraw if goal.orders_overdraw else None
         yield download.order_faces(keyed, strategy, effort, request)
-        request = replace(request, progress_share=0.0)
+        request = replace(request, progress_share=0.0)  # only the first advances the progress
     if goal.strategies and goal.numbering != Numbering.BY_FIRST_USE:
         yield [download.by_vertex_numbers(s.mesh, s.task.start.remap[s.vertices]) for s in sections]
 

@@ -29,12 +29,11 @@ def sort_by_position(geometries: list[Geometry]) -> list[tuple[Order, FacePairs]
     work = [(g.source_mesh, g.positions, as_uint32(g.face_draws)) for g in geometries]
     if native.available():
         outputs = [(np.empty(len(d), "u4"), np.empty((len(d), 2), "u4")) for _, _, d in work]
-        counts = calls.call_each(
-            "sort_faces", [(*a, *b) for a, b in zip(work, outputs, strict=True)]
-        )
+        arguments = [(*given, *room) for given, room in zip(work, outputs, strict=True)]
+        counts = calls.call_each("sort_faces", arguments)
         results = [(order, ties[:n]) for (order, ties), n in zip(outputs, counts, strict=True)]
     else:
-        results = [sorting.sort_faces(*arguments) for arguments in work]
+        results = [sorting.sort_faces(*given) for given in work]
     overlaps = coplanar_pairs(geometries, [order for order, _ in results])
     return [
         (order, np.concatenate([ties, pairs]) if len(ties) else pairs)
@@ -109,8 +108,7 @@ def _face_pairs(geometry: Geometry, triangle_pairs: list[Integers], is_crowded: 
     crowded = distinct(faces[is_crowded])
     crowded = crowded[np.argsort(geometry.face_draws[crowded], kind="stable")]
     chain = np.stack([crowded[:-1], crowded[1:]], axis=1)
-    first, second = np.sort(
-        np.concatenate([faces[np.concatenate(triangle_pairs)], chain]), axis=1
-    ).T
+    overlapping = faces[np.concatenate(triangle_pairs)]
+    first, second = np.sort(np.concatenate([overlapping, chain]), axis=1).T
     is_needed = (first != second) & (geometry.face_draws[first] == geometry.face_draws[second])
     return np.stack([first[is_needed], second[is_needed]], axis=1)

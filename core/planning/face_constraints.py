@@ -39,7 +39,7 @@ class FaceConstraints(NamedTuple):
         stated = [member.constraints.face_pairs for member in members]
         face_pairs = NO_PAIRS
         if any(map(len, coplanar + stated)):
-            face_pairs, could_swap = _sort_pairs(members, sections, coplanar, stated)
+            face_pairs, could_swap = _pairs_and_pins(members, sections, coplanar, stated)
             is_pinned |= could_swap
         return cls(sorted_shapes[0][0], sections, is_pinned, face_pairs)
 
@@ -72,7 +72,7 @@ class FaceConstraints(NamedTuple):
         return obey_pairs(faces, np.concatenate([pairs, _pairs_of_first_use(self.sections)]))
 
 
-def _sort_pairs(
+def _pairs_and_pins(
     members: list[Geometry], sections: Integers, coplanar: list[FacePairs], stated: list[FacePairs]
 ) -> tuple[FacePairs, Mask]:
     """The pairs to obey, and the faces to pin. Every pair stays in order in one of three ways:

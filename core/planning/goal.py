@@ -40,9 +40,9 @@ class Goal(NamedTuple):
     reported_models: tuple[str, ...]
     line_bytes: int
 
-    def score(self, ordered: Ordered, is_output: bool = True) -> list[ScoresByDraw]:
+    def score(self, ordered: Ordered, as_written: bool = True) -> list[ScoresByDraw]:
         """Each geometry in that order: as it will be written, or else as it was read."""
-        by_geometry = [self._draws(geometry, order, is_output) for geometry, order in ordered]
+        by_geometry = [self._draws(geometry, order, as_written) for geometry, order in ordered]
         draws = [draw for by_number in by_geometry for draw in by_number.values()]
         scores = iter(score(draws, self.reported_models))
         return [{number: next(scores) for number in by_number} for by_number in by_geometry]
@@ -53,11 +53,11 @@ class Goal(NamedTuple):
         scores = dict(zip(changed, self.score(list(changed.items())), strict=True))
         return [scores.get(g, old) for (g, _), old in zip(ordered, given, strict=True)]
 
-    def _draws(self, geometry: Geometry, order: Reordering, is_output: bool) -> dict[int, Draw]:
+    def _draws(self, geometry: Geometry, order: Reordering, as_written: bool) -> dict[int, Draw]:
         positions, draws = geometry.positions if self.orders_overdraw else None, {}
         for number, triangles in triangles_by_draw(geometry, order).items():
             indices, rows = index_buffer(geometry, order, triangles)
-            if is_output and geometry.corners_rotate:  # that changes a few misses
+            if as_written and geometry.corners_rotate:  # that changes a few misses
                 indices = as_decoded(indices)
             mesh = Mesh(as_uint32(indices), len(rows))
             about = geometry.streams, geometry.stride, number in geometry.double_sided_draws

@@ -79,7 +79,7 @@ class Planner:
     def goal(
         self, is_download: bool = False, allowed: AllowedReorder = AllowedReorder.FULL
     ) -> Goal:
-        """A download goes to all hardware, and the target "size" then stands for its bytes."""
+        """A download goes to all hardware, so it has the target universal, and adds its bytes."""
         target = "universal" if is_download else self.options.core_target
         method = method_to_run(self.options.method.lower(), target)
         numbering = Numbering.BY_TOPOLOGY if self.is_for_export else Numbering.BY_FIRST_USE
@@ -109,9 +109,8 @@ class Planner:
         known = {} if self.cache is None else self.cache
         missing = {self._key(group): group for group in groups if self._key(group) not in known}
         batches = list(_in_batches(missing.values()))
-        for batch, outcomes in zip(
-            batches, parallel_map(self._plan_or_fail, batches, core_count()), strict=True
-        ):
+        by_batch = parallel_map(self._plan_or_fail, batches, core_count())
+        for batch, outcomes in zip(batches, by_batch, strict=True):
             known.update(zip(map(self._key, batch), outcomes, strict=True))
         return [_for_members(known[self._key(group)], group) for group in groups]
 
@@ -164,7 +163,7 @@ class Planner:
             return []
         goal = self.goal(bool(plans[0].geometry.streams))
         given = [(plan.geometry, plan.geometry.given_order()) for plan in plans if not plan.before]
-        new_scores = iter(goal.score(given, is_output=False))
+        new_scores = iter(goal.score(given, as_written=False))
         befores = [plan.before or next(new_scores) for plan in plans]
         afters = goal.score_changed([(plan.geometry, plan.order) for plan in plans], befores)
         scored = zip(plans, befores, afters, strict=True)

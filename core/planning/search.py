@@ -1,6 +1,6 @@
 """Finds the best order for each of many geometries: it proposes, scores and chooses.
 
-Each step takes all the geometries at once, so that the kernel is called once for them all.
+Each step takes all the geometries together, so that they share most calls of the kernel.
 """
 
 from typing import NamedTuple
@@ -32,7 +32,7 @@ def search(groups: list[list[Geometry]], goal: Goal) -> tuple[list[ScoresByDraw]
     # 1. Propose orders of faces, and meanwhile score the given ones.
     given = [(members[0], members[0].given_order()) for members in groups]
     threads = goal.request.threads_for([geometry.mesh for geometry, _ in given])
-    given_scores = start(lambda: goal.score(given, is_output=False), threads)
+    given_scores = start(lambda: goal.score(given, as_written=False), threads)
     starts = number_before_search(groups, given, goal)
     constraints = FaceConstraints.of_groups(groups)
     tasks = [Task(*begun, rules) for begun, rules in zip(starts, constraints, strict=True)]
@@ -51,8 +51,8 @@ def search(groups: list[list[Geometry]], goal: Goal) -> tuple[list[ScoresByDraw]
         for draw, score in first.scores.items()
     )
 
-    # 3. Each draw takes its faces from the trial that is best for it. A mix is scored anew, and so
-    # are given faces that have won, since new vertex numbers alone may gain.
+    # 3. If one new trial wins every draw, it is the finalist. Otherwise each draw's best faces are
+    # combined and scored anew: even the given faces may gain by new vertex numbers alone.
     finalists, mixes = {}, []
     for task, tried in trials.items():
         winners = {draw: _best_for_draw(tried, draw) for draw in tried[0].scores}

@@ -58,7 +58,7 @@ def order_triangles(
     running = method_to_run(method, target)
     points = points if running.overdraw else None
     face_order = _propose(running, mesh, points, request)
-    if method_named(method).is_checked:  # for the others it would take longer than ordering
+    if method_named(method).is_compared:  # for the others it would take longer than ordering
         face_order = best_order(mesh, [np.arange(mesh.face_count), face_order], request, points)
 
     order = mesh.triangles_of(face_order).astype(np.intp, copy=False)

@@ -184,7 +184,7 @@ def combine_draws(draws: Iterable[Score]) -> Figures:
     def figures_of(draw: Score) -> Figures:
         overdraw = draw.pixels.as_drawn.overdraw if draw.pixels else None
         counts = draw.vertices, draw.misses, draw.overfetch, draw.cost, overdraw
-        return Figures(*counts, gzipped_bytes=round(draw.size))
+        return Figures(*counts, gzipped_bytes=round(draw.gzipped_bytes))
 
     return combined([(draw.triangles, figures_of(draw)) for draw in draws])
 

@@ -199,7 +199,7 @@ def _restricted_by_run(geometry: Geometry, job: Job, state: SharedState) -> Geom
 def _share_orders(job_of: dict[Geometry, int], planner: Planner, sharing: Sharing) -> None:
     """Plans each group that a file could not plan by itself."""
     for group in topology_groups(job_of):
-        depends_on_others = len(group.members) > 1 or group.held_by
+        depends_on_others = group.held_by or len({job_of[each] for each in group.members}) > 1
         if not depends_on_others or group.allowed == AllowedReorder.NEVER:
             continue
         (plan,) = planner.plan_leaders([group])

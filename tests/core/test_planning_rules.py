@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from compressed import rough_sheet
+from buffers import shuffled
+from compressed import add_surface, rough_sheet
 from geometries import POINTS, TRIANGLES, geometry, obeys, pairs_of, planned, with_decal
 from gltf_scenes import attribute, plain, run, surface, write_as_it_is
 from models import Gltf, acmr, model, sheet, vcache
@@ -15,6 +16,7 @@ from vcache import core
 from vcache.core import pipeline
 from vcache.core.formats.gltf.compression import packing
 from vcache.core.options import (
+    Compression,
     Options,
     can_order_overdraw,
     options_from_keywords,
@@ -26,6 +28,7 @@ from vcache.core.planning.pairing import group_key
 from vcache.core.planning.planner import Planner
 from vcache.core.planning.topology import SharedOrder, TopologyGroup
 from vcache.core.remap import Reordering, by_first_use, split_labels, used_vertices
+from vcache.core.reports.building import Reporter
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 FULL, FACES, NEVER = AllowedReorder
@@ -237,10 +240,11 @@ def test_a_reordering_says_what_it_moves():
     assert start.with_vertices(other, other).moves
 
 
-def compressed_in_a_poor_order(path, scale=1):
+def compressed_in_a_poor_order(path, scale=1, gltf=None):
     """It is marked while it is compressed."""
-    gltf = model(path, scale, size=20)
-    gltf.json["meshes"][0]["extras"] = {"vcache_limit": "NEVER"}
+    gltf = gltf or model(path, scale, size=20)
+    for mesh in gltf.json["meshes"]:
+        mesh["extras"] = {"vcache_limit": "NEVER"}
     core.optimize_file(gltf.write(Path(path)), path, compress="meshopt")
     Path(path).write_bytes(Path(path).read_bytes().replace(b"vcache_limit", b"other_things"))
     return Path(path).read_bytes()
@@ -256,6 +260,28 @@ def pad_every_stream(monkeypatch, padding):
 
 
 NOISE, ZEROS = np.random.default_rng(0).integers(256, size=9000, dtype="u1"), np.zeros(9000, "u1")
+
+
+def test_two_shapes_in_one_file_give_it_no_leave_to_grow(monkeypatch):
+    points, triangles = rough_sheet(20)
+    shapes, other = Gltf(), Gltf()
+    for scale in 1, 2:
+        add_surface(shapes, points * scale, shuffled(triangles))
+    add_surface(other, points, np.random.default_rng(0).permutation(len(points))[triangles])
+    other.write(Path("other.glb"))
+    before = compressed_in_a_poor_order("b.glb", gltf=shapes)
+    pad_every_stream(monkeypatch, NOISE)
+    assert vcache("optimize", "b.glb", "other.glb", "-o", "out") == 0
+    assert Path("out/b.glb").read_bytes() == before
+
+
+def test_a_strip_is_counted_on_the_models_of_a_download_whatever_the_target():
+    gltf, primitive = surface()
+    gltf.json["meshes"][0]["primitives"].append({**primitive, "mode": 5})
+    options = Options(target="MOBILE", compression=Compression("MESHOPT", drawing_first=False))
+    source = gltf.write(Path("a.glb"))
+    (mesh,) = pipeline.process_file(source, None, Planner(options), Reporter("analyze")).meshes
+    assert mesh.evaluated[0].after.misses.keys() == mesh.after.misses.keys()
 
 
 @pytest.mark.parametrize("padding", [NOISE[:1000], NOISE, ZEROS], ids=["gzipped", "both", "plain"])

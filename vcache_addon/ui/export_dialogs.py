@@ -31,8 +31,8 @@ def draw_gltf_option(context: Context, layout: UILayout) -> None:
     if body:
         body.active = settings.optimize_gltf_export
         draw_compression(body, context, settings)
-        draw_ordering(body, settings)
-        draw_overdraw(body, settings)
+        draw_ordering(body, settings, is_gltf=True)
+        draw_overdraw(body, settings, is_gltf=True)
         draw_target_warning(body, context, settings)
         body.prop(settings, "reorder_vertices")
         body.prop(settings, "reorder_blended")

@@ -132,18 +132,18 @@ def scene_budget() -> Budget:
     return {name: limit for name, limit in limits.items() if limit}
 
 
-def draw_ordering(layout: UILayout, settings: HasOrdering) -> None:
+def draw_ordering(layout: UILayout, settings: HasOrdering, is_gltf: bool = False) -> None:
     column = layout.column()
-    column.active = settings.target != "SIZE"
+    column.active = is_gltf or settings.target != "SIZE"  # strips have only one method
     column.prop(settings, "method")
     layout.prop(settings, "target")
     if settings.target == "FIFO":
         layout.prop(settings, "fifo_size")
 
 
-def draw_overdraw(layout: UILayout, settings: HasOrdering) -> None:
+def draw_overdraw(layout: UILayout, settings: HasOrdering, is_gltf: bool = False) -> None:
     row = layout.row()
-    row.active = can_order_overdraw(settings.method, settings.target)
+    row.active = can_order_overdraw(settings.method, "UNIVERSAL" if is_gltf else settings.target)
     row.prop(settings, "overdraw")
 
 
