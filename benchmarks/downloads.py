@@ -33,6 +33,7 @@ CONTESTS: dict[str, tuple[dict[str, object], str]] = {
 def surfaces_of(path: Path) -> Iterator[Surface]:
     """Each draw with normals and UVs, and nothing else of it."""
     file = reader.read(path, Options(), ExportHints())
+    reader.find_meshes(file, Options(), ExportHints())
     for group in file.groups:
         for primitive in group.primitives:
             numbers = [

@@ -129,7 +129,7 @@ def main() -> None:
         return refilled(start, iter(origin + scale * point))
 
     for _ in range(arguments.generations):
-        some = [cases[each] for each in random.choice(len(cases), CASES_AT_ONCE, replace=False)]
+        some = [cases[each] for each in random.permutation(len(cases))[:CASES_AT_ONCE]]
         points = strategy.ask()
         strategy.tell(points, [score(values_at(point), some, power) for point in points])
 

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import resource
 import shutil
 import struct
 import subprocess
@@ -133,12 +134,11 @@ def _race(name: str, paths: list[Path], output: Path) -> list[str]:
     fast, default = (
         run_optimize(output, *paths, "--method", each) for each in ("fast", "balanced")
     )
-    ratios = (
-        fast[0] / their_seconds,
-        default[0] / their_seconds,
-        max(fast[1], default[1]) / their_memory,
-    )
-    return [name, f"{their_seconds:.2f} s", *(f"{ratio:.1f}" for ratio in ratios)]
+    times = (f"{seconds / their_seconds:.1f}" for seconds, _ in (fast, default))
+    # A child's peak memory begins at that of this process, which hides a smaller one.
+    is_known = their_memory > resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    memory = f"{max(fast[1], default[1]) / their_memory:.1f}" if is_known else ""
+    return [name, f"{their_seconds:.2f} s", *times, memory]
 
 
 def main() -> None:
