@@ -1,6 +1,6 @@
 """What a user can choose. Panel, operators and command line all take their wording from here."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import Field, dataclass, field, fields
 from types import SimpleNamespace
 from typing import Any, NotRequired, TypedDict, TypeVar, Unpack
@@ -46,10 +46,29 @@ COMPRESSIONS = {
     "MESHOPT_KHR": ("Meshopt KHR", "KHR_meshopt_compression: a little smaller, for newer loaders"),
     "NONE": ("None", "Write a plain file"),
 }
+PRUNINGS = {
+    "NONE": ("Off", "Keep all data"),
+    "SAFE": ("Safe", "Merge vertices that differ by float noise, and drop what nothing can read"),
+    "ALL": ("All", "Also drop the UV maps and further color sets that no material reads"),
+}
+ROUNDED_DATA = {
+    "POSITIONS": ("Positions", "Keep positions, and their morph targets, exact"),
+    "NORMALS": ("Normals", "Keep normals and tangents exact"),
+    "UVS": ("UVs", "Keep UVs exact"),
+    "COLORS": ("Colors", "Keep vertex colors exact"),
+    "SKINS": ("Skins", "Keep joints and weights exact"),
+    "ANIMATION": ("Animation", "Keep every key of every clip exact"),
+}
+WEB = {"compress": "MESHOPT", "quantize_all": True, "prune": "SAFE"}  # what --web stands for
+PRECISIONS = ("position_bits", "normal_bits", "uv_bits", "exact")  # they bear only on rounding
 
 # The export options have these names wherever users read of them.
 GLTF_OPTION, FBX_OPTION = "Order glTF Exports", "Order FBX Exports"
 EXPORT_OPTIONS = f"{GLTF_OPTION} and {FBX_OPTION}"
+FLAT_LOADERS = (
+    "three.js and Babylon.js gain, and Bevy does not. Not for Unity's glTFast, or PlayCanvas from "
+    "before August 2026, which would shade it smooth"
+)
 MOST_GRID_QUADS = 2048  # along a side
 GRID_OPTIONS = ("method", "target", "fifo_size")  # the only ones that bear on a new grid
 
@@ -57,9 +76,10 @@ T = TypeVar("T")
 
 
 class _Limits(TypedDict):
-    """An option has `choices`, or `least` and `most`, or is a switch."""
+    """An option has `choices`, or `any_of`, or `least` and `most`, or is a switch."""
 
     choices: NotRequired[Choices]
+    any_of: NotRequired[Choices]
     least: NotRequired[int]
     most: NotRequired[int]
 
@@ -73,6 +93,18 @@ def user_fields(kind: type) -> list[Field[Any]]:
     return [each for each in fields(kind) if each.metadata]
 
 
+def _some_of(choices: Choices, value: object, name: str) -> tuple[str, ...]:
+    """`value` has their names in any letter case: as a collection, or joined by commas."""
+    words = value.split(",") if isinstance(value, str) else value
+    if not isinstance(words, Collection):
+        raise TypeError(f"{name} must be a list of names, not {value!r}")
+    names = {str(word).strip().upper() for word in words} - {""}
+    if unknown := names - choices.keys():
+        known = ", ".join(choices).lower()
+        raise ValueError(f"{name} takes any of {known}, not {min(unknown).lower()!r}")
+    return tuple(choice for choice in choices if choice in names)
+
+
 def _check(options: Any) -> None:
     for each in user_fields(type(options)):
         value, about = getattr(options, each.name), each.metadata
@@ -80,6 +112,8 @@ def _check(options: Any) -> None:
             if not isinstance(value, str) or value not in about["choices"]:
                 choices = ", ".join(about["choices"]).lower().replace("_", "-")
                 raise ValueError(f"{each.name} must be one of {choices}, not {value!r}")
+        elif "any_of" in about:
+            object.__setattr__(options, each.name, _some_of(about["any_of"], value, each.name))
         elif "least" in about:
             whole_number(value, each.name, about["least"], about["most"])
         elif not isinstance(value, bool):
@@ -108,10 +142,66 @@ class Compression:
         "Order a compressed file for the target, and not for the smallest download",
     )
 
+    quantize_all: bool = option(
+        False,
+        "Quantize All",
+        "Quantize, and also round colors, skins, sparse morph targets and animation. No vertex "
+        "moves by more than 1/1024 of the posed model's size",
+    )
+    position_bits: int = option(
+        12,
+        "Position Bits",
+        "The precision of quantized positions. 12 bits err by 1/8192 of a mesh's longest side, "
+        "and each further bit halves that",
+        least=6,
+        most=22,
+    )
+    normal_bits: int = option(
+        8,
+        "Normal Bits",
+        "The precision of quantized normals and tangents. 8 bits err by 1.2 degrees, and each "
+        "further bit halves that",
+        least=4,
+        most=16,
+    )
+    uv_bits: int = option(
+        11,
+        "UV Bits",
+        "The precision of quantized UVs. 11 bits err by 1/4096 of a texture, and each further bit "
+        "halves that",
+        least=6,
+        most=22,
+    )
+    exact: tuple[str, ...] = option((), "Exact", "What is not quantized", any_of=ROUNDED_DATA)
+    prune: str = option(
+        "NONE",
+        "Prune",
+        "Merge vertices that differ by float noise, and drop dead triangles and unread data. "
+        "All also drops UV maps that no material reads, which your engine may still need",
+        choices=PRUNINGS,
+    )
+    flat_normals: bool = option(
+        False,
+        "Drop Flat Normals",
+        f"Drop the normals of flat-shaded draws, so that their vertices are shared. {FLAT_LOADERS}",
+    )
+
     def __post_init__(self) -> None:
         _check(self)
-        if self.quantize and not self.is_meshopt:
-            raise ValueError("quantize needs compress to be meshopt or meshopt-khr")
+        if self.rounds and not self.is_meshopt:
+            name = "quantize_all" if self.quantize_all else "quantize"
+            raise ValueError(f"{name} needs compress to be meshopt or meshopt-khr")
+        for name in PRECISIONS:
+            if not self.rounds and getattr(self, name) != getattr(Compression, name):
+                raise ValueError(f"{name} needs quantize, quantize_all or web")
+
+    @property
+    def rounds(self) -> bool:
+        return self.quantize or self.quantize_all
+
+    @property
+    def prunes(self) -> bool:
+        return self.prune != "NONE" or self.flat_normals
 
     @property
     def is_meshopt(self) -> bool:
@@ -215,6 +305,10 @@ def options_from_keywords(values: Mapping[str, Any]) -> Options:
     """From Python, where a choice may be in any letter case, and a target "fifo:N"."""
     known = {each.name: each for each in (*user_fields(Options), *user_fields(Compression))}
     del known["drawing_first"]
+    values = dict(values)
+    if not isinstance(is_web := values.pop("web", False), bool):
+        raise TypeError(f"web must be True or False, not {is_web!r}")
+    values = WEB | values if is_web else values
     if unknown := values.keys() - known.keys():
         raise TypeError(f"unknown option {min(unknown)!r}")
     values = {

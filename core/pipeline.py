@@ -1,4 +1,4 @@
-"""A file's whole way, without Blender: read, quantize, plan, apply, compress, report, write.
+"""A file's whole way, without Blender: read, prune, quantize, plan, apply, compress, report, write.
 
 The command line, `optimize_file`, the export options and conversions all run `process_file`.
 """
@@ -13,14 +13,23 @@ from .analysis.advice import BufferFacts
 from .analysis.models import model_names
 from .formats.mesh_file import ExportHints, MeshFile
 from .formats.sizes import sizes_of
-from .formats.table import FORMATS, check_has_contents, format_name, format_of
+from .formats.table import (
+    FORMATS,
+    GLTF_FORMATS,
+    check_has_contents,
+    format_name,
+    format_of,
+    is_written_directly,
+)
 from .options import Options, options_from_keywords
 from .planning.geometry import Geometry
 from .planning.notes import kernel_notes
 from .planning.planner import Plan, Planner
+from .planning.topology import topology_groups
 from .reports.building import Reporter, count_unread_draws
 from .reports.data import FileReport, MeshReport, has_reordered_mesh
 from .reports.maps import render_maps
+from .reports.pruning import pruning_notes
 from .runs.jobs import Destination, path_key
 from .runs.outputs import writing_alone
 from .runs.publishing import publish
@@ -36,12 +45,12 @@ def optimize_file(
 ) -> FileReport:
     """Write a glTF, VRM, FBX, OBJ or PLY file in a better order. It draws the same as before.
 
-    `destination` has the format of `source`, and may be the same file. `options` are those of the
-    command line, such as `method="fast"` or `reorder_vertices=False`.
+    `destination` has the format of `source`, or is the other of .gltf and .glb. It may be the same
+    file. `options` are those of the command line, such as `method="fast"` or `reorder_vertices=False`.
     """
     source, destination = Path(source), Path(destination)
     planner = Planner(options_from_keywords(options))
-    if format_name(source) in FORMATS and format_name(source) != format_name(destination):
+    if format_name(source) in FORMATS and not is_written_directly(source, destination):
         raise ValueError(f"{destination} must end in {source.suffix}; only Blender converts files")
     try:
         format_of(source)  # raises for another kind of file
@@ -53,12 +62,14 @@ def optimize_file(
 
 def prepare_file(source: Path, options: Options, hints: ExportHints | None = None) -> MeshFile:
     """The steps before planning. The scan of a run takes them too, to see the same geometries."""
-    file_format = format_of(source)
+    file_format, hints = format_of(source), hints or ExportHints()
     check_has_contents(source)
-    file = file_format.read(source, options, hints or ExportHints())
-    if options.compression.quantize:
-        file_format.quantize(file)
-    file_format.find_meshes(file, options, hints or ExportHints())
+    file = file_format.read(source, options, hints)
+    if options.compression.prunes:
+        file_format.prune_attributes(file, options, hints)
+    if options.compression.rounds:
+        file_format.quantize(file, options, hints)
+    file_format.find_meshes(file, options, hints)
     return file
 
 
@@ -73,19 +84,27 @@ def process_file(
     """Without a destination it only reports. With one, the caller commits its changes."""
     file_format, report = format_of(source), FileReport(str(source))
     file = prepared or prepare_file(source, planner.options, hints)
-    must_not_grow = _must_not_grow(file, planner)
+    prunes, must_not_grow = planner.options.compression.prunes, _must_not_grow(file, planner)
+    offer = None
+    if reporter.action == "analyze" and not prunes and format_name(source) in GLTF_FORMATS:
+        offer = file_format.pruning_offer(file, planner.options, _with_copies(file, planner))
     attempts = _attempts_not_to_grow(planner) if must_not_grow else [planner]
     for attempt in attempts:
         is_retry = attempt is not attempts[0]
         if is_retry:
             file = prepare_file(source, attempt.options, hints)
+        if prunes:
+            file_format.prune_meshes(file, attempt.options, _with_copies(file, attempt))
         plans = attempt.plan_geometries(file.geometries, outside=file.point_lists)
+        plans = [_against_unpruned(plan, attempt) for plan in plans]
         orders, plan_of = [plan.order for plan in plans], _plans_to_report(plans, reporter)
         wants_maps = destination and destination.maps_path
         maps = list(file_format.number_maps(file, orders)) if wants_maps else []
         has_sizes = file.has_compression or reporter.is_thorough
         if destination or has_sizes:
             report.notes = file_format.apply_orders(file, orders) or []
+            if prunes:
+                file_format.prune_accessors(file, attempt.options)
             file_format.compress(file, AIMED_PLAIN_GROWTH if file.keeps_compression else math.inf)
         if has_sizes:
             report.bytes_before, report.bytes_after = sizes_of(file, reporter.is_thorough)
@@ -103,11 +122,15 @@ def process_file(
         report.notes.append("Its vertices keep their numbers, as new ones would make it larger.")
 
     report.meshes = _report(file, plan_of, planner, reporter)
-    report.notes = kernel_notes() + file.notes + report.notes
+    report.notes = kernel_notes() + file.notes + pruning_notes(file.pruned) + report.notes
+    report.notes += [offer] if offer else []
     report.quantization_errors = file.quantization_errors
     report.unread_compression = file.unread_compression
 
     if destination and (file.is_changed or path_key(destination.path) != path_key(source)):
+        if format_name(destination.path) != format_name(source):
+            file_format.convert(file, destination.path)
+            report.bytes_after = report.bytes_after and sizes_of(file, reporter.is_thorough)[1]
         report.notes += save_mesh_file(file, destination)
         if destination.maps_path and not _keeps_old_maps(report, destination):
             destination.changes.write(destination.maps_path, render_maps(maps))
@@ -118,6 +141,22 @@ def process_file(
 def save_mesh_file(file: MeshFile, destination: Destination) -> list[str]:
     """Stages it as it now is, with its side files. Returns notes."""
     return publish(partial(format_of(file.path).render, file), destination)
+
+
+def _with_copies(file: MeshFile, planner: Planner) -> set[Geometry]:
+    """The geometries whose vertices pair with those of another shape, in the file or in its run."""
+    return {
+        member
+        for group in topology_groups([*file.geometries, *file.point_lists])
+        for member in group.members
+        if len(group.members) > 1 or group.held_by or planner.shared_order(member)
+    }
+
+
+def _against_unpruned(plan: Plan, planner: Planner) -> Plan:
+    """So that its figures from before are those of the input, dead triangles and all."""
+    unpruned = plan.geometry.before_pruning
+    return plan._replace(before=planner.measure(unpruned)) if unpruned else plan
 
 
 def _attempts_not_to_grow(planner: Planner) -> list[Planner]:
@@ -166,6 +205,8 @@ def _notes_on_undoing(file: MeshFile, had_larger_order: bool) -> list[str]:
     notes = []
     if file.quantization_errors:
         notes.append("Nothing was rounded, because that would make it no smaller.")
+    if file.pruned.total():
+        notes.append("Nothing was pruned, because that would make it no smaller.")
     if had_larger_order:
         notes.append("It keeps its order, because a new one would make it larger.")
     return notes
@@ -198,7 +239,8 @@ def _report(
         )
         draws = [(plan_of[geometry], draw) for geometry, draw in mesh.draws]
         facts = BufferFacts(vertex_format=mesh.vertex_format, dynamic_cause=mesh.dynamic_cause)
-        reporter.describe(report, draws, facts, is_changed=mesh.is_triangulated)
+        is_pruned = bool(file.pruned) and any(plan.geometry.before_pruning for plan, _ in draws)
+        reporter.describe(report, draws, facts, is_changed=mesh.is_triangulated or is_pruned)
         if mesh.unread_draws:
             count_unread_draws(report, mesh.unread_draws, models)
         reports.append(report)

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from ..formats.table import INPUT_FORMATS, format_name
 from ..options import (
     GRID_OPTIONS,
     MOST_GRID_QUADS,
+    WEB,
     BufferOptions,
     Compression,
     Options,
@@ -23,14 +25,15 @@ from ..runs.inputs import OTHER_MESH_FORMATS, expand_wildcards
 
 OUTPUT_FORMATS = ("blend", "glb", "gltf", "fbx", "obj", "ply", "buffers")
 DEFAULT_CHECK = 2.0
+DEFAULT_WORDS = {"True": "on", "False": "off", "()": "none"}
 STANDARD_OUTPUT = Path("-")
 
 DESCRIPTION = "Orders the faces and vertices of meshes so that GPUs shade fewer vertices."
 EPILOG = (
     "glTF, VRM, binary FBX, OBJ and PLY files need no Blender. Their order changes, and in glTF "
-    "equal vertices are merged; all else stays, unless --quantize is given. Conversions, ASCII FBX "
-    "and FBX with --triangulate go through Blender's importer and exporter, and keep only what "
-    "those carry. "
+    "equal vertices are merged; all else stays, unless you ask to quantize or prune. "
+    "Conversions other than between .gltf and .glb, ASCII FBX and FBX with --triangulate go "
+    "through Blender's importer and exporter, and keep only what those carry. "
     "Exit status: 0 done; 1 a file or mesh failed, --check found a gain, or a file is over "
     "--budget; 2 wrong usage; 130 after Ctrl-C; 143 after SIGTERM."
 )
@@ -51,7 +54,8 @@ def _report_path(text: str) -> Path:
     return Path(text)
 
 
-def _add_options(parser: argparse.ArgumentParser, title: str, kind: type, *left_out: str) -> None:
+def _add_options(parser: argparse.ArgumentParser, title: str, kind: type, *left_out: str) -> Any:
+    """Returns their group."""
     group = parser.add_argument_group(title)
     for field in user_fields(kind):
         if field.name in left_out:
@@ -63,27 +67,41 @@ def _add_options(parser: argparse.ArgumentParser, title: str, kind: type, *left_
             shown = "{" + ",".join(about["choices"]).lower().replace("_", "-") + "}"
             settings = {"choices": list(about["choices"]), "metavar": shown}
             settings["type"] = lambda name: name.upper().replace("-", "_")
+        elif "any_of" in about:
+            text += ": any of " + ",".join(about["any_of"]).lower()
+            settings = {"metavar": "LIST", "action": "extend", "type": lambda text: text.split(",")}
         elif "least" in about:
             settings = {"type": _number(int, about["least"], about["most"]), "metavar": "N"}
-        default = {"True": "on", "False": "off"}.get(str(field.default), str(field.default).lower())
+        default = DEFAULT_WORDS.get(str(field.default), str(field.default).lower())
         flag = "--" + field.name.replace("_", "-")
-        group.add_argument(flag, default=field.default, help=f"{text} [{default}]", **settings)
+        start = [] if "any_of" in about else field.default
+        group.add_argument(flag, default=start, help=f"{text} [{default}]", **settings)
+    return group
 
 
 def _add_compression(parser: argparse.ArgumentParser) -> None:
     """Call it after the options for ordering."""
     title = "for glTF (a compressed file is ordered for the target size, unless --target is given)"
-    _add_options(parser, title, Compression, "drawing_first")
-    parser.set_defaults(target=None)
+    _add_options(parser, title, Compression, "drawing_first").add_argument(
+        "--web",
+        action="store_true",
+        help="For shipping: short for --compress meshopt --quantize-all --prune safe",
+    )
+    parser.set_defaults(target=None, **dict.fromkeys(WEB))
 
 
 def _settle_compression(arguments: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
     arguments.drawing_first = arguments.target is not None
     arguments.target = arguments.target or Options.target
+    for name, for_web in WEB.items():
+        if getattr(arguments, name) is None:
+            setattr(arguments, name, for_web if arguments.web else getattr(Compression, name))
     try:
         arguments.compression = options_from(Compression, arguments)
-    except ValueError:
-        parser.error("--quantize needs --compress meshopt or --compress meshopt-khr")
+    except ValueError as error:  # it names the options as Python does
+        names = "|".join(["web", *(field.name for field in user_fields(Compression))])
+        message = re.sub(rf"(?<!')\b({names})\b", r"--\1", str(error))
+        parser.error(message.replace("_", "-").replace(" to be", ""))
 
 
 def _settle_budget(arguments: argparse.Namespace, parser: argparse.ArgumentParser) -> None:

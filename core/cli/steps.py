@@ -145,8 +145,14 @@ def process(
         changes.discard()
         return Outcome.of_error(job, error_line(error))
     report.input = str(job.input)
-    if options.compression.is_meshopt and format_name(job.output or job.input) not in GLTF_FORMATS:
-        report.notes.append("It is not compressed, because only glTF can be.")
+    if format_name(job.output or job.input) not in GLTF_FORMATS:
+        wanted = {
+            "compressed": options.compression.is_meshopt,
+            "pruned": options.compression.prunes,
+        }
+        report.notes += [
+            f"It is not {how}, because only glTF can be." for how in wanted if wanted[how]
+        ]
     return Outcome(report, changes)
 
 

@@ -11,7 +11,7 @@ from ..mesh import Array, Bytes, Floats, Integers
 
 NO_FILTER = "NONE"
 LEAST_EXPONENT, MOST_EXPONENT, MANTISSA_BITS = -100, 100, 23
-USUAL_ANGLE = 0.0157  # radians. Plain rounding keeps most directions within this
+USUAL_ANGLE = 0.0157  # radians. Plain rounding to 8 bits keeps most directions within this
 
 
 def _four_numbers(rows: Bytes, kind: str) -> Array:
@@ -91,20 +91,20 @@ def to_exponential(values: Floats, exponents: Integers | int) -> Bytes:
     return np.ascontiguousarray(used << 24 | mantissas & 0xFFFFFF, "<i4").view(np.uint8)
 
 
-def to_octahedral(directions: Floats) -> Bytes:
-    """(count, 3) unit vectors, in rows of four bytes. The last byte is 0."""
+def to_octahedral(directions: Floats, bits: int) -> Bytes:
+    """(count, 3) unit vectors, in rows of four bytes, or above 8 bits of four shorts. The last is 0."""
     x, y, z = (directions / abs(directions).sum(axis=1, keepdims=True)).T
-    folded = np.copysign(1 - abs(y), x), np.copysign(1 - abs(x), y)
-    exact = 127 * np.where(z < 0, folded, (x, y)).T
+    folded, one = (np.copysign(1 - abs(y), x), np.copysign(1 - abs(x), y)), 2 ** (bits - 1) - 1
+    exact = one * np.where(z < 0, folded, (x, y)).T
 
     def as_rows(pairs: Floats) -> Bytes:
-        rows = np.zeros((len(pairs), 4), np.int8)
-        rows[:, :2], rows[:, 2] = pairs.clip(-127, 127), 127
+        rows = np.zeros((len(pairs), 4), "i1" if bits <= 8 else "<i2")
+        rows[:, :2], rows[:, 2] = pairs.clip(-one, one), one
         return rows.view(np.uint8)
 
     # The nearest pair is not always the nearest direction, so where it is far, try its neighbors.
     rows = as_rows(np.rint(exact))
-    far = np.flatnonzero(octahedral_errors(rows, directions) > USUAL_ANGLE)
+    far = np.flatnonzero(octahedral_errors(rows, directions) > USUAL_ANGLE * 2.0 ** (8 - bits))
     steps = (0, 0), (0, 1), (1, 0), (1, 1)
     trials = np.array([as_rows(np.floor(exact[far]) + step) for step in steps])
     best = np.argmin([octahedral_errors(each, directions[far]) for each in trials], axis=0)
@@ -114,5 +114,15 @@ def to_octahedral(directions: Floats) -> Bytes:
 
 def octahedral_errors(rows: Bytes, directions: Floats) -> Floats:
     """How far what a loader reads lies from each unit vector. It is no less than their angle."""
-    read = apply_filter("OCTAHEDRAL", rows).view(np.int8)[:, :3] / np.float32(127)
-    return np.linalg.norm(read - directions, axis=1)
+    read = _four_numbers(apply_filter("OCTAHEDRAL", rows), "i")
+    return np.linalg.norm(read[:, :3] / np.float32(np.iinfo(read.dtype).max) - directions, axis=1)
+
+
+def to_quaternion(rotations: Floats, bits: Integers) -> Bytes:
+    """(count, 4) unit quaternions, each with 4 to 16 bits a component, in rows of four shorts."""
+    largest, one = abs(rotations).argmax(axis=1), (1 << (bits - 1)) - 1
+    turned = np.take_along_axis(rotations, (largest[:, None] + np.arange(4)) % 4, axis=1)
+    others = turned[:, 1:] * np.copysign(one * 2**0.5, turned[:, 0])[:, None]
+    rows = np.empty((len(rotations), 4), "<i2")
+    rows[:, :3], rows[:, 3] = np.rint(others).clip(-32767, 32767), one & ~3 | largest
+    return rows.view(np.uint8)

@@ -1,5 +1,6 @@
 """What every format's reader takes and gives."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +10,7 @@ from ..mesh import Integers
 from ..planning.geometry import Geometry
 from ..planning.notes import Restriction
 from ..reports.data import QuantizationErrors
+from ..reports.pruning import Pruned
 
 
 @dataclass
@@ -69,9 +71,10 @@ class MeshFile:
     is_changed: bool = False  # in memory: by triangulating, or by the writer's `apply_orders`
     # The side files with the buffers that a loader reads, so not a fallback buffer.
     buffer_paths: list[Path] = field(default_factory=list)
-    has_compression: bool = False  # it came compressed, or is to be
+    has_compression: bool = False  # it came compressed, or is to be compressed or pruned
     keeps_compression: bool = False  # it came so, and is written in the same form
     quantization_errors: QuantizationErrors | None = None
+    pruned: Counter[Pruned] = field(default_factory=Counter)
     unread_compression: str = ""  # the kind that hides some of its meshes, if any
 
     def undo_changes(self) -> None:

@@ -18,16 +18,15 @@ QUICKLY_GZIPPED = 8 << 20  # bytes
 
 def sizes_of(file: MeshFile, always_gzips: bool) -> tuple[FileSize, FileSize]:
     """As it is on the disk, and as it now renders. Gzipping a large one takes long."""
-    buffers: dict[str, SideFile] = {}
+    paths, buffers = [file.path, *file.buffer_paths], dict[str, SideFile]()
 
     def note_buffer(side: SideFile) -> str:
-        if side.source in file.buffer_paths:
+        if side.source in paths:
             buffers[side.reference] = side
         return side.reference
 
     new: list[Chunks] = [format_of(file.path).render(file, note_buffer)]
     new += [[side.data] for side in buffers.values() if side.data is not None]
-    paths = [file.path, *file.buffer_paths]
     is_small = sum(path.stat().st_size for path in paths) <= QUICKLY_GZIPPED
     measure = partial(_size, gzips=always_gzips or is_small or file.keeps_compression)
     old: list[Chunks] = [_blocks(path) for path in paths]

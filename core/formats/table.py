@@ -6,11 +6,13 @@ from types import ModuleType
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from ..options import Options
+from ..planning.geometry import Geometry
 from ..remap import NumberMap, Reordering
 from ..staging import Chunks
 from .fbx import reader as fbx_reader
 from .fbx import writer as fbx_writer
 from .fbx.nodes import why_unsupported
+from .gltf import converting, reducing
 from .gltf import reader as gltf_reader
 from .gltf import writer as gltf_writer
 from .mesh_file import ExportHints, MeshFile
@@ -36,10 +38,16 @@ class Format(NamedTuple, Generic[F]):
     apply_orders: Callable[[F, list[Reordering]], list[str] | None]
     render: Callable[[F, PlaceSideFile], Chunks]  # the file's bytes; it may be called again
     number_maps: Callable[[F, list[Reordering]], Iterator[NumberMap]]  # before `apply_orders`
-    quantize: Callable[[F], None] = _nothing
-    # For a format whose values may change after `read`. The others find their meshes in that.
+    # Only glTF has the further steps. Its values may change after `read`, so it finds its meshes
+    # later. The steps that take a set of geometries get those that have copies.
+    prune_attributes: Callable[[F, Options, ExportHints], None] = _nothing
+    quantize: Callable[[F, Options, ExportHints], None] = _nothing
     find_meshes: Callable[[F, Options, ExportHints], None] = _nothing
+    prune_meshes: Callable[[F, Options, set[Geometry]], None] = _nothing
+    pruning_offer: Callable[[F, Options, set[Geometry]], str | None] = _nothing  # a note
+    prune_accessors: Callable[[F, Options], None] = _nothing
     compress: Callable[[F, float], None] = _nothing  # within that growth of its buffers, if it can
+    convert: Callable[[F, Path], None] = _nothing  # to the form that this output's suffix names
 
 
 def _format(reader: ModuleType, writer: ModuleType, **more_steps: Any) -> Format[Any]:
@@ -50,9 +58,14 @@ def _format(reader: ModuleType, writer: ModuleType, **more_steps: Any) -> Format
 GLTF = _format(
     gltf_reader,
     gltf_writer,
-    quantize=gltf_reader.quantize,
+    prune_attributes=reducing.prune_attributes,
+    quantize=reducing.quantize,
     find_meshes=gltf_reader.find_meshes,
+    prune_meshes=reducing.prune_meshes,
+    pruning_offer=reducing.pruning_offer,
+    prune_accessors=reducing.prune_accessors,
     compress=gltf_writer.compress,
+    convert=converting.convert,
 )
 OBJ = _format(obj_reader, obj_writer)
 PLY = _format(ply_reader, ply_writer)
@@ -79,6 +92,12 @@ def format_of(path: Path) -> Format[Any]:
     if format_name(path) not in FORMATS:
         raise ValueError(f"it is none of the kinds .{', .'.join(FORMATS)}")
     return FORMATS[format_name(path)]
+
+
+def is_written_directly(source: Path, output: Path) -> bool:
+    """Whether that output needs no importer and exporter: it has the format, or its other form."""
+    both = format_name(source), format_name(output)
+    return both[0] == both[1] or (both[0] in GLTF_FORMATS and both[1] in ("glb", "gltf"))
 
 
 def why_converted(path: Path, triangulates: bool) -> str:

@@ -4,6 +4,7 @@ Where two faces overlap in one plane, as a decal and its base do, they have the 
 the depth test shows one of them by their order.
 """
 
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +21,9 @@ GAP = 1e-5  # of the mesh's longest side: a depth buffer may not tell such close
 ROUNDING = 5e-7  # of its largest coordinate: a few steps of float32
 PAIRS_A_TRIANGLE, SPARE_PAIRS = 4, 1 << 16  # past so many, faces count as crowded
 SLABS = 4  # of a large mesh, which threads search separately
-LIMITS = np.array([GAP, ROUNDING], np.float32)
 
 
-def sort_by_position(geometries: list[Geometry]) -> list[tuple[Order, FacePairs]]:
+def sort_by_position(geometries: list[Geometry], gap: float = GAP) -> list[tuple[Order, FacePairs]]:
     """For each: its faces in an order that depends on their positions alone, and the pairs of one
     draw that lie on each other, on the very same positions or overlapping in a plane."""
     work = [(g.source_mesh, g.positions, as_uint32(g.face_draws)) for g in geometries]
@@ -34,7 +34,7 @@ def sort_by_position(geometries: list[Geometry]) -> list[tuple[Order, FacePairs]
         results = [(order, ties[:n]) for (order, ties), n in zip(outputs, counts, strict=True)]
     else:
         results = [sorting.sort_faces(*given) for given in work]
-    overlaps = coplanar_pairs(geometries, [order for order, _ in results])
+    overlaps = coplanar_pairs(geometries, [order for order, _ in results], gap)
     return [
         (order, np.concatenate([ties, pairs]) if len(ties) else pairs)
         for (order, ties), pairs in zip(results, overlaps, strict=True)
@@ -56,12 +56,15 @@ class _Search(NamedTuple):
     is_crowded: Mask  # by triangle, for all slabs: it lies too crowded to be searched
 
 
-def coplanar_pairs(geometries: list[Geometry], spatial_orders: list[Order]) -> list[FacePairs]:
+def coplanar_pairs(
+    geometries: list[Geometry], spatial_orders: list[Order], gap: float = GAP
+) -> list[FacePairs]:
     """For each geometry, pairs of faces of one draw in the order that they have. Some may repeat.
 
     Searching in spatial order makes the result the same whatever order the faces have.
     """
-    by_geometry = list(map(_searches, geometries, spatial_orders))
+    limits = np.array([gap, ROUNDING], np.float32)
+    by_geometry = list(map(_searches, geometries, spatial_orders, repeat(limits)))
     searches = [search for slabs in by_geometry for search in slabs]
     if native.available():
         threads = threads_for(sum(len(geometry.triangles) for geometry in geometries))
@@ -76,11 +79,11 @@ def coplanar_pairs(geometries: list[Geometry], spatial_orders: list[Order]) -> l
     ]
 
 
-def _searches(geometry: Geometry, spatial_order: Order) -> list[_Search]:
+def _searches(geometry: Geometry, spatial_order: Order, limits: Floats) -> list[_Search]:
     mesh, draws = geometry.source_mesh, as_uint32(geometry.face_draws)
     if mesh.face_start is not None:
         draws = draws.repeat(np.diff(mesh.face_start))
-    inputs = mesh, geometry.positions, draws, as_uint32(mesh.triangles_of(spatial_order)), LIMITS
+    inputs = mesh, geometry.positions, draws, as_uint32(mesh.triangles_of(spatial_order)), limits
     most = min(PAIRS_A_TRIANGLE * len(draws) + SPARE_PAIRS, len(draws) ** 2 // 2)
     slabs = SLABS if mesh.is_large and native.available() else 1
     is_crowded = np.zeros(len(draws), bool)
@@ -91,9 +94,9 @@ def _searches(geometry: Geometry, spatial_order: Order) -> list[_Search]:
 
 
 def _search_in_python(search: _Search) -> int:
-    mesh, positions, draws, order, *_ = search
+    mesh, positions, draws, order, limits, *_ = search
     pairs, search.is_crowded[order] = fallback.find_coplanar(
-        mesh.triangles[order], positions, draws[order], GAP, ROUNDING, search.most_pairs
+        mesh.triangles[order], positions, draws[order], *limits.tolist(), search.most_pairs
     )
     search.pairs[: len(pairs)] = order[pairs]
     return len(pairs)

@@ -71,6 +71,7 @@ class Geometry:
     part_of: Hashable = None  # equal for the geometries that make up one mesh, as primitives do
     # The mesh as it is stored, where this one has the GPU vertices that its modifiers make.
     before_modifiers: "Geometry | None" = None
+    before_pruning: "Geometry | None" = None  # as it came, if it has lost triangles
 
     @classmethod
     def to_pair_with(

@@ -216,6 +216,10 @@ class QuantizationErrors:
     position: float = 0.0  # as a share of its mesh's longest side
     normal_degrees: float = 0.0  # of tangents too
     uv: float = 0.0
+    color: float = 0.0
+    posed: float = (
+        0.0  # of any vertex in any pose, as a share of the model's size; 0 if not measured
+    )
 
 
 @dataclass

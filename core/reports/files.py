@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import re
-from dataclasses import fields
 from pathlib import Path
 
 from ..options import INDEX_FORMS
@@ -16,7 +15,6 @@ from .data import (
     VERSION,
     FileReport,
     MeshReport,
-    QuantizationErrors,
     Report,
     drawn_total,
     saving,
@@ -85,8 +83,8 @@ def as_csv(report: Report) -> str:
         f"{n}_{s}" for n in ("acmr_rdna", "acmr_mali", "overdraw", *MEASURED) for s in SIDES
     ]
     columns += ["merged_vertices", *(f"file_{n}_{s}" for n in ("bytes", "gzipped") for s in SIDES)]
-    columns += [f"error_{field.name}" for field in fields(QuantizationErrors)]
-    columns += ["instances", *(f"drawn_{name}" for name in DRAWN)]
+    columns += ["error_position", "error_normal_degrees", "error_uv", "instances"]
+    columns += [*(f"drawn_{name}" for name in DRAWN), "error_color", "error_posed"]
     text = io.StringIO()
     writer = csv.DictWriter(text, columns)
     writer.writeheader()

@@ -68,10 +68,15 @@ def size_lines(file: FileReport) -> list[str]:
         gzipped = f", gzipped {before.gzipped:,} > {after.gzipped:,}" if after.gzipped else ""
         lines.append(f"Bytes: {before.plain:,} > {after.plain:,}{gzipped}.")
     if errors := file.quantization_errors:
+        colors = f", colors {_one_in(errors.color)}" if errors.color else ""
         lines.append(
             f"Quantized. Largest errors: positions {_one_in(errors.position)} of a mesh's side, "
-            f"normals {errors.normal_degrees:.2f} degrees, UVs {_one_in(errors.uv)}."
+            f"normals {errors.normal_degrees:.2f} degrees, UVs {_one_in(errors.uv)}{colors}."
         )
+        if errors.posed:
+            lines.append(
+                f"In any pose, no vertex moves by over {_one_in(errors.posed)} of the model."
+            )
     return lines
 
 

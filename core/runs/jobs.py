@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from ..formats.side_files import SideFile
-from ..formats.table import FORMATS, format_name
+from ..formats.table import FORMATS, format_name, is_written_directly
 from ..staging import real_path
 from .changes import Changes
 
@@ -76,8 +76,15 @@ class Job:
 
     @property
     def is_conversion(self) -> bool:
-        own_format = format_name(self.input)
-        return bool(self.why_converted) or format_name(self.output or self.input) != own_format
+        """Whether it goes through Blender's importer and exporter."""
+        is_direct = is_written_directly(self.input, self.output or self.input)
+        return bool(self.why_converted) or not is_direct
+
+    @property
+    def keeps_side_files(self) -> bool:
+        """Whether its output has the side files of its input, and no others."""
+        same_format = format_name(self.output or self.input) == format_name(self.input)
+        return same_format and not self.needs_blender
 
     @property
     def needs_blender(self) -> bool:

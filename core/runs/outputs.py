@@ -181,11 +181,11 @@ def _reserve_names(jobs: list[Job]) -> None:
     contested = {name for name, contents in wanted.items() if len(contents) > 1}
 
     reserved, run = outputs.union(inputs, still_read, contested), uuid.uuid4().hex
-    # Nobody knows yet which side files Blender's exporters will write, so those give way to all.
-    reserved_from_blender = reserved.union(wanted)
+    # Nobody knows yet which side files another format will have, so those give way to all.
+    reserved_from_others = reserved.union(wanted)
     for job in jobs:
         if job.destination:
-            names = reserved_from_blender if job.needs_blender else reserved
+            names = reserved if job.keeps_side_files else reserved_from_others
             job.destination = replace(job.destination, reserved=names, run_outputs=outputs, run=run)
 
 
@@ -197,7 +197,7 @@ def _contents_by_wanted_name(side_files: list[tuple[Job, SideFile]]) -> dict[str
     """
     contents: dict[str, set[Hashable]] = defaultdict(set)
     for job, side in side_files:
-        if job.output and not job.needs_blender:
+        if job.output and job.keeps_side_files:
             name = path_key(job.output.parent / side.reference)
             contents[name].add(object() if side.is_buffer else path_key(side.source))
     return contents

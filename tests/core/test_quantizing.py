@@ -9,7 +9,7 @@ from gltf_scenes import QUANTIZE, accessor_of, attribute, result, run, sparse, s
 from models import Gltf, sheet
 
 from vcache import core
-from vcache.core.formats.gltf.compression import touching
+from vcache.core.formats.gltf.rounding import touching
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 

@@ -23,6 +23,7 @@ COMPONENTS = {
 }
 DTYPES = {code: np.dtype(name) for code, name in COMPONENTS.items()}
 UNSIGNED_BYTE, UNSIGNED_SHORT, UNSIGNED_INT = 5121, 5123, 5125
+SIGNED_BYTE, SIGNED_SHORT, FLOAT = 5120, 5122, 5126
 INDEX_TYPES = {code: COMPONENTS[code] for code in (UNSIGNED_BYTE, UNSIGNED_SHORT, UNSIGNED_INT)}
 SHAPES = {  # columns and rows
     "SCALAR": (1, 1), "VEC2": (1, 2), "VEC3": (1, 3), "VEC4": (1, 4),
@@ -70,6 +71,11 @@ def padded(rows: Bytes) -> Bytes:
     if rows.shape[1] % 4 == 0:
         return rows
     return np.hstack([rows, np.zeros((len(rows), -rows.shape[1] % 4), np.uint8)])
+
+
+def words(rows: Bytes) -> Integers:
+    """As 32-bit numbers, for comparing."""
+    return np.ascontiguousarray(padded(rows)).view(np.uint32)
 
 
 def locations(accessor: Accessor) -> dict[Role, Location]:

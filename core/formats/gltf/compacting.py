@@ -48,7 +48,7 @@ def _gaps(span: Span, used: list[Span]) -> Iterator[Span]:
         yield start, end
 
 
-def _all_views(container: Container) -> Iterator[BufferView]:
+def all_views(container: Container) -> Iterator[BufferView]:
     """The buffer views, and the ranges that their extensions name, as meshopt compression does."""
     for view in container.document.get("bufferViews") or ():
         yield view
@@ -66,7 +66,7 @@ def _used_spans(accessors: Accessors, emptied: set[int]) -> dict[int, list[Span]
             each["bufferView"] for each in locations(container.accessor(number)).values()
         }
     trimmed = {id(container.view(number)) for number in emptied - read_whole}
-    for view in _all_views(container):
+    for view in all_views(container):
         buffer, start, end = container.view_range(view)
         if id(view) in trimmed:
             end = min(start + 4, end)  # glTF allows no empty view
@@ -92,7 +92,7 @@ def _remove(accessors: Accessors, buffer: int, cuts: list[Span]) -> None:
             if region.buffer == buffer and location.get("byteOffset"):
                 view_start = region.start - int(location["byteOffset"])
                 location["byteOffset"] = moved(region.start) - moved(view_start)
-    for view in _all_views(container):
+    for view in all_views(container):
         own_buffer, start, end = container.view_range(view)
         if own_buffer == buffer:
             view["byteLength"] = moved(end) - moved(start)

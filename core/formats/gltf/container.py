@@ -40,9 +40,10 @@ class Container:
     """The document and the buffers are changed in place. The original text stays for the writer."""
 
     def __init__(self, path: Path) -> None:
-        self.file_bytes: Bytes = np.fromfile(path, np.uint8)
-        self.glb = split_glb(self.file_bytes) if self.file_bytes[:4].tobytes() == MAGIC else None
-        json = (self.glb.json if self.glb else self.file_bytes).tobytes()
+        data = np.fromfile(path, np.uint8)
+        self.file_bytes: Bytes | None = data  # None once it has been given its other form
+        self.glb = split_glb(data) if data[:4].tobytes() == MAGIC else None
+        json = (self.glb.json if self.glb else data).tobytes()
         self.encoding = Encoding.of(json)
         self.text = self.encoding.decode(json)
         self.document = _parse_document(self.text)
@@ -137,7 +138,7 @@ class Container:
         return self.output_buffers.get(view["buffer"]) or OutputBuffers(int(view["buffer"]))
 
     def add_buffer(self, data: Bytes | None) -> int:
-        self.document["buffers"].append({})
+        self.document.setdefault("buffers", []).append({})
         self.buffers.append(data)
         return len(self.buffers) - 1
 

@@ -1,14 +1,19 @@
-"""What a material means for ordering: above all whether it is see-through, so that order shows."""
+"""What a material means to us: whether it is see-through, so that order shows, and what it reads."""
 
+import math
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import cast
 
-from .schema import NONE, Document, Extension, Material, MeshPrimitive, extension
+from .schema import NONE, Document, Extension, Material, MeshPrimitive, extension, item
 
 BLENDING_EXTENSIONS = {"KHR_blend", "KHR_techniques_webgl", "KHR_materials_common"}
 ANIMATED_TRANSMISSION = re.compile(r"/materials/(\d+)/.*/transmissionFactor")
 UNLIT = "KHR_materials_unlit"
 VRM_LAST_OPAQUE_QUEUE = 2500
+# Extensions whose names begin so read vertex data only by the rules that `needs_of` knows.
+PLAIN_EXTENSIONS = ("KHR_materials_", "KHR_texture_transform", "KHR_xmp", "EXT_materials_")
 
 
 class Materials:
@@ -26,6 +31,43 @@ def materials_of(primitive: MeshPrimitive) -> set[int]:
     """Its own, which is NONE for the default material, and those of its variants."""
     variants = extension(primitive, "KHR_materials_variants").get("mappings") or ()
     return {each.get("material", NONE) for each in (primitive, *variants)}
+
+
+@dataclass
+class Needs:
+    """What the materials of a primitive read, besides its positions, normals and first colors."""
+
+    uv_scales: dict[int, float] = field(default_factory=dict)  # by UV set: the most that it grows
+    has_tangent_space: bool = False
+    unknown: str = ""  # an extension that may read anything
+
+
+def needs_of(document: Document, primitive: MeshPrimitive) -> Needs:
+    """In all its variants."""
+    needs = Needs(unknown="VRM" if extension(document, "VRM") else "")
+    for number in materials_of(primitive) - {NONE}:
+        _add_needs(needs, item(document.get("materials"), "materials", number), "")
+    return needs
+
+
+def _add_needs(needs: Needs, value: object, key: str) -> None:
+    """`value` stands under `key`, within a material."""
+    if not isinstance(value, dict) or key == "extras":
+        return
+    for name in value if key == "extensions" else ():
+        if name in BLENDING_EXTENSIONS or not name.startswith(PLAIN_EXTENSIONS):
+            needs.unknown = name
+    is_anisotropic = key == "KHR_materials_anisotropy"  # without tangents, it follows the first UVs
+    if "index" in value or is_anisotropic:
+        transform = extension(cast(Material, value), "KHR_texture_transform")
+        angle = transform.get("rotation", 0)
+        scale = max(map(abs, transform.get("scale", [1])), default=1)
+        scale *= abs(math.cos(angle)) + abs(math.sin(angle))
+        for uv_set in value.get("texCoord", 0), transform.get("texCoord", value.get("texCoord", 0)):
+            needs.uv_scales[uv_set] = max(needs.uv_scales.get(uv_set, 0), scale)
+        needs.has_tangent_space |= is_anisotropic or "normal" in key.lower()
+    for name, child in value.items():
+        _add_needs(needs, child, name)
 
 
 def _is_see_through(material: Material) -> bool:

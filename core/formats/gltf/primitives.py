@@ -9,13 +9,13 @@ import numpy as np
 
 from ...analysis.download import VertexStream, VertexStreams
 from ...encoding.meshopt_filters import NO_FILTER
-from ...mesh import Integers, Positions, Remap, Triangles, as_uint32, check_size, starts_of
+from ...mesh import Integers, Mask, Positions, Remap, Triangles, as_uint32, check_size, starts_of
 from ...options import Options
 from ...planning.geometry import AllowedReorder, Constraints, Geometry
 from ...planning.notes import UNRESTRICTED, Restriction
 from ...remap import first_with_same_label, split_labels
 from ...text import natural
-from .accessors import SHAPES, Accessors, component_type, padded, row_size
+from .accessors import SHAPES, Accessors, component_type, padded, row_size, words
 from .schema import NONE, MeshPrimitive, number_in
 
 POINTS, TRIANGLES, TRIANGLE_STRIP, TRIANGLE_FAN = 0, 4, 5, 6  # modes
@@ -100,6 +100,10 @@ class PrimitiveGroup:
         self._indices: dict[Hashable, Integers] = {}  # likewise
         # The strictest, since all the primitives get one order of vertices.
         self.restriction = max((each.restriction for each in primitives), key=lambda r: r.allowed)
+        # Pruning sets these: which of the triangles that it came with stay, and whether the
+        # vertices go that none of those uses.
+        self.kept_triangles: Mask | None = None
+        self.drops_vertices = False
 
     def restrict(self, restriction: Restriction) -> None:
         if restriction.allowed.is_stricter_than(self.restriction.allowed):
@@ -160,7 +164,7 @@ class PrimitiveGroup:
             stride=stride,
             constraints=Constraints(allowed, kept_draws, whole_polygons=False),
             polygon_starts=polygon_starts,
-            weld_remap=self._weld_remap(stride) if may_move_vertices else None,
+            weld_remap=self._weld_remap(stride, options) if may_move_vertices else None,
             double_sided_draws=self._draws_where(lambda each: each.is_double_sided),
             streams=self._streams(extension, corners_rotate) if is_download else None,
             corners_rotate=corners_rotate,
@@ -232,12 +236,16 @@ class PrimitiveGroup:
         draws = map(self.draw_of, filter(holds, self.primitives))
         return frozenset(draw for draw in draws if draw is not None)
 
-    def _weld_remap(self, stride: int) -> Remap | None:
-        """Without normals some loaders shade by shared vertices, so only an unlit mesh is welded.
+    def may_weld(self, options: Options) -> bool:
+        """Without normals some loaders shade by shared vertices. The user may rule those out."""
+        has_normals = all(each.has_attribute("NORMAL") for each in self.primitives)
+        return has_normals or options.compression.flat_normals
 
-        Even that needs much to gain, since a loader is free to ignore KHR_materials_unlit.
-        """
+    def _weld_remap(self, stride: int, options: Options) -> Remap | None:
+        """An unlit mesh is welded even without normals. But that needs much to gain, since a loader
+        is free to ignore KHR_materials_unlit."""
         without_normals = [each for each in self.primitives if not each.has_attribute("NORMAL")]
+        without_normals = [] if self.may_weld(options) else without_normals
         if not all(each.is_unlit for each in without_normals):
             return None
         distinct = {self.accessors.identity(number): number for number in self.vertex_accessors}
@@ -260,7 +268,7 @@ def _first_equal_vertices(accessors: Accessors, numbers: list[int]) -> Remap | N
         rows = accessors.rows(number)
         if len(suspects) < count:
             rows = rows[suspects]
-        labels, added = split_labels(labels, np.ascontiguousarray(padded(rows)).view(np.uint32))
+        labels, added = split_labels(labels, words(rows))
         if added == count - 1:  # as for most meshes without seams
             return None
         has_equal = np.bincount(labels).take(labels) > 1

@@ -12,7 +12,6 @@ from ..mesh_file import ExportHints, MeshFile, ReportedMesh
 from ..side_files import SideFile
 from . import rules
 from .accessors import Accessors
-from .compression import quantizing
 from .compression.packing import Packing
 from .compression.unpacking import unpack
 from .compression.usages import corners_may_rotate
@@ -40,6 +39,7 @@ class GltfFile(MeshFile):
         container.load_buffers()
         self.container, self.packing, self.is_changed = container, None, False
         self.quantization_errors = None
+        self.pruned.clear()
 
 
 @checked_structure()
@@ -61,20 +61,12 @@ def read(path: Path, options: Options, _hints: ExportHints) -> GltfFile:
 
 
 @checked_structure()
-def quantize(file: GltfFile) -> None:
-    """Only a file that will be compressed can be."""
-    if file.packing:
-        file.quantization_errors, notes = quantizing.quantize(file.accessors, file.packing.spared)
-        file.notes += notes
-
-
-@checked_structure()
 def find_meshes(file: GltfFile, options: Options, hints: ExportHints) -> None:
     accessors, document = file.accessors, file.container.document
     extension = file.packing.extension if file.packing else None
-    primitives, objects = list(_read_primitives(file.container, hints)), _object_names(document)
+    primitives, objects = list(read_primitives(file.container, hints)), _object_names(document)
     geometries: dict[PrimitiveGroup, Geometry] = {}
-    for group in _group_readable_primitives(primitives, accessors):
+    for group in group_readable_primitives(primitives, accessors):
         name = objects[group.primitives[0].mesh][0]
         if geometry := group.read_geometry(name, options, extension):
             geometries[group] = geometry
@@ -96,7 +88,7 @@ def mesh_name(document: Document, number: int) -> str:
     return str(document["meshes"][number].get("name") or f"Mesh {number}")
 
 
-def _read_primitives(container: Container, hints: ExportHints) -> Iterator[Primitive]:
+def read_primitives(container: Container, hints: ExportHints) -> Iterator[Primitive]:
     document = container.document
     materials = Materials(document)
     has_restarts = container.declares(rules.RESTART)
@@ -122,7 +114,7 @@ def _read_primitives(container: Container, hints: ExportHints) -> Iterator[Primi
             yield primitive
 
 
-def _group_readable_primitives(
+def group_readable_primitives(
     primitives: list[Primitive], accessors: Accessors
 ) -> list[PrimitiveGroup]:
     """By their positions. The others are left alone, each with its cause."""
@@ -208,7 +200,11 @@ def _draws_and_notes(
             notes.append(blended_note(name))
         notes += group.restriction.notes(name)
         is_lit_without_normals = not (primitive.has_attribute("NORMAL") or primitive.is_unlit)
-        if primitive.indices is None and is_lit_without_normals:
+        if (
+            primitive.indices is None
+            and is_lit_without_normals
+            and geometries[group].weld_remap is None
+        ):
             notes.append(
                 f"{name}: equal vertices are not merged, because it has no normals, and some "
                 "loaders would then shade it smooth. Export it with normals."

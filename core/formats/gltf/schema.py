@@ -13,6 +13,7 @@ from ...text import natural
 T = TypeVar("T")
 Extension = dict[str, Any]
 DRACO = "KHR_draco_mesh_compression"
+QUANTIZATION = "KHR_mesh_quantization"
 NONE = -1  # early VRM writers put this for an index that they should have left out
 
 
@@ -122,8 +123,8 @@ class Skin(Property, total=False):
 class Animation(Property, total=False):
     """Its samplers read accessors, and its channels may change a material."""
 
-    samplers: list[dict[str, int]]
-    channels: list[dict[str, Property]]
+    samplers: list[dict[str, Any]]
+    channels: list[dict[str, Any]]
 
 
 class Document(Property, total=False):

@@ -8,10 +8,11 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ...mesh import Bytes, Integers, Triangles, gather, places_by_label
+from ...mesh import Bytes, Integers, gather, places_by_label
 from ...planning.draws import triangles_by_draw
 from ...planning.geometry import Geometry
 from ...remap import NumberMap, Reordering, inverse
+from ...reports.pruning import Pruned
 from ...staging import Chunk
 from ..side_files import PlaceSideFile
 from .accessors import UNSIGNED_INT, UNSIGNED_SHORT, Accessors, Role
@@ -24,6 +25,8 @@ from .primitives import PrimitiveGroup, Slot
 from .reader import GltfFile, mesh_name
 from .schema import Accessor, checked_structure
 from .storing import INDEX_TARGET, VERTEX_TARGET, AccessorData, AccessorStore, encode_index_rows
+
+DROPPED = 2**32 - 1  # which is -1 as a signed number
 
 
 class AccessorUpdate(NamedTuple):
@@ -38,7 +41,9 @@ class AccessorUpdate(NamedTuple):
 def apply_orders(file: GltfFile, orders: list[Reordering]) -> list[str]:
     notes = []
     updates: dict[int | None, list[AccessorUpdate]] = defaultdict(list)
-    for group, geometry, order in zip(file.groups, file.geometries, orders, strict=True):
+    for group, geometry, planned in zip(file.groups, file.geometries, orders, strict=True):
+        order = _without_unused_vertices(group, geometry, planned)
+        file.pruned[Pruned.UNUSED_VERTICES] += len(planned.vertices) - len(order.vertices)
         for update in *_vertex_updates(group, order), *_index_updates(group, geometry, order):
             updates[update.accessor].append(update)
             file.is_changed |= update.data is not None
@@ -65,17 +70,39 @@ def compress(file: GltfFile, most_growth: float) -> None:
 
 
 def number_maps(file: GltfFile, orders: list[Reordering]) -> Iterator[NumberMap]:
-    """One for each primitive, which counts its own triangles."""
+    """One for each primitive, which counts its own triangles. What pruning drops becomes -1."""
     document = file.container.document
     for group, geometry, order in zip(file.groups, file.geometries, orders, strict=True):
-        new_places = inverse(order.faces)
-        faces_by_draw = dict(places_by_label(geometry.face_draws))
+        vertices = _without_unused_vertices(group, geometry, order).remap.view(np.int32)
+        given_draws = (geometry.before_pruning or geometry).face_draws
+        new_places = np.full(len(given_draws), -1)
+        new_places[slice(None) if group.kept_triangles is None else group.kept_triangles] = inverse(
+            order.faces
+        )
+        faces_by_draw = dict(places_by_label(given_draws))
         for primitive in group.primitives:
             faces: Integers = np.arange(0)
             if (draw := group.draw_of(primitive) if primitive.is_triangles else None) is not None:
-                faces = inverse(np.argsort(new_places[faces_by_draw[draw]]))
+                places = new_places[faces_by_draw[draw]]
+                faces = (inverse(np.argsort(places)) - np.count_nonzero(places < 0)).clip(-1)
             place = {"mesh_index": primitive.mesh, "primitive": primitive.place}
-            yield NumberMap(mesh_name(document, primitive.mesh), place, order.remap, faces)
+            yield NumberMap(mesh_name(document, primitive.mesh), place, vertices, faces)
+
+
+def _without_unused_vertices(
+    group: PrimitiveGroup, geometry: Geometry, order: Reordering
+) -> Reordering:
+    """If the group is pruned. Their new number is DROPPED."""
+    if not group.drops_vertices:
+        return order
+    is_used = np.zeros(len(order.vertices), bool)
+    is_used[gather(order.remap, geometry.triangles)] = True
+    if is_used.all():
+        return order
+    numbers = np.where(is_used, np.cumsum(is_used) - 1, DROPPED).astype(np.uint32)
+    return Reordering(
+        order.faces, order.vertices[is_used], numbers[order.remap], order.moves_faces, True
+    )
 
 
 def _widens_to_32_bits(update: AccessorUpdate, accessors: Accessors) -> bool:
@@ -93,12 +120,13 @@ def _vertex_updates(group: PrimitiveGroup, order: Reordering) -> Iterator[Access
     for number, own in slots.items():
         identity = group.accessors.identity(number)
         if order.moves_vertices and identity not in moved:
-            moved[identity] = _moved_vertices(group.accessors, number, order)
+            moved[identity] = _moved_vertices(group, number, order)
         yield AccessorUpdate(number, moved.get(identity), own)
 
 
-def _moved_vertices(accessors: Accessors, number: int, order: Reordering) -> AccessorData:
+def _moved_vertices(group: PrimitiveGroup, number: int, order: Reordering) -> AccessorData:
     """Rows move as bytes, so no value can change."""
+    accessors = group.accessors
     regions, sparse_index_type = accessors.regions[number], None
     rows: dict[Role, Bytes] = {}
     if "dense" in regions:
@@ -106,10 +134,20 @@ def _moved_vertices(accessors: Accessors, number: int, order: Reordering) -> Acc
         rows["dense"] = gather(old_rows, order.vertices)
     if "sparse_indices" in regions:
         places = np.unique(order.remap[accessors.sparse_places(number)])
+        if len(places) and places[-1] == DROPPED:  # glTF wants at least one to stay
+            places = places[:-1] if len(places) > 1 else np.zeros_like(places)
         old_type = accessors.container.accessor(number)["sparse"]["indices"]["componentType"]
         sparse_index_type, rows["sparse_indices"] = encode_index_rows(places, old_type)
         rows["sparse_values"] = accessors.rows(number)[order.vertices[places]]
-    return AccessorData(VERTEX_TARGET, {"count": len(order.vertices)}, rows, sparse_index_type)
+    fields: Accessor = {"count": len(order.vertices)}
+    if (
+        group.drops_vertices
+        and order.merged_vertices
+        and "min" in accessors.container.accessor(number)
+    ):
+        values = accessors.values(number)[order.vertices]
+        fields |= {"min": values.min(axis=0).tolist(), "max": values.max(axis=0).tolist()}
+    return AccessorData(VERTEX_TARGET, fields, rows, sparse_index_type)
 
 
 def _index_updates(
@@ -119,24 +157,21 @@ def _index_updates(
     users = defaultdict(list)
     for primitive in group.primitives:
         users[primitive.indices, primitive.is_blended].append(primitive)
-    moved_draws = triangles_by_draw(geometry, order) if order.moves_faces else {}
+    is_pruned = group.kept_triangles is not None
+    moved_draws = triangles_by_draw(geometry, order) if order.moves_faces or is_pruned else {}
 
     for (number, _), primitives in users.items():
         old = group.indices_of(primitives[0])
         draw = group.draw_of(primitives[0])
-        new = _new_indices(old, None if draw is None else moved_draws.get(draw), order)
+        new = old if draw not in moved_draws else moved_draws[draw].ravel()
+        if len(new) < len(old) and not is_pruned:  # one or two that make no triangle
+            new = np.append(new, old[len(new) :])
+        new = gather(order.remap, new) if order.moves_vertices else new
         data = None
         if not np.array_equal(old, new):
             data = _index_data(new, _accessor_or_empty(group.accessors, number))
         slots = [Slot(cast(dict[str, int], each.json), "indices") for each in primitives]
         yield AccessorUpdate(number, data, slots)
-
-
-def _new_indices(old: Integers, moved: Triangles | None, order: Reordering) -> Integers:
-    indices = old if moved is None else moved.ravel()
-    if len(indices) < len(old):  # one or two that make no triangle
-        indices = np.append(indices, old[len(indices) :])
-    return gather(order.remap, indices) if order.moves_vertices else indices
 
 
 def _index_data(indices: Integers, old: Accessor) -> AccessorData:
@@ -193,7 +228,8 @@ def render(file: GltfFile, place: PlaceSideFile) -> list[Chunk]:
         _place_external(other, None, place)
 
     text, binary = _json_text(file), _binary_chunk(container)
-    if text == container.text and (container.glb is None or binary is container.glb.binary):
+    has_its_chunk = container.glb is None or binary is container.glb.binary
+    if container.file_bytes is not None and text == container.text and has_its_chunk:
         return [container.file_bytes]  # any change to the binary chunk was made within these bytes
     if container.glb is None:
         return [container.encoding.encode(text)]

@@ -32,6 +32,7 @@ class Packing(NamedTuple):
     came_as: dict[int, Coding]  # by view
     stored_bytes: int  # of its buffers, as it came
     spared: set[int]  # the accessors that must not be rounded, as others may read their bytes
+    named: set[int]  # those that keep their numbers, as an extension or extras may name them
 
 
 def pack(container: Container, packing: Packing, most_growth: float) -> None:

@@ -12,6 +12,11 @@ KNOWN_EXTENSIONS = (
     "KHR_materials_", "KHR_texture_", "EXT_texture_", "KHR_lights_", "KHR_node_", "KHR_xmp",
     "KHR_animation_pointer", "KHR_draco_", "KHR_meshopt_", "EXT_meshopt_", "EXT_mesh_features",
     "EXT_mesh_gpu_instancing", "MSFT_lod", "MSFT_texture_dds", "CESIUM_RTC", "VRM",
+    "KHR_physics_", "KHR_implicit_shapes", "KHR_collision_shapes", "OMI_physics_", "OMI_collider",
+    "MSFT_physics", "MSFT_rigid_bodies", "MSFT_collision_primitives", "KHR_audio", "OMI_audio_",
+    "MSFT_audio_emitter", "KHR_interactivity", "EXT_lights_", "EXT_materials_", "ADOBE_materials_",
+    "MSFT_packing_", "MOZ_hubs_components", "MOZ_lightmap", "AGI_articulations", "OMI_seat",
+    "OMI_spawn_point", "EXT_instance_features",
 )  # fmt: skip
 
 

@@ -7,11 +7,10 @@ from ....options import Compression
 from ...mesh_file import MeshFile
 from ..accessors import Accessors
 from ..container import Container
-from ..schema import DRACO
+from ..schema import DRACO, QUANTIZATION
 from . import draco
 from .decoding import compressed_views, decode_views, settle_filters
 from .packing import Packing
-from .quantizing import QUANTIZATION
 from .references import Number, counts_on_layout, numbers_in_extensions, views_to_keep
 
 EXTENSIONS = {"MESHOPT": EXT, "MESHOPT_KHR": KHR, "NONE": None}
@@ -36,16 +35,19 @@ def unpack(
             f"It still requires {QUANTIZATION}, which Godot and Bevy refuse. For those, begin "
             "with the file from before it was quantized."
         )
-    if not (views or extension or decoder):
+    is_coded = bool(views or extension or decoder)
+    if not (is_coded or wanted.prunes):
         return None, Accessors(container)
 
     numbers = numbers_in_extensions(container)
-    if cause := _why_impossible(container, numbers):
+    if cause := _why_impossible(container, numbers, is_coded):
         file.unread_compression = "Draco" if has_draco else "meshopt" if views else ""
         if file.unread_compression:
             file.notes.append(f"Its compressed meshes were left alone, because {cause}.")
-        else:
+        elif is_coded:
             file.notes.append(f"It is not compressed, because {cause}.")
+        if wanted.prunes:
+            file.notes.append(f"It is not pruned, because {cause}.")
         return None, Accessors(container)
 
     stored_bytes = sum(len(data) for data in container.buffers if data is not None)
@@ -57,21 +59,20 @@ def unpack(
         kept_views -= draco.decode_primitives(container, decoder)
         container.undeclare(DRACO)
         accessors = Accessors(container)
-    file.keeps_compression = extension == came_with and not decoder
-    spared = _named_by_others(container, numbers, kept_views)
-    return Packing(extension, kept_views, came_as, stored_bytes, spared), accessors
+    file.keeps_compression = bool(extension) and extension == came_with and not decoder
+    named = {value for value, key, is_unknown in numbers if is_unknown or "accessor" in key.lower()}
+    spared = named | _in_kept_views(container, kept_views)
+    return Packing(extension, kept_views, came_as, stored_bytes, spared, named), accessors
 
 
-def _why_impossible(container: Container, numbers: list[Number]) -> str:
-    if problem := native.kernel_problem():
+def _why_impossible(container: Container, numbers: list[Number], needs_kernel: bool) -> str:
+    if needs_kernel and (problem := native.kernel_problem()):
         return problem
     if counts_on_layout(container, numbers):
         return "an unknown extension counts on the layout of its buffers"
     return ""
 
 
-def _named_by_others(container: Container, numbers: list[Number], kept_views: set[int]) -> set[int]:
-    """The accessors that an unknown extension may name, or whose views must stay as they are."""
+def _in_kept_views(container: Container, kept_views: set[int]) -> set[int]:
     accessors = enumerate(container.document.get("accessors") or ())
-    in_kept_views = {n for n, accessor in accessors if accessor.get("bufferView") in kept_views}
-    return in_kept_views | {number.value for number in numbers if number.is_unknown}
+    return {n for n, accessor in accessors if accessor.get("bufferView") in kept_views}

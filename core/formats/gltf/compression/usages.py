@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from enum import StrEnum, auto
 from typing import Any, NamedTuple
 
+from ..accessors import FLOAT
 from ..container import Container
 from ..rules import unknown_extensions
 from ..schema import NONE, Document, Mesh, MeshPrimitive, extension, number_in
 
 FLAT_ATTRIBUTES = ("_BATCHID", "_FEATURE_ID")
-FLOAT = 5126
 
 
 class UsageKind(StrEnum):

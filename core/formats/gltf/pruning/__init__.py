@@ -1,0 +1,1 @@
+"""Drops from a glTF file, on request, what does not show."""
