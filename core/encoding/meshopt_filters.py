@@ -11,6 +11,8 @@ from ..mesh import Array, Bytes, Floats, Integers
 
 NO_FILTER = "NONE"
 LEAST_EXPONENT, MOST_EXPONENT, MANTISSA_BITS = -100, 100, 23
+# Directions such as diagonals lie exactly between two steps, where float noise must not decide.
+TIE_BREAK = 1 / 32
 USUAL_ANGLE = 0.0157  # radians. Plain rounding to 8 bits keeps most directions within this
 
 
@@ -91,23 +93,29 @@ def to_exponential(values: Floats, exponents: Integers | int) -> Bytes:
     return np.ascontiguousarray(used << 24 | mantissas & 0xFFFFFF, "<i4").view(np.uint8)
 
 
-def to_octahedral(directions: Floats, bits: int) -> Bytes:
-    """(count, 3) unit vectors, in rows of four bytes, or above 8 bits of four shorts. The last is 0."""
+def to_octahedral(directions: Floats, bits: int, ratios: Floats) -> Bytes:
+    """(count, 3) unit vectors, in rows of four bytes, or above 8 bits of four shorts. The last of
+    those is 0. `ratios` says for each how many times its error counts."""
     x, y, z = (directions / abs(directions).sum(axis=1, keepdims=True)).T
     folded, one = (np.copysign(1 - abs(y), x), np.copysign(1 - abs(x), y)), 2 ** (bits - 1) - 1
     exact = one * np.where(z < 0, folded, (x, y)).T
 
     def as_rows(pairs: Floats) -> Bytes:
         rows = np.zeros((len(pairs), 4), "i1" if bits <= 8 else "<i2")
-        rows[:, :2], rows[:, 2] = pairs.clip(-one, one), one
+        # On the rim, the other number's sign says nothing. Equal directions must get equal rows.
+        pairs = pairs.clip(-one, one)
+        rows[:, :2], rows[:, 2] = np.where(abs(pairs[:, ::-1]) == one, abs(pairs), pairs), one
         return rows.view(np.uint8)
 
     # The nearest pair is not always the nearest direction, so where it is far, try its neighbors.
-    rows = as_rows(np.rint(exact))
-    far = np.flatnonzero(octahedral_errors(rows, directions) > USUAL_ANGLE * 2.0 ** (8 - bits))
+    rows = as_rows(np.rint(exact + TIE_BREAK))
+    far = np.flatnonzero(
+        octahedral_errors(rows, directions) * ratios > USUAL_ANGLE * 2.0 ** (8 - bits)
+    )
     steps = (0, 0), (0, 1), (1, 0), (1, 1)
     trials = np.array([as_rows(np.floor(exact[far]) + step) for step in steps])
-    best = np.argmin([octahedral_errors(each, directions[far]) for each in trials], axis=0)
+    errors = np.array([octahedral_errors(each, directions[far]) for each in trials])
+    best = (errors <= (1 + TIE_BREAK) * errors.min(axis=0)).argmax(axis=0)
     rows[far] = trials[best, np.arange(len(far))]
     return rows
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..mesh import Integers, Mesh, Order, places_by_label
 from ..threads import parallel_map
 from . import size_walk, symmetry, walk
+from .beam import SMALL_ISLANDS
 from .draw_groups import DrawGroups, OverdrawEffort, find_draw_groups
 from .methods import BALANCED, BEST, STRIPS, Method
 from .precedence import possible_repairs
@@ -24,7 +25,7 @@ class Strategy(NamedTuple):
 
     walk: str = "short"  # the size walk's "short" or "long"; or "strips" or "learned"
     uses_symmetry: bool = True  # repeated and mirrored parts get one order
-    bands: int = 8  # which are drawn one after another, against overdraw
+    bands: int = 4  # which are drawn one after another, against overdraw
     most_added_misses: float = 0.006  # for each vertex, by the cuts between those
 
 
@@ -32,7 +33,7 @@ USUAL = Strategy()
 SIZE_FIRST = Strategy("long", bands=2, most_added_misses=0.004)
 FURTHER = (  # for Best
     Strategy(bands=1),
-    Strategy(most_added_misses=0.02),
+    Strategy(bands=8, most_added_misses=0.02),
     Strategy(uses_symmetry=False),
     Strategy("long"),
     Strategy("strips"),
@@ -106,6 +107,17 @@ def _walk(
     if joins_repeats:
         order = symmetry.with_repeats_alike(places, order, keyed.given_numbers)
     return faces[order]
+
+
+def along_given_order(keyed: KeyedMesh, request: Request) -> Order | None:
+    """Strips that take the islands in the author's sequence, in which gzip finds repeated parts.
+    That pays only for a mesh of many small islands; any other gets None."""
+    mesh = keyed.mesh
+    is_worth_more = FEWEST_TRIANGLES <= mesh.face_count <= MOST_TRIANGLES
+    if not is_worth_more or mesh.vertex_count < SMALL_ISLANDS * mesh.face_count:
+        return None
+    as_given = keyed.given_numbers.argsort()
+    return as_given[STRIPS.order_faces([mesh.with_faces(as_given)], request)[0]]
 
 
 def by_vertex_numbers(mesh: Mesh, numbers: Integers) -> Order:

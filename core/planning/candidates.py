@@ -4,7 +4,7 @@ A new candidate is one more list of orders in `_order_sections`.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -47,7 +47,7 @@ class _Section(NamedTuple):
 
 def propose(tasks: list[Task], goal: Goal) -> list[tuple[Task, Order]]:
     """Orders of all the faces of a task's geometry, in which each section fills its old places. A
-    task gets one for each candidate, or none if no face may move."""
+    task gets one for each candidate that suits it, or none if no face may move."""
     parts = []
     for task in tasks:
         mesh = _mesh_to_order(task)
@@ -61,13 +61,14 @@ def propose(tasks: list[Task], goal: Goal) -> list[tuple[Task, Order]]:
     for orders in _order_sections(sections, goal):
         by_task = defaultdict(list)
         for section, order in zip(sections, orders, strict=True):
-            by_task[section.task].append(gather(section.faces, order))
+            if order is not None:
+                by_task[section.task].append(gather(section.faces, order))
         proposals += [(task, _in_their_places(faces, task)) for task, faces in by_task.items()]
     return proposals
 
 
-def _order_sections(sections: list[_Section], goal: Goal) -> Iterator[list[Order]]:
-    """For each candidate, an order of each section."""
+def _order_sections(sections: list[_Section], goal: Goal) -> Iterator[Sequence[Order | None]]:
+    """For each candidate, an order of each section. With None, a section stays as it is."""
     request, keyed = goal.request, list(map(_with_keys, sections)) if goal.strategies else []
     if not goal.strategies:
         positions = [section.positions() for section in sections] if goal.orders_overdraw else None
@@ -76,6 +77,8 @@ def _order_sections(sections: list[_Section], goal: Goal) -> Iterator[list[Order
         effort = goal.method.overdraw if goal.orders_overdraw else None
         yield download.order_faces(keyed, strategy, effort, request)
         request = replace(request, progress_share=0.0)  # only the first advances the progress
+    if goal.strategies:
+        yield [download.along_given_order(mesh, request) for mesh in keyed]
     if goal.strategies and goal.numbering != Numbering.BY_FIRST_USE:
         yield [download.by_vertex_numbers(s.mesh, s.task.start.remap[s.vertices]) for s in sections]
 

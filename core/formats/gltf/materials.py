@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import cast
 
-from .schema import NONE, Document, Extension, Material, MeshPrimitive, extension, item
+from .schema import NONE, Document, Extension, Material, MeshPrimitive, extension
 
 BLENDING_EXTENSIONS = {"KHR_blend", "KHR_techniques_webgl", "KHR_materials_common"}
 ANIMATED_TRANSMISSION = re.compile(r"/materials/(\d+)/.*/transmissionFactor")
@@ -45,8 +45,9 @@ class Needs:
 def needs_of(document: Document, primitive: MeshPrimitive) -> Needs:
     """In all its variants."""
     needs = Needs(unknown="VRM" if extension(document, "VRM") else "")
-    for number in materials_of(primitive) - {NONE}:
-        _add_needs(needs, item(document.get("materials"), "materials", number), "")
+    materials = document.get("materials") or ()
+    for number in (n for n in materials_of(primitive) if n in range(len(materials))):
+        _add_needs(needs, materials[int(number)], "")
     return needs
 
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable
 from itertools import count
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from ....encoding.meshopt_filters import NO_FILTER, apply_filter
 from ....encoding.meshopt_tuning import StorageOption, choose_storage, storage_options
 from ....mesh import Bytes
 from ....threads import parallel_map, threads_for
-from ..accessors import Accessors
+from ..accessors import Accessors, locations
 from ..container import Container, OutputBuffers
 from ..glb import ALIGNMENT
-from ..schema import BufferView, Extension
+from ..schema import BufferView, Extension, Location
 from .streams import ByteStore, Stream, joined_streams, kept_streams
 from .usages import accessor_usages
 
@@ -33,6 +33,7 @@ class Packing(NamedTuple):
     stored_bytes: int  # of its buffers, as it came
     spared: set[int]  # the accessors that must not be rounded, as others may read their bytes
     named: set[int]  # those that keep their numbers, as an extension or extras may name them
+    named_views: set[int]  # likewise
 
 
 def pack(container: Container, packing: Packing, most_growth: float) -> None:
@@ -41,6 +42,7 @@ def pack(container: Container, packing: Packing, most_growth: float) -> None:
     accessors, document = Accessors(container), container.document
     usages = accessor_usages(container)
     streams = list(kept_streams(accessors, usages, packing.kept_views, packing.came_as))
+    _release_images(container, streams, packing.named_views)
     streams += joined_streams(accessors, usages, packing.kept_views)
     if not streams:
         return
@@ -98,6 +100,20 @@ def _encode(
             break
         aim = sum(option.length for option in chosen) - excess
     return encoded
+
+
+def _release_images(container: Container, kept: list[Stream], named_views: set[int]) -> None:
+    """A view that only images name needs no fillers to keep its number."""
+    document, images = container.document, defaultdict(list)
+    for image in document.get("images") or ():
+        images[image.get("bufferView")].append(cast(Location, image))
+    if not images.keys() - {None}:
+        return
+    places = (place for a in document.get("accessors") or () for place in locations(a).values())
+    others = named_views | {place["bufferView"] for place in places}
+    for stream in kept:
+        if stream.number in images and stream.number not in others:
+            stream.readers, stream.number = images[stream.number], None
 
 
 def _number_views(streams: list[Stream]) -> list[Stream]:

@@ -59,13 +59,16 @@ def counts_on_layout(container: Container, numbers: list[Number]) -> bool:
     return any(number.key == "buffer" and number.is_unknown for number in numbers)
 
 
+def named_in(numbers: list[Number], word: str) -> set[int]:
+    """Those that stand in an unknown extension, or under a key with that word in lower case."""
+    return {value for value, key, is_unknown in numbers if is_unknown or word in key.lower()}
+
+
 def views_to_keep(accessors: Accessors, numbers: list[Number]) -> set[int]:
-    """The views that keep their numbers and their layout, as more than accessors may read them."""
+    """The views that keep their layout, as more than accessors may read them."""
     document = accessors.container.document
     kept = {number_in(image, "bufferView") for image in document.get("images") or ()}
-    kept |= {
-        value for value, key, is_unknown in numbers if is_unknown or "bufferview" in key.lower()
-    }
+    kept |= named_in(numbers, "bufferview")
 
     read = set()
     for number, accessor in enumerate(document.get("accessors") or ()):

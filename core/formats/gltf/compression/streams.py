@@ -62,7 +62,9 @@ class Stream:
     coding: Coding | None  # None if it cannot be compressed
     number: int | None = None  # of its view; at first, only a kept view has one
     data: ByteStore = field(default_factory=ByteStore)
-    readers: list[Location] = field(default_factory=list)  # the accessors that will name it
+    readers: list[Location] = field(
+        default_factory=list
+    )  # the accessors or images that will name it
     origin: Hashable = None  # of a kept view: equal for those that are on the same bytes
 
     @classmethod

@@ -11,7 +11,7 @@ from ..schema import DRACO, QUANTIZATION
 from . import draco
 from .decoding import compressed_views, decode_views, settle_filters
 from .packing import Packing
-from .references import Number, counts_on_layout, numbers_in_extensions, views_to_keep
+from .references import Number, counts_on_layout, named_in, numbers_in_extensions, views_to_keep
 
 EXTENSIONS = {"MESHOPT": EXT, "MESHOPT_KHR": KHR, "NONE": None}
 USABLE_FILTERS = {KHR: set(FILTERS), EXT: set(FILTERS) - {"COLOR"}, None: {NO_FILTER}}
@@ -60,9 +60,11 @@ def unpack(
         container.undeclare(DRACO)
         accessors = Accessors(container)
     file.keeps_compression = bool(extension) and extension == came_with and not decoder
-    named = {value for value, key, is_unknown in numbers if is_unknown or "accessor" in key.lower()}
+    named, named_views = named_in(numbers, "accessor"), named_in(numbers, "bufferview")
     spared = named | _in_kept_views(container, kept_views)
-    return Packing(extension, kept_views, came_as, stored_bytes, spared, named), accessors
+    return Packing(
+        extension, kept_views, came_as, stored_bytes, spared, named, named_views
+    ), accessors
 
 
 def _why_impossible(container: Container, numbers: list[Number], needs_kernel: bool) -> str:

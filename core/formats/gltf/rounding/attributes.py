@@ -33,7 +33,7 @@ def round_directions(store: RoundedStore, scene: Scene, bits: int) -> float:
     offsets = {number: ratios[number] for number in store.numbers_of(Kind.DIRECTION_OFFSETS)}
     _round_on_grids(store, offsets, bits + OFFSET_BITS)
 
-    waiting, worst = store.numbers_of(Kind.DIRECTIONS), 0.0
+    waiting, worst = {number: ratios[number] for number in store.numbers_of(Kind.DIRECTIONS)}, 0.0
     for tried_bits in range(bits, MOST_DIRECTION_BITS + 1):
         for number, (rows, error) in _as_octahedral(store, waiting, tried_bits).items():
             in_scene = error * ratios[number] if error else 0.0
@@ -42,28 +42,30 @@ def round_directions(store: RoundedStore, scene: Scene, bits: int) -> float:
                 store.put_integers(number, rows, kind, "OCTAHEDRAL")
                 store.container.declare(QUANTIZATION, is_required=True)
                 worst = max(worst, in_scene)
-        waiting = [number for number in waiting if number not in store.rounded]
+        waiting = {number: ratios[number] for number in waiting if number not in store.rounded}
     return math.degrees(worst)
 
 
 def _as_octahedral(
-    store: RoundedStore, numbers: list[int], bits: int
+    store: RoundedStore, ratios: dict[int, float], bits: int
 ) -> dict[int, tuple[Bytes, float]]:
     """For each accessor its rows, and its error. A direction of no length becomes +Z."""
-    if not numbers:
+    if not ratios:
         return {}
-    by_accessor = [store.accessors.values(number) for number in numbers]
+    by_accessor = [store.accessors.values(number) for number in ratios]
     vectors, starts = joined([values[:, :3] for values in by_accessor])
     lengths = np.linalg.norm(vectors.astype(np.float64), axis=1, keepdims=True)
     directions = np.where(lengths > 0, vectors / lengths, (0, 0, 1)).astype(np.float32)
-    all_rows = to_octahedral(directions, bits)
+    all_rows = to_octahedral(
+        directions, bits, np.repeat([*ratios.values()], [*map(len, by_accessor)])
+    )
     errors = np.maximum.reduceat(octahedral_errors(all_rows, directions), starts).tolist()
     split = np.split(all_rows, starts[1:])
     for values, rows in zip(by_accessor, split, strict=True):
         if values.shape[1] == 4:  # a tangent's fourth number is its sign
             stored = rows.view(f"<i{rows.shape[1] // 4}")
             stored[:, 3] = np.where(values[:, 3] < 0, -1, 1) * np.iinfo(stored.dtype).max
-    return dict(zip(numbers, zip(split, errors, strict=True), strict=True))
+    return dict(zip(ratios, zip(split, errors, strict=True), strict=True))
 
 
 def round_uvs(store: RoundedStore, bits: int) -> float:

@@ -9,6 +9,7 @@ from .scene import Scene, Shape
 from .surfaces import Surface
 
 MOST_TRIANGLES = 300_000  # in the scene. The smallest meshes are looked at first
+MOST_PAIRS = 5000  # of faces that lie near each other; of more, a sample is looked at
 LEAST_HEIGHT = 0.05  # of the furthest that any vertex has moved; a lower decal flickered already
 
 
@@ -22,6 +23,7 @@ class Decals:
             shape for shape in scene.instances if sizes.get(shape.positions) and not shape.morphs
         ]
         triangles, room, vertex_count = [np.empty((0, 3), np.uint32)], MOST_TRIANGLES, 0
+        borders = [np.empty(0, bool)]
         for shape in sorted(shapes, key=lambda shape: sizes[shape.positions]):
             surface = surfaces[shape.positions]
             size = max(sizes[shape.positions], len(surface.points))
@@ -31,27 +33,32 @@ class Decals:
                 triangles.append(
                     (np.concatenate(surface.draws) + starts[:, None, None]).reshape(-1, 3)
                 )
+                borders.append(np.tile(surface.is_border, len(matrices)))
                 room -= size * len(matrices)
                 vertex_count += len(surface.points) * len(matrices)
+        self._is_border = np.concatenate(borders)
         self._triangles: Triangles = np.concatenate(triangles).astype(np.uint32)
         self._before = self._placed()
 
-    def count_sunken(self) -> int:
-        """Of the faces that lay clear above a parallel one, those that now touch or cross it."""
+    def have_sunk(self) -> bool:
+        """Whether a face on an open border lay clear above a parallel one, and now touches it."""
+        if not self._is_border.any():
+            return False
         after = self._placed()
         move = np.linalg.norm(after - self._before, axis=1).max(initial=0)
         if not 0 < move < np.inf:
-            return 0
+            return False
         geometry = Geometry.to_pair_with("", near_origin(self._before), self._triangles)
         gap = 2 * move / np.ptp(self._before, axis=0).max()
         ((_, pairs),) = sort_by_position([geometry], gap)
         pairs = np.concatenate([pairs, pairs[:, ::-1]])
+        pairs = pairs[self._is_border[self._triangles].any(axis=1)[pairs[:, 1]]]
+        pairs = pairs[:: len(pairs) // MOST_PAIRS + 1]
         (old, faces_alike), (new, _) = (
             _heights(points[self._triangles[pairs]]) for points in (self._before, after)
         )
         was_clear = faces_alike & (old.min(axis=1) > LEAST_HEIGHT * move)
-        is_sunken = was_clear & (new.min(axis=1) <= LEAST_HEIGHT * old.min(axis=1))
-        return len(set(pairs[is_sunken, 1].tolist()))
+        return bool((was_clear & (new.min(axis=1) <= LEAST_HEIGHT * old.min(axis=1))).any())
 
     def _placed(self) -> Floats:
         parts = [np.empty((0, 3))]

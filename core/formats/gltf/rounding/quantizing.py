@@ -101,10 +101,10 @@ class Quantizer:
         decals, bits = Decals(self._scene, self._surfaces), self._wanted.position_bits
         errors = round_positions(self._store, self._scene, self._surfaces, bits, weight_sums)
         self.errors.position = errors.share
-        if count := decals.count_sunken():
+        if decals.have_sunk():
             self.notes.append(
-                f"{counted(count, 'face', 'faces')} lay just above another, as a decal does, and "
-                "may flicker after rounding. Raise --position-bits, or pass --exact positions."
+                "Some faces lay just above others, as a decal does, and may flicker after "
+                "rounding. If they do, raise --position-bits, or pass --exact positions."
             )
 
         worst = 0.0

@@ -13,6 +13,7 @@ from ..schema import NONE, Mesh, MeshPrimitive, number_in
 from .scene import Scene
 
 ON_BOUNDS = 2.0**-20  # of a mesh's largest coordinate: a few steps of float32
+FLAT = 2.0**-13  # of its longest side
 
 
 @dataclass(eq=False)
@@ -69,8 +70,8 @@ def _add_mesh(surfaces: dict[int, Surface], mesh: Mesh, accessors: Accessors, sc
         surface.is_morphed |= any(primitive.get("targets") for primitive in primitives)
         if draws:
             surface.is_border |= _on_open_edges(surface.points, np.concatenate(draws))
-        border = np.flatnonzero(surface.is_border)
-        surface.is_tile_border[border] |= _on_bounds(surface.points[border], low, high)
+        if len(border := np.flatnonzero(surface.is_border)):
+            surface.is_tile_border[border] |= _on_bounds(surface.points[border], low, high)
 
 
 def _positions_of(primitive: MeshPrimitive, accessors: Accessors) -> int:
@@ -113,7 +114,11 @@ def _on_open_edges(points: Positions, triangles: Triangles) -> Mask:
 
 
 def _on_bounds(points: Positions, low: Floats, high: Floats) -> Mask:
-    """An axis along which the mesh is flat does not count."""
+    """By point. A side of the box counts if they meet it in more than one place, and the mesh is
+    not flat against it."""
     margin = ON_BOUNDS * max(-low.min(), high.max())
-    is_near = (points <= low + margin) | (points >= high - margin)
-    return (is_near & (high - low > 2 * margin)).any(axis=1)
+    has_depth = np.tile(high - low > FLAT * (high - low).max() + 2 * margin, 2)
+    by_side = np.hstack([points <= low + margin, points >= high - margin]) & has_depth
+    firsts = points[by_side.argmax(axis=0)]
+    is_elsewhere = (points[:, None] != firsts).any(axis=2)
+    return (by_side & (by_side & is_elsewhere).any(axis=0)).any(axis=1)
