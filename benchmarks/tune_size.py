@@ -71,7 +71,7 @@ def regular_grid(random: np.random.Generator) -> Geometry:
     positions, uvs = points.reshape(-1, 3).astype("f4"), np.stack([u, v], axis=-1).reshape(-1, 2)
     columns = (
         VertexStream(to_exponential(positions, -12), "EXPONENTIAL", np.dtype("f4"), 3),
-        VertexStream(to_octahedral(normals), "OCTAHEDRAL", np.dtype("i1"), 3),
+        VertexStream(to_octahedral(normals, 8, np.ones(1)), "OCTAHEDRAL", np.dtype("i1"), 3),
         VertexStream(to_exponential(uvs, -11), "EXPONENTIAL", np.dtype("f4"), 2),
     )
     top = (np.arange(height)[:, None] * (width + 1) + np.arange(width)).reshape(-1, 1)

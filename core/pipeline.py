@@ -46,7 +46,7 @@ def optimize_file(
     """Write a glTF, VRM, FBX, OBJ or PLY file in a better order. It draws the same as before.
 
     `destination` has the format of `source`, or is the other of .gltf and .glb. It may be the same
-    file. `options` are those of the command line, such as `method="fast"` or `reorder_vertices=False`.
+    file. `options` are those of the command line, such as `method="fast"` or `web=True`.
     """
     source, destination = Path(source), Path(destination)
     planner = Planner(options_from_keywords(options))

@@ -95,8 +95,9 @@ def _searches(geometry: Geometry, spatial_order: Order, limits: Floats) -> list[
 
 def _search_in_python(search: _Search) -> int:
     mesh, positions, draws, order, limits, *_ = search
+    gap = float(limits[0])
     pairs, search.is_crowded[order] = fallback.find_coplanar(
-        mesh.triangles[order], positions, draws[order], *limits.tolist(), search.most_pairs
+        mesh.triangles[order], positions, draws[order], gap, ROUNDING, search.most_pairs
     )
     search.pairs[: len(pairs)] = order[pairs]
     return len(pairs)

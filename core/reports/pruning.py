@@ -1,12 +1,14 @@
 """Says in words what pruning has dropped and why, or what it would save."""
 
 from collections import Counter
+from collections.abc import Mapping
 from enum import Enum
 
 from ..options import FLAT_LOADERS
 from .text import counted, percent
 
 WORTH_A_WORD = 0.05  # of the vertices
+PRUNED = "Pruned:"  # such a note says what was done, and is no warning
 DRAWS = "draw", "draws"
 
 
@@ -29,14 +31,14 @@ class Pruned(Enum):
 
 def pruning_notes(pruned: Counter[Pruned]) -> list[str]:
     lines = ((kind.value, pruned[kind]) for kind in Pruned if pruned[kind])
-    return [f"Pruned: {text.format(counted(count, *words))}." for (text, words), count in lines]
+    return [f"{PRUNED} {text.format(counted(count, *words))}." for (text, words), count in lines]
 
 
 def not_pruned_note(count: int, cause: str) -> str:
     return f"{counted(count, 'draw is', 'draws are')} not fully pruned, because of {cause}."
 
 
-def saving_note(now: float, by_flag: dict[str, float]) -> str:
+def saving_note(now: float, by_flag: Mapping[str, float]) -> str:
     """`by_flag` has the GPU vertices that would be left, with each flag on top of those before it.
     Empty if none of them is worth a word."""
     phrases, last = [], now

@@ -114,7 +114,7 @@ def fbx_dialog():
 
 def gltf_dialog():
     bpy.context.scene.vcache.optimize_gltf_export = True
-    bpy.context.scene.vcache.compress = "MESHOPT"
+    bpy.context.scene.vcache.output = "WEB"
     yield from screenshot("compress")
     in_view(bpy.ops.export_scene.gltf, "INVOKE_DEFAULT", export_draco_mesh_compression_enable=True)
     yield from screenshot("gltf")

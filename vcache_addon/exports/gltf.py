@@ -12,10 +12,11 @@ import numpy as np
 from bpy.types import ID, Mesh, Object
 
 from ...core.formats.mesh_file import ExportHints
-from ...core.options import GLTF_OPTION, Compression, Options, options_from
+from ...core.options import GLTF_OPTION, PRECISIONS, Compression, Options, options_from
 from ...core.planning.geometry import AllowedReorder
 from ...core.planning.notes import MARK, UNRESTRICTED, restriction_by_mark
 from ...core.planning.planner import Planner
+from ...core.reports.pruning import PRUNED
 from ...core.text import Json
 from ..meshes import arrays
 from ..meshes.marks import mark_of
@@ -69,9 +70,13 @@ def _compression_of(settings: Any, path: Path) -> Compression:
     add-on, and Godot when it imports a .blend file."""
     callers = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
     is_for_godot = path.parent.parts[-2:] in GODOT_IMPORT_FOLDERS
-    if settings.compress == "KEEP" or is_for_godot or any(map(VRM_ADD_ON.search, callers)):
+    if is_for_godot or any(map(VRM_ADD_ON.search, callers)):
         return Compression()
-    return options_from(Compression, settings)
+    names = ["prune", "flat_normals"]  # and the settings that the dialog shows besides
+    if settings.compress != "KEEP":
+        names += ["compress", "drawing_first", "quantize", "quantize_all"]
+        names += PRECISIONS if settings.quantize or settings.quantize_all else ()
+    return Compression(**{name: getattr(settings, name) for name in names})
 
 
 def _remove_extra(item: _Exported, key: str) -> None:
@@ -156,7 +161,8 @@ class ExportHook:
         try:
             options = options_from(Options, self.settings)
             options = replace(options, compression=_compression_of(self.settings, path))
-            planner = Planner(options, is_for_export=True)
+            # Pruning merges vertices, which then cannot be numbered alike for all shapes.
+            planner = Planner(options, is_for_export=not options.compression.prunes)
             report = optimize_export(path, planner, self.hints)
         except Exception as error:
             figures = failure_line(GLTF_OPTION, path, error)
@@ -164,7 +170,7 @@ class ExportHook:
         else:
             figures = outcome_text(path, report, options.target)
             for warning in report.notes:
-                log.warning(warning, popup=True)
+                (log.info if warning.startswith(PRUNED) else log.warning)(warning, popup=True)
             log.info(figures, popup=True)
             if is_packed:
                 log.warning(_gltfpack_warning(path), popup=True)

@@ -21,7 +21,7 @@ KEEPING_FBX_ORDER = (
 
 def draw_gltf_option(context: Context, layout: UILayout) -> None:
     settings = scene_settings()
-    header, body = layout.panel("VCACHE_gltf", default_closed=settings.compress == "KEEP")
+    header, body = layout.panel("VCACHE_gltf", default_closed=settings.output == "PLAIN")
     header.use_property_split = False
     header.prop(settings, "optimize_gltf_export")
     operator = getattr(context.space_data, "active_operator", None)

@@ -11,6 +11,7 @@ from ...core.reports.building import QUICK_INDEX_BYTES_UP_TO, Reporter
 from ...core.reports.data import MeshReport
 from ...core.reports.text import counted
 from ..pipeline import process_meshes, read
+from ..pruning import pruning_offer
 from ..scene import Scope, hidden_meshes, object_mode, with_instanced
 from . import results
 from .background import BackgroundSearch
@@ -58,8 +59,10 @@ class Run:
         reporter = Reporter(self.action, QUICK_INDEX_BYTES_UP_TO if is_optimize else math.inf)
         with object_mode():
             self.meshes = process_meshes(objects, planner, reporter, searched=searched)
+            is_offered = not is_optimize and scene_settings().prune == "NONE"
+            offer = pruning_offer(self.meshes, with_instanced(objects)) if is_offered else ""
             baseline = Baseline(self.meshes, self._chosen, self.options.use_modifiers)
-        self.notes = list(self._notes_on_objects(objects))
+        self.notes = list(filter(None, [*self._notes_on_objects(objects), offer]))
         if self.meshes and is_optimize and self.options.reorder_vertices:
             self.notes += _turn_on_export_options()
         results.store(self.meshes, baseline, reporter, self.options, self.notes)

@@ -9,7 +9,9 @@ from bpy.types import Context, UILayout
 from ...core.options import (
     COMPRESSIONS,
     FBX_OPTION,
+    FLAT_LOADERS,
     GLTF_OPTION,
+    WEB,
     Choices,
     Compression,
     Options,
@@ -29,6 +31,22 @@ WHO_READS = {
     "MESHOPT_KHR": "Read by the newest three.js, PlayCanvas and Cesium. Not by Babylon.js 9, "
     "Godot or Bevy.",
 }
+
+
+OUTPUTS = {
+    "PLAIN": ("Order Only", "Change nothing but the order"),
+    "COMPRESSED": ("Compressed", "Compress geometry and animation, without loss"),
+    "WEB": ("Web", "The smallest download: compress, round within a bound, and drop unread data"),
+    "CUSTOM": ("Custom", "As the details say"),
+}
+PLAIN = {
+    "compress": "KEEP",
+    "quantize": False,
+    "quantize_all": False,
+    "prune": "NONE",
+    "flat_normals": False,
+}
+DETAILS = {"PLAIN": PLAIN, "COMPRESSED": PLAIN | {"compress": "MESHOPT"}, "WEB": PLAIN | WEB}
 
 
 class HasOrdering(Protocol):
@@ -63,12 +81,30 @@ def option_properties(kind: type, *names: str, **settings: Any) -> dict[str, obj
             continue
         if "choices" in about:
             made = EnumProperty(items=enum_items(about["choices"]), **common, **settings)
+        elif "any_of" in about:
+            items = [(*item[:3], 1 << item[3]) for item in enum_items(about["any_of"])]
+            common["default"] = set()
+            made = EnumProperty(items=items, **common, options={"ENUM_FLAG"})
         elif "least" in about:
             made = IntProperty(min=about["least"], max=about["most"], **common, **settings)
         else:
             made = BoolProperty(**common, **settings)
         result[field.name] = made
     return result
+
+
+def _output_of(settings: Any) -> int:
+    """The menu stores nothing, but shows what the details amount to."""
+    now = {name: getattr(settings, name) for name in PLAIN}
+    if settings.compress == "KEEP" or settings.quantize_all:  # then these have no effect
+        now["quantize"] = False
+        now["quantize_all"] &= settings.compress != "KEEP"
+    return list(OUTPUTS).index(next((name for name in DETAILS if DETAILS[name] == now), "CUSTOM"))
+
+
+def _choose_output(settings: Any, name: str) -> None:
+    for detail, value in DETAILS.get(name, {}).items():
+        setattr(settings, detail, value)
 
 
 class VCACHE_Settings(bpy.types.PropertyGroup):
@@ -80,7 +116,12 @@ class VCACHE_Settings(bpy.types.PropertyGroup):
         scope: str
         optimize_gltf_export: bool
         optimize_fbx_export: bool
+        output: str
         compress: str
+        quantize: bool
+        quantize_all: bool
+        prune: str
+        flat_normals: bool
         use_modifiers: bool
 
     __annotations__ = {
@@ -98,7 +139,22 @@ class VCACHE_Settings(bpy.types.PropertyGroup):
             options=set(),
             update=lambda _settings, _context: fbx.sync_wrapper_and_warn(),
         ),
-        **option_properties(Compression, "quantize", "drawing_first", options=set()),
+        **option_properties(Compression, options=set()),
+        "output": EnumProperty(
+            name="Output",
+            description="What a glTF export may change besides the order. It sets the details",
+            items=enum_items(OUTPUTS),
+            get=_output_of,
+            set=lambda settings, number: _choose_output(settings, list(OUTPUTS)[number]),
+            options=set(),
+        ),
+        "web": BoolProperty(
+            name="Web",
+            description="For scripts: whether Output is Web",
+            get=lambda settings: list(OUTPUTS)[_output_of(settings)] == "WEB",
+            set=lambda settings, is_on: _choose_output(settings, "WEB" if is_on else "PLAIN"),
+            options={"HIDDEN"},
+        ),
         "compress": EnumProperty(
             name="Compress",
             description="Compress geometry and animation in glTF exports, without loss",
@@ -155,9 +211,27 @@ def draw_target_warning(layout: UILayout, context: Context, settings: VCACHE_Set
 
 
 def draw_compression(layout: UILayout, context: Context, settings: VCACHE_Settings) -> None:
-    column = layout.column()
-    column.prop(settings, "compress")
+    layout.prop(settings, "output")
     if settings.compress in WHO_READS:
-        column.prop(settings, "quantize")
-        column.prop(settings, "drawing_first")
         paragraph(layout.box(), context, WHO_READS[settings.compress], "INFO")
+    header, details = layout.panel("VCACHE_details", default_closed=True)
+    header.label(text="Details")
+    if not details:
+        return
+    details.prop(settings, "prune")
+    details.prop(settings, "flat_normals")
+    if settings.flat_normals:
+        paragraph(details.box(), context, f"{FLAT_LOADERS}.", "INFO")
+    details.prop(settings, "compress")
+    if settings.compress not in WHO_READS:
+        return
+    column = details.column()
+    column.prop(settings, "drawing_first")
+    column.prop(settings, "quantize_all")
+    if not settings.quantize_all:
+        column.prop(settings, "quantize")
+    if settings.quantize or settings.quantize_all:
+        column = details.column(align=True)
+        for name in "position_bits", "normal_bits", "uv_bits":
+            column.prop(settings, name)
+        details.column(align=True).prop(settings, "exact")

@@ -1,12 +1,12 @@
-"""What a material means to us: whether it is see-through, so that order shows, and what it reads."""
+"""Whether a material is see-through, so that order shows, and which attributes it reads."""
 
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import cast
+from typing import Any, cast
 
-from .schema import NONE, Document, Extension, Material, MeshPrimitive, extension
+from .schema import NONE, Document, Extension, Material, MeshPrimitive, Property, extension
 
 BLENDING_EXTENSIONS = {"KHR_blend", "KHR_techniques_webgl", "KHR_materials_common"}
 ANIMATED_TRANSMISSION = re.compile(r"/materials/(\d+)/.*/transmissionFactor")
@@ -64,7 +64,8 @@ def _add_needs(needs: Needs, value: object, key: str) -> None:
         angle = transform.get("rotation", 0)
         scale = max(map(abs, transform.get("scale", [1])), default=1)
         scale *= abs(math.cos(angle)) + abs(math.sin(angle))
-        for uv_set in value.get("texCoord", 0), transform.get("texCoord", value.get("texCoord", 0)):
+        first_set: Any = value.get("texCoord", 0)
+        for uv_set in first_set, transform.get("texCoord", first_set):
             needs.uv_scales[uv_set] = max(needs.uv_scales.get(uv_set, 0), scale)
         needs.has_tangent_space |= is_anisotropic or "normal" in key.lower()
     for name, child in value.items():
@@ -83,7 +84,7 @@ def _is_see_through(material: Material) -> bool:
 def _with_animated_transmission(document: Document) -> Iterator[int]:
     for animation in document.get("animations") or ():
         for channel in animation.get("channels") or ():
-            target = extension(channel.get("target") or {}, "KHR_animation_pointer")
+            target = extension(cast(Property, channel.get("target") or {}), "KHR_animation_pointer")
             if match := ANIMATED_TRANSMISSION.match(str(target.get("pointer"))):
                 yield int(match[1])
 

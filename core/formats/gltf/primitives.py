@@ -165,7 +165,7 @@ class PrimitiveGroup:
             constraints=Constraints(allowed, kept_draws, whole_polygons=False),
             polygon_starts=polygon_starts,
             weld_remap=self._weld_remap(stride, options) if may_move_vertices else None,
-            double_sided_draws=self._draws_where(lambda each: each.is_double_sided),
+            double_sided_draws=self.draws_where(lambda each: each.is_double_sided),
             streams=self._streams(extension, corners_rotate) if is_download else None,
             corners_rotate=corners_rotate,
             part_of=frozenset(each.mesh for each in self.primitives),
@@ -230,9 +230,9 @@ class PrimitiveGroup:
                 or (primitive.indices is None and not may_move_vertices)
             )
 
-        return self._draws_where(keeps_order)
+        return self.draws_where(keeps_order)
 
-    def _draws_where(self, holds: Callable[[Primitive], bool]) -> frozenset[int]:
+    def draws_where(self, holds: Callable[[Primitive], bool]) -> frozenset[int]:
         draws = map(self.draw_of, filter(holds, self.primitives))
         return frozenset(draw for draw in draws if draw is not None)
 

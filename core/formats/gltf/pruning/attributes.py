@@ -42,7 +42,7 @@ def needless_attributes(
 ) -> dict[str, Pruned]:
     """By their names, why they can go. All stay if a morph target would be left empty."""
     accessors, attributes = group.accessors, primitive.json["attributes"]
-    needs, needless = needs_of(accessors.container.document, primitive.json), {}
+    needs, needless = needs_of(accessors.container.document, primitive.json), dict[str, Pruned]()
     if wanted.prune != "NONE":
         needless |= _unread(accessors, attributes, needs, is_skinless, wanted.prune == "ALL")
     if wanted.flat_normals and not needs.has_tangent_space and _has_flat_normals(group, primitive):
@@ -103,7 +103,7 @@ def _has_flat_normals(group: PrimitiveGroup, primitive: Primitive) -> bool:
         number = number_in(target, name)
         return values if number == NONE else values + accessors.floats(number)
 
-    for target in {}, *(primitive.json.get("targets") or ()):
+    for target in dict[str, int](), *(primitive.json.get("targets") or ()):
         if not is_flat(
             morphed(positions, target, "POSITION"), morphed(normals, target, "NORMAL"), triangles
         ):

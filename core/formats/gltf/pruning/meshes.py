@@ -43,14 +43,14 @@ def degenerate_triangles(group: PrimitiveGroup, geometry: Geometry) -> Mask:
 
 
 def doubled_triangles(group: PrimitiveGroup, geometry: Geometry) -> Mask:
-    """Those that repeat an earlier one of their draw, and cannot show: they do not blend, and lie in
-    one plane with no other, against which either of the two might win the depth test."""
+    """Those that repeat an earlier one of their draw, and cannot show. They must not blend. Nor may
+    they lie on a different one, where the depth test lets either the first or the last show."""
     remap, draws = geometry.weld_remap, geometry.face_draws
     triangles = geometry.triangles if remap is None else gather(remap, geometry.triangles)
     labels = welding.labels_of_triangles(triangles, draws)
     firsts = np.empty(labels.max() + 1, np.intp)
     firsts[labels[::-1]] = np.arange(len(labels))[::-1]  # the last write stays
-    blended = {group.draw_of(primitive) for primitive in group.primitives if primitive.is_blended}
+    blended = group.draws_where(lambda primitive: primitive.is_blended)
     is_doubled = (firsts[labels] != np.arange(len(labels))) & ~is_among(draws, blended)
     if is_doubled.any():
         ((_, pairs),) = sort_by_position([geometry])

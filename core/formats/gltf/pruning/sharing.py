@@ -1,4 +1,4 @@
-"""Lets equal primitives name one set of accessors. Different accessors never come to share bytes."""
+"""Lets equal primitives name one set of accessors. Two accessors never come to share bytes."""
 
 from collections.abc import Hashable, Iterator
 from typing import Any

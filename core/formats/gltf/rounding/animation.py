@@ -38,7 +38,7 @@ def round_animation(motion: Motion, most_error: float) -> tuple[list[RoundedKeys
             results.append(round_keys(tracks, steps, is_constant=own_spreads <= 2 * steps))
         errors[is_open] = motion.errors([keys.values for keys in results], is_open)[is_open]
         excess = rig.with_ancestors(errors.T / most_error).T
-        is_open = (excess > 1).any(axis=1)
+        is_open = excess.max(axis=1) > 1
         if not is_open.any():
             break
         is_last = round_number >= MOST_ROUNDS - 1

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from ....encoding.meshopt_filters import octahedral_errors, to_octahedral
-from ....mesh import Bytes
+from ....mesh import Bytes, Floats, Integers
 from ..accessors import SIGNED_BYTE, SIGNED_SHORT, UNSIGNED_BYTE, padded
 from ..compression.usages import primitives_of
 from ..materials import needs_of
@@ -82,7 +82,7 @@ def round_uvs(store: RoundedStore, bits: int) -> float:
 
 def _round_on_grids(store: RoundedStore, scales: dict[int, float], bits: int) -> float:
     """So that those accessors have that many bits after the point, once they are so scaled."""
-    exponents, most_errors = {}, {}
+    exponents, most_errors = dict[int, Integers](), dict[int, Floats]()
     for number, scale in scales.items():
         if math.isfinite(scale):
             exponent = -bits - math.ceil(math.log2(scale))

@@ -52,7 +52,7 @@ class Decals:
         gap = 2 * move / np.ptp(self._before, axis=0).max()
         ((_, pairs),) = sort_by_position([geometry], gap)
         pairs = np.concatenate([pairs, pairs[:, ::-1]])
-        pairs = pairs[self._is_border[self._triangles].any(axis=1)[pairs[:, 1]]]
+        pairs = pairs[self._is_border[self._triangles[pairs[:, 1]]].any(axis=1)]
         pairs = pairs[:: len(pairs) // MOST_PAIRS + 1]
         (old, faces_alike), (new, _) = (
             _heights(points[self._triangles[pairs]]) for points in (self._before, after)

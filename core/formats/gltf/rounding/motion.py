@@ -5,9 +5,9 @@ large level does not excuse a jittering character. No vertex is posed: a box rou
 carries stands for them all.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -82,7 +82,8 @@ class Motion:
         at_rest = every.posed(self.rig.at_rest[:, :3, :, None])[0][:, :, 0]
         vertices = every.vertices[np.flatnonzero(np.diff(every.vertices, prepend=-1))]
         is_probe = np.isin(every.vertices, vertices[(DIRECTIONS @ at_rest.T).argmax(axis=1)])
-        return _Influences(*(column[is_probe] for column in every))
+        columns: Iterable[Any] = every
+        return _Influences(*(column[is_probe] for column in columns))
 
     def _survey(self, poses: Poses) -> None:
         rig, world = self.rig, poses.world

@@ -15,7 +15,7 @@ from .surfaces import Surface
 
 
 class Part(NamedTuple):
-    """A primitive that a skin or a node moves. Its bones are the skin's joints, or that one node."""
+    """A primitive that a skin or a node moves. Its bones are the joints, or that one node."""
 
     node: int  # which shows it, by the document's number
     shape: Shape

@@ -35,7 +35,8 @@ def round_positions(
     to_round = [n for n, surface in surfaces.items() if n in store.kinds and surface.sides.all()]
     if not to_round:
         return PositionErrors(0.0, {})
-    grids = {number: np.full(3, FINEST, np.int32) for number in surfaces}  # an exponent an axis
+    # Each has an exponent for each axis.
+    grids: dict[int, Integers] = {number: np.full(3, FINEST, np.int32) for number in surfaces}
     for number in to_round:
         surface = surfaces[number]
         grids[number][:] = np.floor(np.log2(surface.sides)) - bits

@@ -118,7 +118,7 @@ class Quantizer:
         return worst
 
     def _round_clips(self, channels: list[Channel], motion: Motion, spent: float) -> float:
-        """Returns the furthest that this moves a vertex. The other roundings have `spent` so much."""
+        """Returns the furthest that this moves a vertex. The other roundings have `spent` some."""
         store, by_morphs = SamplerStore(self._accessors, channels), 0.0
         if morphing := [c for c in channels if c.path == "weights" and c.may_round]:
             exponents = morph_exponents(self._accessors, motion, MORPH_SHARE * MOST_POSED_ERROR)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....mesh import Floats, Integers, Mask, distinct, places_by_label
+from ....mesh import Array, Floats, Integers, Mask, distinct, places_by_label
 from ..schema import NONE, Document, extension
 from .clips import WIDTHS, Channel, UnknownPosesError
 from .scene import IDENTITY, NO_TRANSFORM, Scene, local_matrix
@@ -25,7 +25,7 @@ class Poses(NamedTuple):
 
 
 class Rig:
-    """The joints and the animated nodes, with all below them. It numbers them anew, parents first."""
+    """The joints and the animated nodes, with all below them. It numbers them parents first."""
 
     def __init__(self, document: Document, scene: Scene, channels: list[Channel]) -> None:
         moving = {channel.node for channel in channels}
@@ -38,7 +38,7 @@ class Rig:
                 self.place_of[node] = len(self.place_of)
         self.parents = np.array([self.place_of.get(scene.parents[n], NONE) for n in self.place_of])
         self.depths = np.zeros(len(self.parents), np.intp)
-        for place in np.flatnonzero(self.parents != NONE):
+        for place in np.flatnonzero(self.parents != NONE).tolist():
             self.depths[place] = self.depths[self.parents[place]] + 1
         self._levels = [places for _, places in places_by_label(self.depths)]
 
@@ -66,7 +66,7 @@ class Rig:
         self._clips, self._times = self._times_to_compare()
         self._kept: dict[int, Poses] = {}
 
-    def with_ancestors(self, values: Floats | Mask) -> Floats | Mask:
+    def with_ancestors(self, values: Array) -> Array:
         """Each node gets the largest value of any below it. The first axis is by node."""
         values = values.copy()
         for place in np.flatnonzero(self.parents != NONE)[::-1]:
@@ -105,7 +105,7 @@ class Rig:
             poses += [channel.clip + 1j * channel.times.astype(np.float64) for channel in each_once]
             clips, times = tracks.times_between_keys()
             poses.append(clips + 1j * times)
-        rising = distinct(np.concatenate(poses))
+        rising: Array = distinct(np.concatenate(poses))
         return rising.real.astype(np.intp), rising.imag
 
 

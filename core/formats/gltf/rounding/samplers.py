@@ -39,6 +39,7 @@ class SamplerStore:
         self._accessors, self._container = accessors, accessors.container
         self._readers = Counter(channel.sampler["output"] for channel in channels)
         self._shared: dict[Hashable, int] = {}
+        self._views: dict[Hashable, tuple[int, Bytes]] = {}  # the rows stay, and so does their id
         self._outputs: dict[int, OutputBuffers] = {}  # by old view
         self.has_rounded = False
 
@@ -79,12 +80,11 @@ class SamplerStore:
         if self._readers[sampler["output"]] > 1:
             key = sampler["output"], filter_name, rows[own].tobytes()
         if (number := self._shared.get(key)) is None:
-            place = {
-                "bufferView": self._view_of(rows, output),
-                "byteOffset": own.start * rows.shape[1],
-            }
-            labels = {name: old[name] for name in ("name", "extras") if name in old}
-            number = self._add({**place, **fields, "count": own.stop - own.start, **labels})
+            accessor: Accessor = {"bufferView": self._view_of(rows, output), **fields}
+            accessor |= {"count": own.stop - own.start, "byteOffset": own.start * rows.shape[1]}
+            if "extras" in old:
+                accessor["extras"] = old["extras"]
+            number = self._add(accessor)
             if filter_name != NO_FILTER:
                 self._container.filters[number] = filter_name
             if key:
@@ -94,9 +94,9 @@ class SamplerStore:
             sampler.pop("interpolation", None)  # as that is the default
 
     def _view_of(self, rows: Bytes, output: OutputBuffers) -> int:
-        if (key := (id(rows), output)) not in self._shared:
-            self._shared[key] = self._container.add_view(rows, output)
-        return self._shared[key]
+        if (key := (id(rows), output)) not in self._views:
+            self._views[key] = self._container.add_view(rows, output), rows
+        return self._views[key][0]
 
     def _times(self, times: Floats, output: OutputBuffers) -> int:
         if (key := (output, times.tobytes())) not in self._shared:

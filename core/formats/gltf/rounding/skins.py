@@ -75,7 +75,7 @@ def _separations(motion: Motion, parts: list[Part]) -> dict[Influences, Floats]:
         by_skin[part.shape.skin].append((part, pairs, part.points[vertices], part.slack[vertices]))
         pairs_of.append(part.nodes[heaviest] * count + part.nodes[part.bones])
 
-    apart = defaultdict(float)  # by pair of nodes
+    apart: dict[int, float] = defaultdict(float)  # by pair of nodes
     for members in by_skin.values():
         (part, *_), *columns_of_all = zip(*members, strict=True)
         pairs, points, slack = map(np.concatenate, columns_of_all)

@@ -91,7 +91,7 @@ def _instances_to_search(
     scene: Scene, surfaces: dict[int, Surface]
 ) -> tuple[dict[Shape, Floats], set[int]]:
     """Those within MOST_PLACED, and the surfaces of which only one instance is among them."""
-    borders = {number: np.count_nonzero(surface.is_border) for number, surface in surfaces.items()}
+    borders = {number: int(surface.is_border.sum()) for number, surface in surfaces.items()}
     searched = {shape: m for shape, m in scene.instances.items() if borders.get(shape.positions)}
     sizes = {shape: len(searched[shape]) * borders[shape.positions] for shape in searched}
     unsearched, placed = set(), 0
