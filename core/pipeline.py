@@ -112,7 +112,7 @@ def process_file(
         if not (has_grown and any(order.moves for order in orders)):
             break
 
-    if has_grown or _is_needless(file, report, plans, must_not_grow):
+    if has_grown or _is_needless(file, report, plans, planner):
         report.notes = _notes_on_undoing(file, had_larger_order=is_retry)
         report.bytes_after = report.bytes_before
         plan_of = {geometry: plan.undone() for geometry, plan in plan_of.items()}
@@ -189,14 +189,16 @@ def _has_grown(report: FileReport) -> bool:
     return gzipped > 1 or plain > MOST_PLAIN_GROWTH
 
 
-def _is_needless(
-    file: MeshFile, report: FileReport, plans: list[Plan], must_not_grow: bool
-) -> bool:
-    """Whether a compressed file gains too little to be rewritten. Gzip has its chance gains."""
+def _is_needless(file: MeshFile, report: FileReport, plans: list[Plan], planner: Planner) -> bool:
+    """Whether a repacked file gains too little to be rewritten. Gzip has its chance gains."""
+    moved = [plan.geometry for plan in plans if plan.order.moves]
+    if file.is_only_pruned:
+        return not (moved or file.pruned.total())
     if not file.keeps_compression or _growth(report)[0] <= NOTICEABLE:
         return False
-    if not must_not_grow:
-        return not any(plan.order.moves for plan in plans)
+    is_for_download = planner.options.orders_for_download(is_compressed=True)
+    if moved and (not is_for_download or any(map(planner.shared_order, moved))):
+        return False
     cost_before = sum(score.cost for plan in plans for score in plan.before.values())
     return sum(plan.cost for plan in plans) >= NOTICEABLE * cost_before
 

@@ -43,6 +43,7 @@ class VertexStreams:
     streams: list[VertexStream]  # those that weigh most in the file come first
     extension: str | None  # the form of meshopt compression, or None in a plain file
     corners_rotate: bool  # so the indices are coded as triangles
+    is_as_authored: bool = False  # no optimizer has chosen its order, as far as is known
     _keys: Integers | None = None
     _vertex_sizes: dict[tuple[int, bytes], float] = field(default_factory=dict)
 

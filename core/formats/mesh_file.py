@@ -73,12 +73,13 @@ class MeshFile:
     buffer_paths: list[Path] = field(default_factory=list)
     has_compression: bool = False  # it came compressed, or is to be compressed or pruned
     keeps_compression: bool = False  # it came so, and is written in the same form
+    is_only_pruned: bool = False  # it came plain, and is laid out anew only for that
     quantization_errors: QuantizationErrors | None = None
     pruned: Counter[Pruned] = field(default_factory=Counter)
     unread_compression: str = ""  # the kind that hides some of its meshes, if any
 
     def undo_changes(self) -> None:
-        """Makes it render as it came. Only a file that `keeps_compression` has to know how."""
+        """Makes it render as it came. Only glTF has to know how."""
         raise NotImplementedError
 
     def all_vertices(self) -> FileVertices | None:

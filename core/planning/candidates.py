@@ -78,9 +78,18 @@ def _order_sections(sections: list[_Section], goal: Goal) -> Iterator[Sequence[O
         yield download.order_faces(keyed, strategy, effort, request)
         request = replace(request, progress_share=0.0)  # only the first advances the progress
     if goal.strategies:
-        yield [download.along_given_order(mesh, request) for mesh in keyed]
+        yield [
+            download.along_given_order(mesh, request) if _is_as_authored(section) else None
+            for section, mesh in zip(sections, keyed, strict=True)
+        ]
     if goal.strategies and goal.numbering != Numbering.BY_FIRST_USE:
         yield [download.by_vertex_numbers(s.mesh, s.task.start.remap[s.vertices]) for s in sections]
+
+
+def _is_as_authored(section: _Section) -> bool:
+    """A candidate that follows the given order must not follow ours, or no run would be last."""
+    streams = section.task.geometry.streams
+    return bool(streams and streams.is_as_authored)
 
 
 def _with_keys(section: _Section) -> KeyedMesh:

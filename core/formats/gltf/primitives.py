@@ -142,8 +142,11 @@ class PrimitiveGroup:
     def read_positions(self) -> Positions:
         return self.accessors.floats(self._position)
 
-    def read_geometry(self, name: str, options: Options, extension: str | None) -> Geometry | None:
-        """None if it draws no triangle. `extension` is the compression that the file will have."""
+    def read_geometry(
+        self, name: str, options: Options, extension: str | None, is_new: bool
+    ) -> Geometry | None:
+        """None if it draws no triangle. `extension` is the compression that the file will have, and
+        `is_new` says that it did not come with that."""
         positions = self.read_positions()
         draws = self._read_draws()
         if not draws:
@@ -166,12 +169,14 @@ class PrimitiveGroup:
             polygon_starts=polygon_starts,
             weld_remap=self._weld_remap(stride, options) if may_move_vertices else None,
             double_sided_draws=self.draws_where(lambda each: each.is_double_sided),
-            streams=self._streams(extension, corners_rotate) if is_download else None,
+            streams=self._streams(extension, corners_rotate, is_new) if is_download else None,
             corners_rotate=corners_rotate,
             part_of=frozenset(each.mesh for each in self.primitives),
         )
 
-    def _streams(self, extension: str | None, corners_rotate: bool) -> VertexStreams | None:
+    def _streams(
+        self, extension: str | None, corners_rotate: bool, is_new: bool
+    ) -> VertexStreams | None:
         container, attributes = self.accessors.container, self.primitives[0].json["attributes"]
         first = [attributes[name] for name in WEIGHTIEST if attributes.get(name, NONE) != NONE]
         numbers = {
@@ -187,7 +192,7 @@ class PrimitiveGroup:
                 rows = np.ascontiguousarray(padded(self.accessors.rows(number)))
                 width = SHAPES[accessor["type"]][1]
                 streams.append(VertexStream(rows, filter_name, component_type(accessor), width))
-        return VertexStreams(streams, extension, corners_rotate) if streams else None
+        return VertexStreams(streams, extension, corners_rotate, is_new) if streams else None
 
     def _polygons(self, draws: list[Triangles]) -> tuple[Integers, Integers | None]:
         """The draw of each, and their starts. Each triangle is one, unless an exporter has told."""

@@ -64,11 +64,12 @@ def read(path: Path, options: Options, _hints: ExportHints) -> GltfFile:
 def find_meshes(file: GltfFile, options: Options, hints: ExportHints) -> None:
     accessors, document = file.accessors, file.container.document
     extension = file.packing.extension if file.packing else None
+    is_newly_compressed = bool(extension) and not file.keeps_compression
     primitives, objects = list(read_primitives(file.container, hints)), _object_names(document)
     geometries: dict[PrimitiveGroup, Geometry] = {}
     for group in group_readable_primitives(primitives, accessors):
         name = objects[group.primitives[0].mesh][0]
-        if geometry := group.read_geometry(name, options, extension):
+        if geometry := group.read_geometry(name, options, extension, is_newly_compressed):
             geometries[group] = geometry
         elif all(each.is_points for each in group.primitives):
             file.point_lists.append(Geometry.to_pair_with(name, group.read_positions()))

@@ -60,6 +60,7 @@ def unpack(
         container.undeclare(DRACO)
         accessors = Accessors(container)
     file.keeps_compression = bool(extension) and extension == came_with and not decoder
+    file.is_only_pruned = not is_coded
     named, named_views = named_in(numbers, "accessor"), named_in(numbers, "bufferview")
     spared = named | _in_kept_views(container, kept_views)
     return Packing(

@@ -15,6 +15,7 @@ from .touching import Seams, find_seams
 # A morphed mesh is rounded one bit finer, and each target three more. So the limit holds while the
 # weights of its targets add up to eight.
 MORPHED_BITS, USUAL_WEIGHT_SUM = 1, 8
+LEAST_ON_GRID = 0.25  # of its vertices, for a mesh to have been rounded
 
 
 class PositionErrors(NamedTuple):
@@ -41,7 +42,12 @@ def round_positions(
         surface = surfaces[number]
         grids[number][:] = np.floor(np.log2(surface.sides)) - bits
         grids[number] -= MORPHED_BITS if surface.is_morphed else 0
-    seams = find_seams(scene, surfaces, grids)
+    rounded_before = set()
+    for number in to_round:
+        if (grid := _grid_of_earlier_run(surfaces[number], grids[number])) is not None:
+            grids[number] = grid
+            rounded_before.add(number)
+    seams = find_seams(scene, surfaces, grids, rounded_before)
 
     errors = store.round_floats(
         {n: _exponents(surfaces[n].points, grids[n], seams[n].stays_exact) for n in to_round},
@@ -84,6 +90,19 @@ def _round_offsets(
 def _exponents(values: Floats, grid: Integers, is_exact: Mask) -> Integers:
     """For each value. One that is to stay exact, and lies on the grid already, packs best on it."""
     exponents = np.tile(grid, (len(values), 1))
-    in_steps = np.ldexp(values[is_exact], -grid)
-    exponents[is_exact] = np.where(in_steps == np.rint(in_steps), grid, FINEST)
+    exponents[is_exact] = np.where(_is_on_grid(values[is_exact], grid), grid, FINEST)
     return exponents
+
+
+def _is_on_grid(values: Floats, grid: Integers) -> Mask:
+    in_steps = np.ldexp(values, -grid)
+    return in_steps == np.rint(in_steps)
+
+
+def _grid_of_earlier_run(surface: Surface, grid: Integers) -> Integers | None:
+    """Rounded positions may be stored as plain floats, and must not be rounded again. Their mesh
+    may have grown past a power of two, and any vertex of its border may have been kept exact."""
+    if not _is_on_grid(surface.points, grid - 1).all(axis=1).mean() > LEAST_ON_GRID:
+        return None
+    inner = surface.points[~surface.is_border]
+    return next((each for each in (grid, grid - 1) if _is_on_grid(inner, each).all()), None)

@@ -53,9 +53,13 @@ class _Cells(NamedTuple):
 
 
 def find_seams(
-    scene: Scene, surfaces: dict[int, Surface], exponents: dict[int, Integers]
+    scene: Scene,
+    surfaces: dict[int, Surface],
+    exponents: dict[int, Integers],
+    exact_borders: set[int],
 ) -> dict[int, Seams]:
-    """`exponents` has three for each surface: the grid that it is to be rounded to."""
+    """`exponents` has three for each surface: the grid that it is to be rounded to. The surfaces
+    in `exact_borders` keep their whole border exact."""
     starts = starts_of(np.array([len(surface.points) for surface in surfaces.values()]))
     stays_exact = np.concatenate([surface.is_tile_border for surface in surfaces.values()])
     touches = np.zeros_like(stays_exact)
@@ -64,7 +68,7 @@ def find_seams(
         for number, start, end in zip(surfaces, starts, starts[1:], strict=False)
     }
     searched, unsearched = _instances_to_search(scene, surfaces)
-    for number in unsearched:
+    for number in unsearched | exact_borders:
         seams[number].stays_exact[:] = surfaces[number].is_border
     if sum(map(len, searched.values())) < 2:
         return seams
