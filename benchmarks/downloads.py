@@ -1,144 +1,90 @@
-"""Compressed glTF: its gzipped size beside gltfpack's and Draco's, and the time that it adds."""
+"""Whole .glb files for the web: their gzipped size and their misses, beside gltfpack's."""
 
 import argparse
 import gzip
 import subprocess
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 
-import DracoPy
 import numpy as np
 from checkout import ROOT
 from tables import mean, table
-from whole_files import Surface, run_optimize, terrain, write_glb
+from whole_files import keep_bytecode_in, run_optimize, terrain, write_glb
 
 from vcache import core
-from vcache.core.formats.gltf import reader
-from vcache.core.formats.mesh_file import ExportHints
-from vcache.core.options import Options
-from vcache.core.remap import by_first_use
+from vcache.core.formats.gltf.accessors import row_size
+from vcache.core.formats.gltf.compression.usages import primitives_of
+from vcache.core.formats.gltf.container import Container
 
 GLTFPACK = "node", str(ROOT / "build/node_modules/gltfpack/cli.js")
-FEWEST_TRIANGLES = 2000
-# Our options, and the flags with which gltfpack does the same job.
-CONTESTS: dict[str, tuple[dict[str, object], str]] = {
-    "`--compress meshopt`": ({"compress": "meshopt"}, "-noq -cc"),
-    "The same, `--target universal`": ({"compress": "meshopt", "target": "universal"}, "-noq -cc"),
-    "`--compress meshopt-khr`": ({"compress": "meshopt-khr"}, "-noq -cz"),
-    "`--compress meshopt --quantize`": ({"compress": "meshopt", "quantize": True}, "-cc"),
-}
+KEEP_SCENE = "-kn", "-km", "-ke", "-ac"  # nodes, materials, extras and constant tracks, as we do
+# Our flags, the same as keywords, and the flags of gltfpack to compare with.
+CONTESTS: list[tuple[str, dict[str, object], str]] = [
+    ("--web --prune all", {"web": True, "prune": "all"}, "-cc"),
+    ("--web", {"web": True}, "-cc"),
+    ("--web", {"web": True}, "-cc -kv"),
+    ("--compress meshopt --quantize", {"compress": "meshopt", "quantize": True}, "-cc -kv"),
+    ("--compress meshopt", {"compress": "meshopt"}, "-cc -kv -noq"),
+    ("--prune all", {"prune": "all"}, "-noq"),
+]
 
 
-def surfaces_of(path: Path) -> Iterator[Surface]:
-    """Each draw with normals and UVs, and nothing else of it."""
-    file = reader.read(path, Options(), ExportHints())
-    reader.find_meshes(file, Options(), ExportHints())
-    for group in file.groups:
-        for primitive in group.primitives:
-            numbers = [
-                primitive.json["attributes"].get(name)
-                for name in ("POSITION", "NORMAL", "TEXCOORD_0")
-            ]
-            if primitive.is_triangles and None not in numbers:
-                triangles, used = by_first_use(group.indices_of(primitive).reshape(-1, 3))
-                positions, normals, uvs = (file.accessors.floats(n or 0)[used] for n in numbers)
-                yield positions, normals, uvs, triangles
-
-
-def gzipped(data: bytes) -> int:
-    return len(gzip.compress(data, 6))
+def without_images(path: Path) -> bytes:
+    container, data = Container(path), path.read_bytes()
+    container.load_buffers()
+    for image in container.document.get("images") or ():
+        if "bufferView" in image:
+            data = data.replace(container.bytes_of(image["bufferView"]).tobytes(), b"")
+    return data
 
 
 def figures_of(path: Path) -> list[float]:
-    """Its gzipped size, its misses and its overdraw."""
+    """Its gzipped size without images, and the misses and the vertex bytes of all that it draws."""
     with tempfile.TemporaryDirectory() as folder:
-        meshes = core.optimize_file(path, Path(folder, path.name), method="fast").meshes
-    before = [(mesh.triangles, mesh.before) for mesh in meshes if mesh.before]
-    overdraw = np.average(
-        [each.overdraw or 1 for _, each in before], weights=[n for n, _ in before]
-    )
-    return [gzipped(path.read_bytes()), sum(each.cost for _, each in before), float(overdraw)]
+        report = core.optimize_file(path, Path(folder, path.name), method="fast")
+    assert report.drawn and report.drawn.before
+    container = Container(path)
+    primitives = (primitive for _, primitive in primitives_of(container.document))
+    numbers = {number for primitive in primitives for number in primitive["attributes"].values()}
+    accessors = map(container.accessor, numbers)
+    stored = sum(each["count"] * -(-row_size(each) // 4) * 4 for each in accessors)
+    return [len(gzip.compress(without_images(path), 6)), report.drawn.before.cost, stored]
 
 
-def draco_size(surfaces: list[Surface]) -> int:
-    """With the usual bits of glTF's tools. It leaves out the JSON, which favors Draco."""
-    bits = {
-        "quantization_bits": 14,
-        "normal_quantization_bits": 10,
-        "tex_coord_quantization_bits": 12,
-    }
-    streams = (
-        DracoPy.encode(
-            positions,
-            triangles,
-            compression_level=7,
-            normals=normals.astype("f8"),
-            tex_coord=uvs.astype("f8"),
-            **bits,
-        )
-        for positions, normals, uvs, triangles in surfaces
-    )
-    return gzipped(b"".join(streams))
-
-
-def sizes(models: list[list[Surface]], folder: Path) -> None:
-    plain, theirs, ours = (folder / f"{name}.glb" for name in ("plain", "theirs", "ours"))
-    ratios: dict[str, list[list[float]]] = {}
-    for surfaces in models:
-        write_glb(plain, surfaces, is_textured=True)
-        for name, (options, flags) in CONTESTS.items():
-            command = [*GLTFPACK, "-i", str(plain), "-o", str(theirs), "-kn", *flags.split()]
+def compare(paths: list[Path], folder: Path) -> None:
+    theirs, ours, rows = folder / "theirs.glb", folder / "ours.glb", []
+    is_animated = np.array([bool(Container(path).document.get("animations")) for path in paths])
+    for name, options, flags in CONTESTS:
+        ratios = []
+        for path in paths:
+            command = [*GLTFPACK, "-i", str(path), "-o", str(theirs), *KEEP_SCENE, *flags.split()]
             subprocess.run(command, check=True, capture_output=True)
-            core.optimize_file(plain, ours, **options)
-            own = ratios.setdefault(f"{name} | `gltfpack {flags}`", [])
-            own.append(np.divide(figures_of(ours), figures_of(theirs)).tolist())
-        against_draco = gzipped(ours.read_bytes()) / draco_size(surfaces)
-        ratios.setdefault("The same | Draco", []).append([against_draco])
-        core.optimize_file(theirs, ours)
-        repacked = np.divide(figures_of(ours), figures_of(theirs)).tolist()
-        ratios.setdefault("No flag, on gltfpack's file | That file", []).append(repacked)
+            core.optimize_file(path, ours, **options)
+            ratios.append(np.divide(figures_of(ours), figures_of(theirs)))
+        size, misses, stored = np.transpose(ratios)
+        animated = mean(size[is_animated]) if is_animated.any() else ""
+        spread = f"{size.min():.2f} to {size.max():.2f}"
+        rows.append(
+            [f"`{name}`", f"`{flags}`", mean(size), spread, animated, mean(misses), mean(stored)]
+        )
+    heads = ["Ours", "gltfpack", "Size", "Its range", "If animated", "Misses", "Vertex bytes"]
+    table(f"{len(paths)} whole files, of which {is_animated.sum()} are animated", heads, rows)
 
-    def row(name: str, own: list[list[float]]) -> list[object]:
-        size, *drawing = zip(*own, strict=True)
-        return [
-            name,
-            mean(size),
-            f"{min(size):.2f} to {max(size):.2f}",
-            *(map(mean, drawing) if drawing else ("", "")),
-        ]
-
-    heads = ["Ours", "Against", "Gzipped size", "Its range", "Misses", "Overdraw"]
-    table(f"Downloads of {len(models)} models", heads, (row(*each) for each in ratios.items()))
-
-
-def times(folder: Path) -> None:
-    source, output = folder / "terrain.glb", folder / "out"
-    write_glb(source, [terrain(1000)])
-    flags = "", "--compress meshopt", "--compress meshopt-khr", "--compress meshopt --quantize"
-    plain, *others = (run_optimize(output, source, *each.split())[0] for each in flags)
-    heads = [f"`{each}`" for each in flags[1:]]
-    table(
-        "Time on a terrain of 2M triangles, against no flag",
-        heads,
-        [[f"{each / plain:.2f}" for each in others]],
-    )
+    flag_sets = ["--web"], ["--compress", "meshopt", "--quantize"]
+    web, quantized = (run_optimize(folder / "out", *paths, *each)[0] for each in flag_sets)
+    print(f"\n--web takes {web / quantized:.2f} times as long as --compress meshopt --quantize")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--files", type=Path, help="a folder, which is searched for glTF files")
+    parser.add_argument("--files", type=Path, help="a folder of .glb files")
     arguments = parser.parse_args()
-    models = [[terrain(100)]]
-    if arguments.files:
-        paths = sorted(
-            p for p in arguments.files.rglob("*") if p.suffix in (".glb", ".gltf", ".vrm")
-        )
-        models = [list(surfaces_of(path)) for path in paths]
     with tempfile.TemporaryDirectory() as folder:
-        large = [each for each in models if sum(len(s[3]) for s in each) >= FEWEST_TRIANGLES]
-        sizes(large, Path(folder))
-        times(Path(folder))
+        keep_bytecode_in(folder)
+        generated = Path(folder, "terrain.glb")
+        write_glb(generated, [terrain(100)])
+        paths = sorted(arguments.files.glob("*.glb")) if arguments.files else [generated]
+        compare(paths, Path(folder))
 
 
 if __name__ == "__main__":

@@ -168,6 +168,67 @@ def test_compress_and_quantize_reach_the_file_and_the_panel(tmp_path, form):
     assert sizes[1] < sizes[0] < (tmp_path / "before.glb").stat().st_size
 
 
+def test_the_output_menu_sets_the_details_and_shows_what_they_amount_to():
+    settings = bpy.context.scene.vcache
+    assert (settings.output, settings.web) == ("PLAIN", False)
+    settings.quantize_all = True  # which has no effect without compression
+    assert settings.output == "PLAIN"
+    settings.output = "COMPRESSED"
+    assert (settings.compress, settings.quantize_all) == ("MESHOPT", False)
+    settings.web = True
+    assert (settings.output, settings.quantize_all, settings.prune) == ("WEB", True, "SAFE")
+    settings.quantize = True
+    assert settings.output == "WEB"
+    settings.flat_normals = True
+    assert (settings.output, settings.web) == ("CUSTOM", False)
+
+
+def test_a_web_export_obeys_its_details_and_a_mark(tmp_path):
+    busy_scene("default")
+    settings, path = bpy.context.scene.vcache, tmp_path / "a.glb"
+    settings.optimize_gltf_export, settings.output = True, "WEB"
+    settings.exact, settings.normal_bits = {"POSITIONS", "UVS"}, 12
+    bpy.data.objects["Subdivided"].data.vcache_limit = "NEVER"
+    bpy.ops.export_scene.gltf(filepath=str(path))
+    said = bpy.context.window_manager.vcache.exported
+    assert "positions 0 of" in said
+    assert "normals 0.0" in said
+    kinds = {each.columns["NORMAL"].dtype.name for each in decompressed(path)}
+    assert kinds == {"int16", "float32"}
+
+
+def flat_hills():
+    obj = hills()
+    with bpy.context.temp_override(object=obj):
+        obj.modifiers.new("Cut", "TRIANGULATE")
+        bpy.ops.object.modifier_apply(modifier="Cut")
+    obj.data.shade_flat()
+    return obj
+
+
+def test_a_plain_export_is_pruned_as_analyze_has_said(tmp_path):
+    obj, settings = flat_hills(), bpy.context.scene.vcache
+    bpy.ops.object.vcache_analyze(scope="SCENE")
+    said = bpy.context.window_manager.vcache.note
+    settings.prune, settings.flat_normals, settings.position_bits = "ALL", True, 9
+    (before,), (after,) = both_exports(tmp_path)
+    count = len(after.columns["POSITION"])
+    assert (list(after.columns), count) == (["POSITION"], len(obj.data.vertices))
+    assert f"{1 - count / len(before.columns['POSITION']):.0%} fewer with Drop Flat Normals" in said
+
+
+@pytest.mark.parametrize("cause", ["smooth", "marked", "set already", "optimized"])
+def test_pruning_is_not_offered_for_a_mesh_that_is(cause):
+    obj = flat_hills()
+    if cause == "smooth":
+        obj.data.shade_smooth()
+    obj.data.vcache_limit = "FACES" if cause == "marked" else "FULL"
+    bpy.context.scene.vcache.prune = "SAFE" if cause == "set already" else "NONE"
+    operator = "vcache_optimize" if cause == "optimized" else "vcache_analyze"
+    getattr(bpy.ops.object, operator)(scope="SCENE")
+    assert "Pruning" not in bpy.context.window_manager.vcache.note
+
+
 @pytest.mark.parametrize("caller", ["bl_ext.blender_org.vrm.exporter", "io_scene_vrm.exporter"])
 def test_an_export_that_the_vrm_add_on_reads_again_is_not_compressed(tmp_path, caller):
     hills()

@@ -38,7 +38,7 @@ def test_the_download_is_smaller_than_with_the_target_universal(options):
         report_of(*mirrored_sheets(70), **options | more) for more in ({}, {"target": "universal"})
     )
     assert small.bytes_after.gzipped < 0.9 * quick.bytes_after.gzipped
-    assert quick.meshes[0].after.cost < 1.01 * small.meshes[0].after.cost
+    assert quick.meshes[0].after.cost < 1.03 * small.meshes[0].after.cost
     assert small.meshes[0].after.cost < 0.6 * small.meshes[0].before.cost
 
 

@@ -123,7 +123,7 @@ def test_every_direction_is_stored_within_the_promised_angle():
         [np.random.default_rng(0).normal(size=(300_000, 3)), np.eye(3), -np.eye(3)]
     )
     directions = (directions / np.linalg.norm(directions, axis=1, keepdims=True)).astype("f4")
-    assert np.degrees(octahedral_errors(to_octahedral(directions), directions).max()) < 1.05
+    assert np.degrees(octahedral_errors(to_octahedral(directions, 8, 1), directions).max()) < 1.05
 
 
 def test_a_mesh_that_follows_another_costs_no_more_than_alone():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from compressed import add_surface, character, decoded, needs_reference, rough_sheet
 from gltf_scenes import QUANTIZE, accessor_of, attribute, result, run, sparse, surface, view_of
-from models import Gltf, sheet
+from models import Gltf, sheet, vcache
 
 from vcache import core
 from vcache.core.formats.gltf.rounding import touching
@@ -40,7 +40,9 @@ def test_errors_stay_within_their_limits_and_are_reported(scale, offset):
     ).max()
     uv = abs(attribute(new, "TEXCOORD_0") - attribute(gltf, "TEXCOORD_0")).max()
     assert position <= 1 / 8192 and np.degrees(normal) <= 1.2 and uv <= 1 / 4096
-    assert [position, np.degrees(normal), uv] == pytest.approx([*vars(errors).values()], rel=0.02)
+    assert [position, np.degrees(normal), uv] == pytest.approx(
+        [*vars(errors).values()][:3], rel=0.02
+    )
     assert position > 1 / 20_000 or offset
     assert new.json["accessors"][0]["max"] == new.positions().max(axis=0).tolist()
 
@@ -283,7 +285,7 @@ def test_the_largest_error_of_several_meshes_is_reported():
     exact = add_surface(gltf, *sheet(7, height=0))
     exact["attributes"] |= {"NORMAL": gltf.add(np.tile([0, 0, 1], (64, 1)))}
     exact["attributes"] |= {"TEXCOORD_0": gltf.add(np.zeros((64, 2)))}
-    assert all(vars(run(gltf, **QUANTIZE).quantization_errors).values())
+    assert all([*vars(run(gltf, **QUANTIZE).quantization_errors).values()][:3])
 
 
 def with_target(gltf, name="POSITION", count=49, number=0):
@@ -394,23 +396,209 @@ def test_touching_vertices_stay_nearly_exact_and_all_others_are_rounded(place):
     assert np.flatnonzero(errors < 1e-6).tolist() == [0, 1, 2, 3]
 
 
-def test_meshes_under_one_transform_round_their_common_vertices_alike_but_do_round_them():
+@pytest.mark.parametrize(("size", "is_rounded"), [(12, True), (3, False)])
+def test_common_vertices_are_rounded_only_on_a_common_grid(size, is_rounded):
     gltf, _ = surface(12, **AS_PARTS)
-    small, triangles = rough_sheet(3)
-    small[:, 1] -= 4
-    small[-4:] = gltf.positions()[:4]
-    add_surface(gltf, small, triangles, **AS_PARTS)
+    other, triangles = rough_sheet(size, seed=1)
+    other[:, 1] -= size + 1
+    other[-4:] = gltf.positions()[:4]
+    add_surface(gltf, other, triangles, **AS_PARTS)
     new = rounded(gltf)
     assert np.array_equal(new.positions(0)[:4], new.positions(1)[-4:])
-    assert 1e-5 < abs(new.positions(0) - gltf.positions(0))[:4].max() <= 5.2 / 8192
+    assert (abs(new.positions(0) - gltf.positions(0))[:4].max() > 1e-5) == is_rounded
 
 
-@pytest.mark.parametrize(("limit", "is_rounded"), [(49 * 3 + 9, True), (49 * 3, False)])
-def test_a_mesh_with_too_many_instances_to_place_stays_nearly_exact(monkeypatch, limit, is_rounded):
-    monkeypatch.setattr(touching, "MOST_PLACED_VERTICES", limit)
+def inner_vertices(size):
+    return np.pad(np.ones((size - 1, size - 1), bool), 1).ravel()
+
+
+def exact_vertices(old, new, number=0):
+    return abs(new.positions(number) - old.positions(number)).max(axis=1) < 2e-6
+
+
+@pytest.mark.parametrize(("limit", "is_searched"), [(24 * 3 + 8, True), (24 * 3, False)])
+def test_a_border_with_too_many_instances_to_search_stays_exact(monkeypatch, limit, is_searched):
+    monkeypatch.setattr(touching, "MOST_PLACED", limit)
     gltf, _ = surface()
     add_surface(gltf, *rough_sheet(2), translation=[0, 0, -9])
     gltf.json["nodes"] += [{"mesh": 0, "translation": [0, 0, z]} for z in (9, 18)]
     new = rounded(gltf)
-    errors = [abs(new.positions(n) - gltf.positions(n)).max() for n in (0, 1)]
-    assert [error > 1e-5 for error in errors] == [is_rounded, True]
+    assert np.array_equal(exact_vertices(gltf, new), ~inner_vertices(6) & (not is_searched))
+    assert not exact_vertices(gltf, new, 1).any()
+
+
+def tile(size=6):
+    """Its border lies on its bounds."""
+    gltf, (points, triangles) = Gltf(), sheet(size, height=0.777)
+    primitive = add_surface(gltf, points * np.float32(1.2345) + np.float32(0.0123), triangles)
+    return gltf, primitive
+
+
+@pytest.mark.parametrize("form", ["list", "seams", "strip"])
+def test_the_border_of_a_tile_stays_exact_and_the_rest_is_rounded(form):
+    gltf, primitive = tile()
+    is_inner = inner_vertices(6)
+    if form == "seams":
+        corners = gltf.indices()
+        primitive["attributes"] = {"POSITION": gltf.add(gltf.positions()[corners])}
+        del primitive["indices"]
+        is_inner = is_inner[corners]
+    elif form == "strip":
+        primitive["mode"], heights = 5, gltf.positions()[:, 2]
+        is_inner &= (heights > heights.min()) & (heights < heights.max())
+    assert np.array_equal(exact_vertices(gltf, rounded(gltf)), ~is_inner)
+
+
+def test_an_exact_vertex_makes_exact_what_it_touches_on_the_same_grid():
+    gltf, _ = tile()
+    other, triangles = rough_sheet(6)
+    other[:, 1] -= 5
+    other[3] = gltf.positions()[3]
+    add_surface(gltf, other, triangles)
+    assert np.flatnonzero(exact_vertices(gltf, rounded(gltf), 1)).tolist() == [3]
+
+
+@pytest.mark.parametrize("place", [[4e6, 6e5, 5e6], [0, 0, 0]])
+def test_a_scene_that_is_far_out_or_wide_is_rounded_as_any(place):
+    gltf, _ = surface(translation=place)
+    add_surface(gltf, *rough_sheet(5), translation=[4e6, 6e5, 5e6 + 30])
+    new = rounded(gltf)
+    assert not exact_vertices(gltf, new, 0).any()
+    assert not exact_vertices(gltf, new, 1).any()
+
+
+def test_positions_that_were_stored_as_plain_floats_are_not_rounded_again():
+    """The first rounding makes its side 8, which would double its steps."""
+    gltf, (points, triangles) = Gltf(), rough_sheet(6)
+    points[[0, 6], 0] = -1, 6.9999
+    add_surface(gltf, points, triangles)
+    first = rounded(gltf)
+    again = Gltf()
+    add_surface(again, first.positions(), triangles)
+    assert np.array_equal(rounded(again).positions(), first.positions())
+
+
+@pytest.mark.parametrize("scale", [[1, 10, 10], [1, 1, 300], [1.5, 1, 1], [3, 3, 3], [0, 0, 0]])
+def test_errors_count_in_the_scene_under_a_stretching_node(scale):
+    gltf, _ = surface(20, scale=scale)
+    new, report = result(gltf, reorder_vertices=False, **QUANTIZE)[0], run(gltf, **QUANTIZE)
+    scale = np.array(scale) if any(scale) else 1
+    old_normals, new_normals = (attribute(each, "NORMAL") / scale for each in (gltf, new))
+    sines = np.linalg.norm(np.cross(old_normals, new_normals), axis=1)
+    sines /= np.linalg.norm(old_normals, axis=1) * np.linalg.norm(new_normals, axis=1)
+    assert 0.01 < np.degrees(sines.max()) <= report.quantization_errors.normal_degrees <= 1.2
+    side = np.ptp(gltf.positions() * scale, axis=0).max()
+    assert 0 < abs((new.positions() - gltf.positions()) * scale).max() <= side / 8192
+
+
+def test_normals_stay_exact_under_a_node_that_flattens():
+    gltf, primitive = surface(scale=[1, 1, 0])
+    assert is_exact(gltf, rounded(gltf), primitive["attributes"]["NORMAL"])
+
+
+@pytest.mark.parametrize("transform", [{"scale": [1, -20]}, {"scale": [20, 20], "rotation": 0.7}])
+def test_a_texture_transform_does_not_multiply_the_error_of_uvs(transform):
+    gltf, primitive = surface(20)
+    texture = {"index": 0, "extensions": {"KHR_texture_transform": transform}}
+    gltf.json["materials"], primitive["material"] = [{"emissiveTexture": texture}], 0
+    errors = (attribute(rounded(gltf), "TEXCOORD_0") - attribute(gltf, "TEXCOORD_0")) @ (1, 1j)
+    errors *= 20 * np.exp(1j * transform.get("rotation", 0))
+    reported = run(gltf, **QUANTIZE).quantization_errors.uv
+    assert 1 / 20_000 < max(abs(errors.real).max(), abs(errors.imag).max()) <= reported <= 1 / 4096
+
+
+@pytest.mark.parametrize(("mark", "stays"), [("NEVER", True), ("FACES", False)])
+def test_a_mesh_that_is_marked_never_stays_exact(mark, stays):
+    gltf, primitive = surface()
+    gltf.json["meshes"][0]["extras"] = {"vcache_limit": mark}
+    new = rounded(gltf)
+    assert [is_exact(gltf, new, n) for n in primitive["attributes"].values()] == [stays] * 3
+
+
+def test_numbers_in_physics_extensions_keep_nothing_exact():
+    gltf, _ = surface(extensions={"KHR_physics_rigid_bodies": {"collider": {"shape": 0}}})
+    assert not is_exact(gltf, rounded(gltf), 0)
+
+
+@pytest.mark.parametrize(
+    ("height", "options", "is_said"),
+    [(1e-3, {}, True), (1e-3, {"position_bits": 20}, False), (0.1, {}, False), (0, {}, False)],
+)
+@pytest.mark.parametrize("is_own_node", [True, False])
+def test_a_note_says_where_a_decal_has_sunk_into_its_base(height, options, is_said, is_own_node):
+    gltf, quad = Gltf(), np.array([[0, 0, 0], [9, 1, 0], [1, 9, 0], [11, 11, 0]])
+    base = np.vstack([quad * 3.01 + (0.01, 0, 1.001), [[9, 9, -3.1], [8, 9, -4.1], [9, 8, 5.1]]])
+    decal, triangles = quad / 3 + (5, 5, 1.001 + height), np.array([[0, 1, 2], [2, 1, 3]])
+    base[:4, 2] += 0.004 * is_own_node
+    if is_own_node:
+        add_surface(gltf, base, [*triangles, [4, 5, 6]])
+        add_surface(gltf, decal, triangles, translation=[0, 0, 0.004])
+    else:
+        add_surface(gltf, np.vstack([base, decal]), [*triangles, [4, 5, 6], *triangles + 7])
+    assert ("--position-bits" in result(gltf, **QUANTIZE, **options)[1]) == is_said
+
+
+@pytest.mark.parametrize(("position", "normal", "uv"), [(6, 4, 6), (16, 9, 14), (20, 16, 20)])
+def test_each_bit_halves_the_error(position, normal, uv):
+    gltf, _ = surface(20)
+    bits = {"position_bits": position, "normal_bits": normal, "uv_bits": uv}
+    errors = run(gltf, **QUANTIZE, **bits).quantization_errors
+    assert 0.45 < errors.position * 2 ** (position + 1) <= 1
+    assert 0.3 < errors.normal_degrees / 1.2 * 2 ** (normal - 8) <= 1
+    assert 0.9 < errors.uv * 2 ** (uv + 1) <= 1
+
+
+def test_equal_normals_get_equal_rows_though_noise_parts_them():
+    gltf, primitive = surface()
+    noise = np.random.default_rng(0).normal(0, 1e-6, (49, 3))
+    primitive["attributes"]["NORMAL"] = gltf.add(
+        np.resize([[0, 0, -1], [1, 1, 0]], (49, 3)) + noise
+    )
+    primitive["attributes"] |= {"POSITION": gltf.add(np.ones((49, 3)))}
+    del primitive["attributes"]["TEXCOORD_0"]
+    assert len(result(gltf, **QUANTIZE)[0].positions()) == 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--web --position-bits 23", "--position-bits: must be from 6 to 22"),
+        ("--web --normal-bits 3", "--normal-bits: must be from 4 to 16"),
+        ("--web --exact uvs,prune", "--exact takes any of positions, normals, uvs"),
+        ("--uv-bits 14", "--uv-bits needs --quantize, --quantize-all or --web"),
+        ("--quantize-all", "--quantize-all needs --compress meshopt"),
+        ("--web --compress none", "--quantize-all needs --compress meshopt"),
+    ],
+)
+def test_a_wrong_choice_gets_a_clear_error(flags, words, capsys):
+    assert vcache("optimize", "a.glb", "-o", "out", *flags.split()) == 2
+    assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("more", "keywords"),
+    [
+        ("", {}),
+        ("--prune all --exact uvs --exact Normals", {"prune": "all", "exact": ["uvs", "normals"]}),
+    ],
+)
+def test_web_is_short_for_three_flags_which_others_may_override(more, keywords):
+    gltf = character()
+    run(gltf, web=True, **keywords)
+    for name, flags in {
+        "c.glb": "--web",
+        "d.glb": "--compress meshopt --quantize-all --prune safe",
+    }.items():
+        assert (
+            vcache(
+                "optimize", "a.glb", "-o", name, "--method", "fast", *flags.split(), *more.split()
+            )
+            == 0
+        )
+        assert Path(name).read_bytes() == Path("b.glb").read_bytes()
+
+
+@pytest.mark.parametrize("options", [{"web": 1}, {"web": True, "exact": 3}])
+def test_a_keyword_of_the_wrong_type_is_named(options):
+    with pytest.raises(TypeError, match=[*options][-1]):
+        run(character(), **options)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable
 from itertools import count
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from ....encoding.meshopt_filters import NO_FILTER, apply_filter
 from ....encoding.meshopt_tuning import StorageOption, choose_storage, storage_options
 from ....mesh import Bytes
 from ....threads import parallel_map, threads_for
-from ..accessors import Accessors, locations
+from ..accessors import Accessors
 from ..container import Container, OutputBuffers
 from ..glb import ALIGNMENT
-from ..schema import BufferView, Extension, Location
+from ..schema import BufferView, Extension
 from .streams import ByteStore, Stream, joined_streams, kept_streams
 from .usages import accessor_usages
 
@@ -33,7 +33,6 @@ class Packing(NamedTuple):
     stored_bytes: int  # of its buffers, as it came
     spared: set[int]  # the accessors that must not be rounded, as others may read their bytes
     named: set[int]  # those that keep their numbers, as an extension or extras may name them
-    named_views: set[int]  # likewise
 
 
 def pack(container: Container, packing: Packing, most_growth: float) -> None:
@@ -42,7 +41,6 @@ def pack(container: Container, packing: Packing, most_growth: float) -> None:
     accessors, document = Accessors(container), container.document
     usages = accessor_usages(container)
     streams = list(kept_streams(accessors, usages, packing.kept_views, packing.came_as))
-    _release_images(container, streams, packing.named_views)
     streams += joined_streams(accessors, usages, packing.kept_views)
     if not streams:
         return
@@ -102,20 +100,6 @@ def _encode(
     return encoded
 
 
-def _release_images(container: Container, kept: list[Stream], named_views: set[int]) -> None:
-    """A view that only images name needs no fillers to keep its number."""
-    document, images = container.document, defaultdict(list)
-    for image in document.get("images") or ():
-        images[image.get("bufferView")].append(cast(Location, image))
-    if not images.keys() - {None}:
-        return
-    places = (place for a in document.get("accessors") or () for place in locations(a).values())
-    others = named_views | {place["bufferView"] for place in places}
-    for stream in kept:
-        if stream.number in images and stream.number not in others:
-            stream.readers, stream.number = images[stream.number], None
-
-
 def _number_views(streams: list[Stream]) -> list[Stream]:
     """Gives the new streams the view numbers that no kept view has. Returns a filler for each
     number below a kept view's that is still free."""
@@ -127,7 +111,10 @@ def _number_views(streams: list[Stream]) -> list[Stream]:
             for reader in stream.readers:
                 reader["bufferView"] = stream.number
     gaps = range(max(taken, default=0) + 1 - len(streams))
-    return [Stream.of_bytes(FILLER, {}, streams[0].output, None, next(free)) for _ in gaps]
+    fillers = [Stream.of_bytes(FILLER, {}, streams[0].output, None, next(free)) for _ in gaps]
+    for filler in fillers:
+        filler.origin = "filler"  # so they all say the same, which gzips to nothing
+    return fillers
 
 
 class _Layout:

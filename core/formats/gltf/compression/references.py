@@ -65,7 +65,7 @@ def named_in(numbers: list[Number], word: str) -> set[int]:
 
 
 def views_to_keep(accessors: Accessors, numbers: list[Number]) -> set[int]:
-    """The views that keep their layout, as more than accessors may read them."""
+    """The views that keep their numbers and their layout, as more than accessors may read them."""
     document = accessors.container.document
     kept = {number_in(image, "bufferView") for image in document.get("images") or ()}
     kept |= named_in(numbers, "bufferview")

@@ -6,12 +6,14 @@ by itself.
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
 from ....encoding.meshopt import ATTRIBUTES, INDEX_LIMIT, INDICES, MOST_STRIDE, TRIANGLES, Coding
 from ....encoding.meshopt_filters import NO_FILTER
 from ....mesh import Bytes
+from ....text import Json
 from ..accessors import UNSIGNED_BYTE, UNSIGNED_SHORT, Accessors, Region, Role, locations, padded
 from ..container import OutputBuffers
 from ..schema import BufferView, Location
@@ -62,9 +64,7 @@ class Stream:
     coding: Coding | None  # None if it cannot be compressed
     number: int | None = None  # of its view; at first, only a kept view has one
     data: ByteStore = field(default_factory=ByteStore)
-    readers: list[Location] = field(
-        default_factory=list
-    )  # the accessors or images that will name it
+    readers: list[Location] = field(default_factory=list)  # the accessors that will name it
     origin: Hashable = None  # of a kept view: equal for those that are on the same bytes
 
     @classmethod
@@ -83,6 +83,8 @@ class Stream:
     def add(self, reader: Location, data: Bytes, origin: Region) -> None:
         self.readers.append(reader)
         reader.pop("byteOffset", None)
+        if "count" in (fields := cast(Json, reader)):  # the numbers that vary gzip best together
+            fields["count"] = fields.pop("count")
         if start := self.data.add(data, origin):
             reader["byteOffset"] = start
 

@@ -61,11 +61,9 @@ def unpack(
         accessors = Accessors(container)
     file.keeps_compression = bool(extension) and extension == came_with and not decoder
     file.is_only_pruned = not is_coded
-    named, named_views = named_in(numbers, "accessor"), named_in(numbers, "bufferview")
+    named = named_in(numbers, "accessor")
     spared = named | _in_kept_views(container, kept_views)
-    return Packing(
-        extension, kept_views, came_as, stored_bytes, spared, named, named_views
-    ), accessors
+    return Packing(extension, kept_views, came_as, stored_bytes, spared, named), accessors
 
 
 def _why_impossible(container: Container, numbers: list[Number], needs_kernel: bool) -> str:

@@ -11,7 +11,7 @@ from .keys import RoundedKeys, round_keys, spreads_of
 from .motion import Motion
 from .tracks import Tracks
 
-FIRST_SHARE = 1.8  # of the allowed error, that one step may move a vertex in a chain of one node
+FIRST_SHARE = 2.0  # of the allowed error, that one step may move a vertex in a chain of one node
 CONSTANT_SHARE = 0.25  # of the finest step of its node. A track's one key costs little
 MOST_ROUNDS = 8  # after which the tracks at fault stay exact
 LEAST_REFINEMENT = 1.5

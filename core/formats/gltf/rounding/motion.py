@@ -29,6 +29,7 @@ class Motion:
         self.rig, self.parts = rig, parts
         self._corners = np.zeros((len(rig.parents), 8, 4))  # by node, in its own space
         self._corners[:, :, 3] = 1
+        self._shrinking = min((part.morphing.shrinking for part in parts), default=1)
         self._probes = self._find_probes()
 
         self._sizes: dict[int, Floats] = {}  # of each batch of poses, by its first one
@@ -95,7 +96,11 @@ class Motion:
             reach[parent] = np.maximum(reach[parent], reach[node] + from_parent[node])
 
         points, slack = self._probes.posed(world)
-        sizes = ((points - slack).max(axis=0) - (points + slack).min(axis=0)).max(axis=0)
+        # Morphs shrink the model no more than their slack does, nor more than any one part.
+        sizes = np.maximum(
+            (points - slack).max(axis=0) - (points + slack).min(axis=0),
+            np.ptp(points, axis=0) * self._shrinking,
+        ).max(axis=0)
         # Two models in one clip are not one large model.
         self._sizes[poses.first] = sizes = np.minimum(sizes, 2 * reach.max(axis=0)).clip(0)
         self._scales = np.fmax(self._scales, np.fmax.reduce(scales / sizes, axis=1))
@@ -132,7 +137,7 @@ def _influences_of(parts: list[Part]) -> Iterator[_Influences]:
         bones = part.bones[vertices, columns]
         points = part.in_bone_space(part.points[vertices, None], bones)[:, 0]
         slack, weights = (
-            part.slack[vertices] * part.bind_scales[bones],
+            part.morphing.slack[vertices] * part.bind_scales[bones],
             part.weights[vertices, columns],
         )
         if len(vertices):

@@ -14,14 +14,21 @@ from .scene import IDENTITY, Scene, Shape
 from .surfaces import Surface
 
 
+class Morphing(NamedTuple):
+    """The most that morphs do to a part."""
+
+    slack: Floats  # by vertex: how far they move it
+    weight_sum: float
+    shrinking: float  # the share of its longest side that they leave
+
+
 class Part(NamedTuple):
     """A primitive that a skin or a node moves. Its bones are the joints, or that one node."""
 
     node: int  # which shows it, by the document's number
     shape: Shape
     points: Floats  # (vertices, 3). Without a skin, only the outermost
-    slack: Floats  # by vertex: the furthest that morphs move it
-    weight_sum: float  # the largest of its morph weights together
+    morphing: Morphing
     is_used: Mask  # by vertex
     bones: Integers  # (vertices, influences)
     weights: Floats  # likewise. They add up to 1, or to 0
@@ -60,46 +67,50 @@ def find_parts(
         if shape.positions not in surfaces:
             raise UnknownPosesError("a mesh that moves cannot be read")
         points, is_used = surfaces[shape.positions].points, surfaces[shape.positions].is_used
-        slack, weight_sum = _reach_of_morphs(accessors, shape, morph_keys[node], len(points))
+        morphing = _morphing_of(accessors, shape, morph_keys[node], points)
         if shape.influences:
             joints, binds = scene.bind_matrices(shape.skin)
             bones, weights = _influences(accessors, shape, len(points), len(binds))
         else:
             points = points[is_used] if is_used.any() else points
-            points = points[np.append(points.argmin(axis=0), points.argmax(axis=0))]
-            slack, is_used = np.full(6, slack.max()), np.ones(6, bool)
+            points, is_used = points[_outermost(points)], np.ones(6, bool)
+            morphing = morphing._replace(slack=np.full(6, morphing.slack.max()))
             joints, binds = [node], IDENTITY[None]
             bones, weights = np.zeros((6, 1), np.intp), np.ones((6, 1))
-        if not all(np.isfinite(values).all() for values in (points, slack, weights, binds)):
+        if not all(
+            np.isfinite(values).all() for values in (points, morphing.slack, weights, binds)
+        ):
             raise UnknownPosesError("a mesh that moves has values that are not finite")
         nodes = np.array([rig.place_of[joint] for joint in joints])
-        parts.append(
-            Part(node, shape, points, slack, weight_sum, is_used, bones, weights, nodes, binds)
-        )
+        parts.append(Part(node, shape, points, morphing, is_used, bones, weights, nodes, binds))
     return parts
 
 
-def offset_lengths(accessors: Accessors, target: int) -> Floats:
-    return np.linalg.norm(accessors.floats(target), axis=1)
-
-
-def _reach_of_morphs(
-    accessors: Accessors, shape: Shape, keys: list[Floats], count: int
-) -> tuple[Floats, float]:
-    """A part's `slack` and `weight_sum`, at rest and by those keys of its weights."""
-    slack = np.zeros(count)
+def _morphing_of(
+    accessors: Accessors, shape: Shape, keys: list[Floats], points: Floats
+) -> Morphing:
+    """At rest, and by those keys of its weights."""
+    slack = np.zeros(len(points))
     if not shape.morphs:
-        return slack, 0.0
+        return Morphing(slack, 0.0, 1.0)
     targets, at_rest = zip(*shape.morphs, strict=True)
     if any(rows.shape[1] != len(targets) for rows in keys):
         raise UnknownPosesError("a channel has not as many weights as its mesh has morph targets")
-    weights = abs(np.vstack([at_rest, *keys]))
-    for target, weight in zip(targets, weights.max(axis=0), strict=True):
-        if target != NONE and weight:
-            if accessors.length(target) != count:
+    weights = np.vstack([at_rest, *keys, *((rows[1:] + rows[:-1]) / 2 for rows in keys)])
+    outermost = _outermost(points)
+    morphed = np.tile(points[outermost].astype(np.float64), (len(weights), 1, 1))
+    for target, column in zip(targets, weights.T, strict=True):
+        if target != NONE and column.any():
+            if (offsets := accessors.floats(target)).shape != points.shape:
                 raise UnknownPosesError("the attributes of a mesh that moves differ in length")
-            slack += weight * offset_lengths(accessors, target)
-    return slack, float(weights.sum(axis=1).max())
+            slack += abs(column).max() * np.linalg.norm(offsets, axis=1)
+            morphed += column[:, None, None] * offsets[outermost]
+    shrinking = np.ptp(morphed, axis=1).max(axis=1).min() / np.ptp(points, axis=0).max()
+    return Morphing(slack, float(abs(weights).sum(axis=1).max()), float(np.fmin(shrinking, 1)))
+
+
+def _outermost(points: Floats) -> Integers:
+    return np.append(points.argmin(axis=0), points.argmax(axis=0))
 
 
 def _influences(

@@ -96,7 +96,7 @@ class Quantizer:
         for part, scale in scaled:
             number, surface = part.shape.positions, self._surfaces[part.shape.positions]
             surface.sides = np.fmin(surface.sides, MOST_SHRINKING / np.float64(scale))
-            weight_sums[number] = max(weight_sums.get(number, 0), part.weight_sum)
+            weight_sums[number] = max(weight_sums.get(number, 0), part.morphing.weight_sum)
 
         decals, bits = Decals(self._scene, self._surfaces), self._wanted.position_bits
         errors = round_positions(self._store, self._scene, self._surfaces, bits, weight_sums)
@@ -112,7 +112,7 @@ class Quantizer:
             offsets = max((errors.distances.get(n, 0) for n, _ in part.shape.morphs), default=0)
             if (
                 distance := errors.distances.get(part.shape.positions, 0)
-                + part.weight_sum * offsets
+                + part.morphing.weight_sum * offsets
             ):
                 worst = max(worst, scale * distance)
         return worst

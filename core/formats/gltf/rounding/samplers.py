@@ -14,7 +14,6 @@ from ..schema import NONE, Accessor, Document
 from .clips import Channel
 from .keys import RoundedKeys
 from .motion import Motion
-from .parts import offset_lengths
 from .tracks import Tracks
 
 # In the extras of an accessor of times, with its version. A later run leaves such clips alone, so
@@ -120,7 +119,8 @@ def morph_exponents(
     at most. Both lengths are as `Motion` has them."""
     levers: dict[int, float] = {}
     for part in motion.parts:
-        lengths = sum(offset_lengths(accessors, n) for n, _ in part.shape.morphs if n != NONE)
+        targets = (accessors.floats(n) for n, _ in part.shape.morphs if n != NONE)
+        lengths = sum(np.linalg.norm(offsets, axis=1) for offsets in targets)
         lever = float(np.max(lengths)) * motion.scale_of(part)
         levers[part.node] = max(levers.get(part.node, 0), lever)
     result = {}

@@ -81,6 +81,9 @@ class Scene:
         """Its vertices. With a skin they are in the scene's space, whatever the mesh's node."""
         floats = self._accessors.floats
         points = floats(shape.positions).astype(np.float64)
+        others = *(target for target, _ in shape.morphs), *chain(*shape.influences)
+        if any(self._accessors.length(number) != len(points) for number in others):
+            return points  # its note will say that its attributes differ in length
         for target, weight in shape.morphs:
             points += weight * floats(target)
         if not shape.influences:

@@ -72,7 +72,9 @@ def _separations(motion: Motion, parts: list[Part]) -> dict[Influences, Floats]:
         heaviest = np.take_along_axis(part.bones, part.weights.argmax(axis=1)[:, None], axis=1)
         vertices, columns = np.nonzero((part.weights > 0) & (part.bones != heaviest))
         pairs = heaviest[vertices, 0] * len(part.nodes) + part.bones[vertices, columns]
-        by_skin[part.shape.skin].append((part, pairs, part.points[vertices], part.slack[vertices]))
+        by_skin[part.shape.skin].append(
+            (part, pairs, part.points[vertices], part.morphing.slack[vertices])
+        )
         pairs_of.append(part.nodes[heaviest] * count + part.nodes[part.bones])
 
     apart: dict[int, float] = defaultdict(float)  # by pair of nodes
