@@ -13,7 +13,6 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from checkout import ROOT
@@ -23,11 +22,6 @@ from vcache.core.mesh import Array
 from vcache.core.ordering.grid import scanline_triangles
 
 REPEATS = 3
-TEXTURE: dict[str, Any] = {
-    "materials": [{"pbrMetallicRoughness": {"baseColorTexture": {"index": 0}}}],
-    "textures": [{"source": 0}],
-    "images": [{"uri": "none.png"}],
-}
 Surface = tuple[Array, Array, Array, Array]  # positions, normals, UVs and triangles
 
 
@@ -44,8 +38,7 @@ def terrain(quads_a_side: int, seed: int = 0) -> Surface:
     return positions.astype("f4"), normals.astype("f4"), uvs.astype("f4"), triangles.astype("u4")
 
 
-def write_glb(path: Path, surfaces: list[Surface], is_textured: bool = False) -> None:
-    """Without a texture, gltfpack drops the UVs."""
+def write_glb(path: Path, surfaces: list[Surface]) -> None:
     binary = bytearray()
     accessors: list[dict[str, object]] = []
     views: list[dict[str, int]] = []
@@ -64,12 +57,10 @@ def write_glb(path: Path, surfaces: list[Surface], is_textured: bool = False) ->
         position = add(positions, min=positions.min(0).tolist(), max=positions.max(0).tolist())
         attributes = {"POSITION": position, "NORMAL": add(normals), "TEXCOORD_0": add(uvs)}
         primitive = {"attributes": attributes, "indices": add(triangles.ravel())}
-        meshes.append({"primitives": [primitive | ({"material": 0} if is_textured else {})]})
+        meshes.append({"primitives": [primitive]})
     nodes = [{"name": f"Mesh {number}", "mesh": number} for number in range(len(meshes))]
     document = {"asset": {"version": "2.0"}, "scenes": [{"nodes": [*range(len(nodes))]}]}
     tables = {"nodes": nodes, "meshes": meshes, "accessors": accessors, "bufferViews": views}
-    if is_textured:
-        document |= TEXTURE
     text = json.dumps(document | tables | {"buffers": [{"byteLength": len(binary)}]}).encode()
     text = text.ljust(len(text) + -len(text) % 4)
     chunks = [struct.pack("<I", len(text)), b"JSON", text, struct.pack("<I", len(binary)), b"BIN\0"]

@@ -454,6 +454,7 @@ def test_errors_do_not_add_up_over_runs(between):
     report = core.optimize_file("b.glb", "c.glb", method="fast", **ALL)
     assert posed_error(first, plain("c.glb")) == 0
     assert "rounded before" in report.notes[0]
+    assert b'"extras":{"vcache_rounded":1}' in written
     assert between or Path("c.glb").read_bytes() == written
 
 

@@ -214,7 +214,7 @@ def draw_compression(layout: UILayout, context: Context, settings: VCACHE_Settin
     layout.prop(settings, "output")
     if settings.compress in WHO_READS:
         paragraph(layout.box(), context, WHO_READS[settings.compress], "INFO")
-    header, details = layout.panel("VCACHE_details", default_closed=True)
+    header, details = layout.panel("VCACHE_details", default_closed=settings.output != "CUSTOM")
     header.label(text="Details")
     if not details:
         return
