@@ -6,9 +6,11 @@ may change.
 
 from .analysis.fetch import FetchStats, simulate_fetch
 from .analysis.overdraw import OverdrawStats, simulate_overdraw
+from .analysis.shadow import shadow_indices
 from .analysis.simulation import CacheStats, simulate
-from .encoding.buffer_files import BufferDraw, read_buffers
+from .encoding.buffer_reading import read_buffers
 from .encoding.codec import decode_indices, encode_indices
+from .encoding.packing import BufferDraw
 from .encoding.strips import stripify, unstripify
 from .native import kernel_problem
 from .ordering.forsyth import ForsythConstants
@@ -34,6 +36,7 @@ __all__ = [
     "order_triangles",
     "order_vertices",
     "read_buffers",
+    "shadow_indices",
     "simulate",
     "simulate_fetch",
     "simulate_overdraw",

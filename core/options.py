@@ -285,6 +285,17 @@ class BufferOptions:
         least=1,
         most=1 << 20,
     )
+    animated: bool = option(
+        False,
+        "Animated",
+        "Write dynamic meshes in their rest shape, with skins and morph targets, and in two "
+        "streams. Also write tangents, for any material with a normal map",
+    )
+    shadow_indices: bool = option(
+        False,
+        "Shadow Indices",
+        "Give each draw a second index buffer for depth and shadow passes, which ignores seams",
+    )
 
 
 AnyOptions = TypeVar("AnyOptions", Options, BufferOptions, Compression)

@@ -29,6 +29,7 @@ from .meshes.materials import (
 )
 from .meshes.objects import has_polygons, mesh_of
 from .meshes.reading import (
+    CornerValues,
     MeshDraws,
     evaluated_mesh,
     read_draws,
@@ -371,14 +372,19 @@ def read_with_modifiers(items: Iterable[Object | Mesh], options: Options) -> Sce
 
 
 def read_for_export(
-    obj: Object, mesh: Mesh, blending: Blending, options: Options, skin: int
+    obj: Object,
+    mesh: Mesh,
+    blending: Blending,
+    options: Options,
+    skin: int,
+    more: CornerValues = (),
 ) -> SceneMesh:
-    """`mesh` is what the object's modifiers make."""
+    """`mesh` is what the object's modifiers make. The last two are as for `read_draws`."""
     assert obj.data
     report, mark = MeshReport(obj.data.name, [obj.name], "left_alone"), mark_of(obj.data)
     if mark != AllowedReorder.FULL:
         report.notes.append(Dependency(MARK_RULES[mark], "the mesh").note(obj.name))
-    draws = read_draws(mesh, obj.name, with_keys=mesh == obj.data, skin=skin)
+    draws = read_draws(mesh, obj.name, with_keys=mesh == obj.data, skin=skin, more=more)
     draws = draws._replace(geometry=as_exported(draws.geometry, obj, mesh, blending, options))
     _begin_report(report, draws)
     users = [obj] if obj.type == "MESH" else []

@@ -107,7 +107,8 @@ def test_the_rules_have_the_fields_of_their_struct():
 RELEASED = {
     "BufferDraw": (
         "(name, material, vertices, triangles, dynamic=False, instances=<factory>, "
-        "keeps_vertex_order=False)"
+        "keeps_vertex_order=False, joints=<factory>, morphs=<factory>, shadow_triangles=None, "
+        "ring_offset=None)"
     ),
     "CacheStats": "(misses, triangles, vertices)",
     "FetchStats": "(bytes_fetched, bytes_used)",
@@ -128,6 +129,7 @@ RELEASED = {
     ),
     "order_vertices": "(triangles, vertex_count)",
     "read_buffers": "(path)",
+    "shadow_indices": "(triangles, *columns)",
     "simulate": "(triangles, model)",
     "simulate_fetch": "(triangles, stride, *, line_bytes=32, cache_bytes=16384)",
     "simulate_overdraw": "(triangles, positions)",

@@ -1,86 +1,45 @@
 """Export GPU Buffers: evaluated meshes as interleaved vertex data and ordered indices."""
 
 import json
-from dataclasses import dataclass, field
+from functools import partial
 
 import bpy
 import numpy as np
-from bpy.types import Mesh, Object
-from numpy.typing import NDArray
+from bpy.types import Object
 
+from ...core.analysis.shadow import shadow_indices
+from ...core.analysis.welding import labels_of
 from ...core.encoding.buffer_files import describe_buffers
-from ...core.encoding.packing import BufferDraw, Instance
+from ...core.encoding.packing import BufferDraw, Morph, interleaved
 from ...core.formats.side_files import PlaceSideFile, SideFile
-from ...core.mesh import Triangles
+from ...core.mesh import Array, Integers, Order, Positions, Triangles
 from ...core.options import BufferOptions, Options
 from ...core.ordering.grid import primed
 from ...core.planning.draws import triangles_by_draw
 from ...core.planning.geometry import AllowedReorder
 from ...core.planning.planner import Plan, Planner
+from ...core.planning.triangles import order_triangles
 from ...core.remap import by_first_use, renumbered
 from ...core.reports.building import Reporter
 from ...core.reports.data import FileReport
 from ...core.runs.jobs import Destination
 from ...core.runs.publishing import publish
 from ...core.staging import Chunk
-from ..meshes import arrays
-from ..meshes.evaluating import evaluating
-from ..meshes.materials import Slots, evaluated_materials, in_slot, slot_materials
-from ..meshes.objects import current_scene, mesh_of, original_of, shown_objects
-from ..meshes.reading import MeshDraws, vertex_format
-from ..safety.blending import Blending
-from ..scene_meshes import SceneMesh, read_for_export
+from ..meshes.materials import in_slot
+from ..safety.blending import may_cut_out
+from .buffer_meshes import BufferMesh, MeshReader
 
-
-@dataclass
-class _ExportedMesh:
-    """One distinct mesh, and every place where the scene shows it."""
-
-    scene_mesh: SceneMesh
-    vertices: NDArray[np.void]
-    materials: Slots
-    instances: list[Instance] = field(default_factory=list)
-
-
-def _vertices(mesh: Mesh, draws: MeshDraws) -> NDArray[np.void]:
-    """One for each GPU vertex."""
-    elements = {"CORNER": draws.corners, "POINT": draws.geometry.source_vertices}
-    result = np.zeros(len(draws.corners), vertex_format(mesh))
-    result["POSITION"] = draws.geometry.positions[elements["POINT"]]
-    normals = arrays.corner_normals(mesh) if draws.corner_normals is None else draws.corner_normals
-    result["NORMAL"] = normals[draws.corners]
-    layers = [mesh.attributes[each.name] for each in (*mesh.uv_layers, *mesh.color_attributes)]
-    for name, layer in zip((result.dtype.names or ())[2:], layers, strict=True):
-        values = arrays.read_attribute(layer)[elements[layer.domain]]
-        result[name] = np.rint(values * 255) if layer.data_type == "BYTE_COLOR" else values
-    return result
-
-
-def _read_exported_meshes(objects: list[Object], options: Options) -> list[_ExportedMesh]:
-    """The meshes of those objects of the scene, and of all that they instance."""
-    found: dict[object, _ExportedMesh] = {}
-    chosen, blending = set(objects).intersection(current_scene().objects), Blending()
-    with evaluating([obj for obj in objects if obj in chosen]):
-        for each in shown_objects(bpy.context.evaluated_depsgraph_get(), chosen):
-            if each.shown.type != "MESH":
-                continue
-            obj, mesh = original_of(each.shown), mesh_of(each.shown)
-            if not len(mesh.polygons):
-                continue
-            is_unmodified = obj.type == "MESH" and not len(obj.modifiers)
-            key = (obj.data, *slot_materials(obj)) if is_unmodified else mesh.as_pointer()
-            if key not in found:
-                scene_mesh = read_for_export(obj, mesh, blending, options, skin=0)
-                materials = slot_materials(obj) if is_unmodified else evaluated_materials(mesh)
-                found[key] = _ExportedMesh(scene_mesh, _vertices(mesh, scene_mesh.draws), materials)
-            found[key].instances.append(
-                {"name": obj.name, "matrix": np.array(each.matrix).tolist()}
-            )
-    return list(found.values())
+# The attributes that a shadow pass reads: always, and for a material that cuts out.
+PLACING, CUTTING_OUT = ("POSITION", "JOINTS_", "WEIGHTS_"), ("TEXCOORD_", "COLOR_")
 
 
 def _buffer_draw(
-    mesh: _ExportedMesh, plan: Plan, draw: int, ordered: Triangles, prime_for: str | None
+    mesh: BufferMesh,
+    plan: Plan,
+    draw: int,
+    ordered: Triangles,
+    prime_for: str | None,
+    has_shadow: bool,
 ) -> BufferDraw:
     """`ordered` is on the mesh's GPU vertices. `prime_for` is a target, if grids are primed."""
     keeps_vertex_order = plan.allowed != AllowedReorder.FULL
@@ -88,20 +47,51 @@ def _buffer_draw(
     if keeps_vertex_order:
         used = used[np.lexsort((used, plan.geometry.to_source_vertices(used)))]
         triangles = renumbered(ordered, used)
-    vertices = mesh.vertices[used]
+    columns = {name: values[used] for name, values in mesh.columns.items()}
+    if draw not in mesh.normal_mapped:
+        columns.pop("TANGENT", None)
     is_kept = plan.allowed == AllowedReorder.NEVER or draw in plan.geometry.constraints.kept_draws
-    if prime_for and not is_kept and "TEXCOORD_0" in (vertices.dtype.names or ()):
-        triangles = primed(triangles, vertices["TEXCOORD_0"], prime_for)
-    material = in_slot(mesh.materials, draw)
+    if prime_for and not is_kept and "TEXCOORD_0" in columns:
+        triangles = primed(triangles, columns["TEXCOORD_0"], prime_for)
+    material, is_dynamic = in_slot(mesh.materials, draw), bool(mesh.scene_mesh.facts.dynamic_cause)
+    morphs = [morph.of_vertices(used, plan.geometry.mesh.vertex_count) for morph in mesh.morphs]
+
+    shadow = None
+    if has_shadow:
+        read = PLACING + (CUTTING_OUT if may_cut_out(material) else ())
+        agreeing = [values for name, values in columns.items() if name.startswith(read)]
+        if is_dynamic and not mesh.is_at_rest:  # nobody knows which vertices will part
+            agreeing.append(plan.geometry.to_source_vertices(used))
+        shadow = shadow_indices(triangles, _labels_by_morphs(morphs, len(used)), *agreeing)
     return BufferDraw(
         name=plan.geometry.name,
         material=material.name if material else "",
-        vertices=vertices,
+        vertices=interleaved(columns),
         triangles=triangles,
-        dynamic=bool(mesh.scene_mesh.facts.dynamic_cause),
+        dynamic=is_dynamic,
         instances=mesh.instances,
         keeps_vertex_order=keeps_vertex_order,
+        joints=mesh.joints,
+        morphs=morphs,
+        shadow_triangles=shadow,
     )
+
+
+def _labels_by_morphs(morphs: list[Morph], vertex_count: int) -> Integers:
+    """Equal for the vertices that every morph moves alike."""
+
+    def moves(morph: Morph) -> Array:
+        dense = np.zeros((vertex_count, 3), np.float32)
+        dense[morph.offsets["vertex"]] = morph.offsets["POSITION"]
+        return dense + np.float32(0)
+
+    return labels_of(map(moves, morphs), vertex_count)
+
+
+def _order_shadow(options: Options, triangles: Triangles, positions: Positions) -> Order:
+    points = np.nan_to_num(positions) if options.overdraw else None
+    method, target = options.method.lower(), options.core_target
+    return order_triangles(triangles, positions=points, method=method, target=target)
 
 
 def export_buffers(
@@ -112,7 +102,7 @@ def export_buffers(
     reporter: Reporter,
 ) -> FileReport:
     """Writes the description at the destination, and the data beside it."""
-    meshes, path = _read_exported_meshes(objects, planner.options), destination.path
+    meshes, path = MeshReader(planner.options, packing.animated).read(objects), destination.path
     if not meshes:
         raise ValueError("there is no mesh with faces to export")
     plans = planner.plan_geometries([mesh.scene_mesh.geometry for mesh in meshes])
@@ -122,7 +112,10 @@ def export_buffers(
     report, draws = FileReport(bpy.data.filepath, str(path)), []
     for mesh, plan in zip(meshes, plans, strict=True):
         for draw, triangles in triangles_by_draw(plan.geometry, plan.order).items():
-            draws.append(_buffer_draw(mesh, plan, draw, triangles, prime_for))
+            draws.append(
+                _buffer_draw(mesh, plan, draw, triangles, prime_for, packing.shadow_indices)
+            )
+        report.notes += [f"{plan.geometry.name}: {note}" for note in mesh.notes]
         planned = [(plan, draw) for draw in plan.after]
         mesh.scene_mesh.report.instances = len(mesh.instances)
         reporter.describe(mesh.scene_mesh.report, planned, mesh.scene_mesh.facts)
@@ -131,7 +124,13 @@ def export_buffers(
 
     name, form = f"{path.name}.bin", packing.index_form.lower()
     description, binary = describe_buffers(
-        draws, name, form=form, split=packing.split_16bit, ring_bytes=1024 * packing.ring_kib
+        draws,
+        name,
+        form=form,
+        split=packing.split_16bit,
+        ring_bytes=1024 * packing.ring_kib,
+        splits_streams=packing.animated,
+        order_shadow=partial(_order_shadow, planner.options),
     )
 
     def render(place: PlaceSideFile) -> list[Chunk]:

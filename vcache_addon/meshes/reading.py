@@ -1,8 +1,9 @@
 """Reads a mesh as Blender's glTF exporter, with its default settings, would write it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import bpy
@@ -19,6 +20,8 @@ from .objects import shape_keys
 # Without sharp edges, shape keys split only non-manifold vertices. Finding those few takes 0.4 s
 # for each million corners and key, so it stops here.
 MOST_SMOOTH_KEY_CORNERS = 1_000_000
+
+CornerValues = Iterable[tuple[str, Floats]]  # each with the cause that it counts as
 
 
 class MeshDraws(NamedTuple):
@@ -47,7 +50,7 @@ def vertex_format(mesh: Mesh) -> np.dtype[np.void]:
     return np.dtype(columns)
 
 
-def _morph_targets(mesh: Mesh) -> list[ShapeKey]:
+def morph_targets(mesh: Mesh) -> list[ShapeKey]:
     return [key for key in shape_keys(mesh)[1:] if not key.mute and key.relative_key != key]
 
 
@@ -64,7 +67,7 @@ def skin_bytes(users: list[Object]) -> int:
 
 
 def _splitting_keys(mesh: Mesh) -> list[ShapeKey]:
-    keys = _morph_targets(mesh)
+    keys = morph_targets(mesh)
     if mesh.normals_domain == "POINT" and len(keys) * len(mesh.loops) > MOST_SMOOTH_KEY_CORNERS:
         return []
     return keys
@@ -113,17 +116,23 @@ def has_edge_split(obj: Object) -> bool:
 
 
 def read_draws(
-    mesh: Mesh, name: str, with_keys: bool = True, skin: int = 0, is_edge_split: bool = False
+    mesh: Mesh,
+    name: str,
+    with_keys: bool = True,
+    skin: int = 0,
+    is_edge_split: bool = False,
+    more: CornerValues = (),
 ) -> MeshDraws:
     """`mesh` has at least one face. `skin` is from `skin_bytes`.
 
     `is_edge_split` is for the result of that modifier: the vertices that it adds count as shading.
+    `more` has further values that split vertices.
     """
-    return read_draws_and_splits(mesh, name, with_keys, skin, is_edge_split)[0]
+    return read_draws_and_splits(mesh, name, with_keys, skin, is_edge_split, more)[0]
 
 
 def read_draws_and_splits(
-    mesh: Mesh, name: str, with_keys: bool, skin: int, is_edge_split: bool
+    mesh: Mesh, name: str, with_keys: bool, skin: int, is_edge_split: bool, more: CornerValues = ()
 ) -> tuple[MeshDraws, Splits]:
     corner_vertices, starts = _checked_corners(mesh)
     positions, materials = arrays.positions(mesh), arrays.face_materials(mesh)
@@ -137,14 +146,14 @@ def read_draws_and_splits(
     else:
         splits = Splits(corner_vertices)
     keys = _splitting_keys(mesh) if with_keys else []
-    for cause, values in _splitting_values(mesh, keys, normals):
+    for cause, values in chain(_splitting_values(mesh, keys, normals), more):
         splits.add(cause, values)
     if materials.min() != materials.max():
         splits.add("materials", materials.repeat(np.diff(starts)))
 
     labels = splits.gpu_vertices()
     corners = _corner_of_each(labels)
-    morphs = MORPH_BYTES * len(_morph_targets(mesh)) if with_keys else 0
+    morphs = MORPH_BYTES * len(morph_targets(mesh)) if with_keys else 0
     geometry = Geometry(
         name,
         positions,

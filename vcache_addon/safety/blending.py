@@ -185,6 +185,15 @@ def is_blended(material: Material | None) -> bool:
     return any(_transmits(*each) or _has_partial_alpha(*each) for each in nodes)
 
 
+def may_cut_out(material: Material | None) -> bool:
+    """Whether its alpha may vary over the surface, so that even a shadow pass must read it."""
+    return any(
+        node.type == "BSDF_TRANSPARENT"
+        or (node.type == "BSDF_PRINCIPLED" and _named(inputs, "Alpha").constant() is None)
+        for node, inputs in _all_nodes(material.node_tree if material else None)
+    )
+
+
 class Blending:
     """Finds the draws that may blend. It holds Blender data, so it lasts for one operator."""
 
