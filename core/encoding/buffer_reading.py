@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..mesh import MAX_TRIANGLES, Triangles
+from ..mesh import MAX_TRIANGLES, Integers, Triangles
 from ..text import Encoding, Json, natural, parse_json
 from .buffer_files import FORMAT, INDEX_FORMS, VERSION
 from .codec import decode_indices
@@ -92,6 +92,7 @@ class _Reader:
         """`about` has the indices: it is the draw, or its shadow."""
         data, count = self._data_at(about["indices"]), natural(about["index_count"], "index_count")
         kind = {"uint16": np.uint16, "uint32": np.uint32}[buffer["index_type"]]
+        indices: Integers
         if self._form in ("compressed", "entropy"):
             most = min(count // 3, MOST_TRIANGLES_A_VERTEX * int(draw["vertex_count"]) + 2**20)
             indices = decode_indices(data, max_triangles=min(most, MAX_TRIANGLES))

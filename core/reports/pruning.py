@@ -18,6 +18,11 @@ class Pruned(Enum):
     NOISE = "{} merged with others, from which only float noise parts them", ("vertex", "vertices")
     UNUSED_VERTICES = "{} dropped, which no triangle uses", ("vertex", "vertices")
     DEGENERATE = "{} dropped, for having two corners in one place", ("triangle", "triangles")
+    COLLAPSED = (
+        "{} dropped, for having two corners in one place after rounding. If thin parts are "
+        "missing, raise --position-bits",
+        ("triangle", "triangles"),
+    )
     DOUBLED = "{} dropped, for repeating another", ("triangle", "triangles")
     TANGENTS = "the tangents of {} dropped, which no normal map reads", DRAWS
     SKINS = "{} of joints and weights dropped, which no skin reads", ("attribute", "attributes")

@@ -1,14 +1,17 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from buffers import grid, same_triangles
+from hypothesis import given
+from hypothesis import strategies as st
 
 from vcache import core
 from vcache.core.analysis.advice import BufferFacts, advise_all
 from vcache.core.encoding.buffer_files import INDEX_FORMS, describe_buffers
-from vcache.core.encoding.packing import plan_ring
+from vcache.core.encoding.packing import OFFSET, Morph, interleaved, plan_ring
 
 
 def draw(name, size, dynamic=False, width=3):
@@ -17,9 +20,9 @@ def draw(name, size, dynamic=False, width=3):
     return core.BufferDraw(name, "", vertices, grid(size, size).astype(np.uint32), dynamic)
 
 
-def write(folder, draws, form="list", split=False, ring_bytes=1 << 20):
+def write(folder, draws, form="list", split=False, ring_bytes=1 << 20, **more):
     description, binary = describe_buffers(
-        draws, "a.bin", form=form, split=split, ring_bytes=ring_bytes
+        draws, "a.bin", form=form, split=split, ring_bytes=ring_bytes, **more
     )
     (folder / "a.bin").write_bytes(binary)
     (folder / "a.json").write_text(json.dumps(description))
@@ -92,6 +95,101 @@ def test_a_count_that_lies_is_refused(tmp_path, form, lie):
         core.read_buffers(tmp_path / "a.json")
 
 
+def rigged(size=6):
+    """Each vertex has its number as its x and its UVs, and every third has it as its offset too. In
+    the shadow, each odd vertex is the one before it."""
+    plain = draw("hero", size, dynamic=True)
+    numbers = np.arange(len(plain.vertices))
+    columns = {"POSITION": plain.vertices["POSITION"], "TEXCOORD_0": np.float32([numbers] * 2).T}
+    columns["JOINTS_0"] = np.ones((len(numbers), 4), "u2")
+    offsets = np.zeros(len(numbers[::3]), OFFSET)
+    offsets["vertex"] = offsets["POSITION"][:, 0] = numbers[::3]
+    joints = [{"name": "Hip", "parent": None}, {"name": "Leg", "parent": 0}]
+    return replace(
+        plain,
+        vertices=interleaved(columns),
+        joints=[joint | {"inverse_bind": np.eye(4).tolist()} for joint in joints],
+        morphs=[Morph("Smile", 0.5, offsets), Morph("Wink", 0, offsets[:1])],
+        shadow_triangles=plain.triangles & ~np.uint32(1),
+    )
+
+
+@pytest.mark.parametrize("form", INDEX_FORMS)
+@pytest.mark.parametrize("ring_bytes", [1 << 20, 240])
+def test_streams_morphs_and_shadows_follow_a_draw_into_its_parts(tmp_path, form, ring_bytes):
+    whole = rigged()
+    description = write(tmp_path, [whole], form, ring_bytes=ring_bytes, splits_streams=True)
+    parts = core.read_buffers(tmp_path / "a.json")
+    assert {buffer["stride"] for buffer in description["buffers"]} == {12}
+    assert max(len(part.vertices) for part in parts) == min(49, ring_bytes // 12)
+    assert same_triangles(corners(parts), corners([whole]))
+    assert sum(len(part.morphs) for part in parts) == len(parts) + 1
+    for part, write_of_part in zip(parts, description["ring"]["writes"], strict=True):
+        numbers, offsets = part.vertices["POSITION"][:, 0].astype(int), part.morphs[0].offsets
+        assert (part.joints, part.ring_offset) == (whole.joints, write_of_part["offset"])
+        assert np.array_equal(part.vertices["TEXCOORD_0"][:, 0], numbers)
+        assert np.array_equal(offsets["vertex"], np.flatnonzero(numbers % 3 == 0))
+        assert np.array_equal(offsets["POSITION"][:, 0], numbers[offsets["vertex"]])
+        halves = numbers[part.triangles] // 2
+        with_area = halves[(halves != np.roll(halves, 1, axis=1)).all(axis=1)]
+        assert same_triangles(numbers[part.shadow_triangles] // 2, with_area)
+        assert len(np.unique(part.shadow_triangles)) == len(np.unique(with_area))
+
+
+DAMAGE = {
+    "a skin that the file lacks": lambda whole, draw: draw.update(skin=1),
+    "a joint that its skin lacks": lambda whole, draw: whole["skins"][0]["joints"].pop(),
+    "before its parent": lambda whole, draw: whole["skins"][0]["joints"][1].update(parent=1),
+    "not 4 by 4": lambda whole, draw: whole["skins"][0]["joints"][1]["inverse_bind"].pop(),
+    "cut short": lambda whole, draw: draw["morphs"][0]["offsets"].update(bytes=30),
+    "outside its draw": lambda whole, draw: draw["morphs"][1]["offsets"].update(offset=12),
+    "indices, not": lambda whole, draw: draw["shadow"].update(index_count=3),
+    "outside the ring": lambda whole, draw: whole["ring"].update(bytes=100),
+    "are not 49 vertices": lambda whole, draw: whole["buffers"][0]["static_stream"].update(
+        stride=20
+    ),
+    "outside the binary": lambda whole, draw: draw["morphs"][0]["offsets"].update(offset=10**6),
+    "overlap": lambda whole, draw: draw["morphs"].extend(draw["morphs"]),
+    "cannot read": lambda whole, draw: draw.update(morphs=[7]),
+}
+
+
+@pytest.mark.parametrize("words", DAMAGE)
+def test_a_damaged_skin_morph_or_shadow_is_refused(tmp_path, words):
+    description = write(tmp_path, [rigged()], splits_streams=True)
+    DAMAGE[words](description, description["buffers"][0]["draws"][0])
+    (tmp_path / "a.json").write_text(json.dumps(description))
+    with pytest.raises(ValueError, match=words):
+        core.read_buffers(tmp_path / "a.json")
+
+
+@given(st.integers(0, 999), st.sampled_from(["u1", "i2", "f4", "f8", "?"]), st.integers(0, 30))
+def test_shadow_indices_name_the_first_vertex_that_is_equal_in_every_column(seed, kind, count):
+    random = np.random.default_rng(seed)
+    positions = random.choice([0.0, -0.0, 1.0], (20, 3))
+    other, triangles = (
+        random.integers(2, size=25).astype(kind),
+        random.integers(20, size=(count, 3)),
+    )
+    rows = [(*point, value) for point, value in zip(positions, other, strict=False)]
+    expected = [[rows.index(rows[vertex]) for vertex in corners] for corners in triangles]
+    assert core.shadow_indices(triangles, positions, other).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("columns", "error", "words"),
+    [
+        ([], TypeError, "at least one column"),
+        ([np.eye(3), np.eye(2)], ValueError, "column 2 must have a row for each of 3"),
+        ([7], ValueError, "column 1 must have a row"),
+        ([["a", "b", "c"]], TypeError, "must hold numbers"),
+    ],
+)
+def test_wrong_columns_are_named(columns, error, words):
+    with pytest.raises(error, match=words):
+        core.shadow_indices([[0, 1, 2]], *columns)
+
+
 def test_each_rule_of_advice_carries_its_number():
     sound = BufferFacts([(200, 65_535 // 200)], 32, "plain", {}, "")
     poor = BufferFacts([(10, 30), (199, 150), (11, 9), (10**5, 65_536)], 40, "wide", {"UV2": 8}, "")
@@ -118,5 +216,8 @@ def test_what_version_1_wrote_is_read_whole_and_still_written(tmp_path, form):
     assert [(each.name, each.dynamic) for each in read] == [(d.name, d.dynamic) for d in draws]
     assert same_triangles(corners(read), corners(draws))
 
-    assert json.loads(json.dumps(write(tmp_path, draws, form))) == description
+    written = json.loads(json.dumps(write(tmp_path, draws, form)))
+    for described in (each for buffer in written["buffers"] for each in buffer["draws"]):
+        del described["bounds"]
+    assert written == description
     assert (tmp_path / "a.bin").read_bytes() == binary

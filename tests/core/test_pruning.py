@@ -206,6 +206,34 @@ def test_vertices_merge_where_only_noise_parts_them(noise, merges):
     assert len(result(gltf)[0].positions()) == 96
 
 
+@pytest.mark.parametrize(
+    ("options", "scale", "merges"),
+    [
+        ({}, 1, True),
+        ({}, 100, False),
+        ({"exact": "uvs"}, 1, False),
+        ({"exact": "normals"}, 1, False),
+        ({"uv_bits": 18}, 1, False),
+        ({"normal_bits": 14}, 1, False),
+    ],
+)
+def test_noise_merges_before_rounding_unless_more_precision_is_needed(options, scale, merges):
+    gltf, _ = unwelded(12, NORMAL=4e-4, TEXCOORD_0=2e-5)
+    transform = {"KHR_texture_transform": {"scale": [scale, 1]}}
+    with_material(gltf, {"emissiveTexture": TEXTURE | {"extensions": transform}})
+    assert (len(result(gltf, web=True, **options)[0].positions()) == 169) == merges
+
+
+def test_a_note_says_when_rounding_has_collapsed_a_triangle():
+    gltf, (points, triangles) = Gltf(), rough_sheet(4)
+    points[6] = points[7] + 1e-5
+    add_surface(gltf, points, triangles)
+    assert (
+        "2 triangles dropped, for having two corners in one place after"
+        in result(gltf, web=True)[1]
+    )
+
+
 @pytest.mark.parametrize("where", ["NORMAL target", "WEIGHTS_0", "_HEAT", "no normals", "kept"])
 def test_noise_is_not_merged_in(where):
     gltf, primitive = unwelded(NORMAL=1e-4)
@@ -408,6 +436,13 @@ def test_skins_clips_and_instances_follow_the_new_numbers():
     new, _ = result(gltf, **ALL)
     assert len(new.json["accessors"]) == len(gltf.json["accessors"]) - 1
     assert read(new) == read(gltf)
+
+
+def test_a_clip_that_names_a_missing_accessor_is_refused():
+    gltf, _ = surface()
+    gltf.json["animations"] = [{"samplers": [{"input": 0, "output": 99}]}]
+    with pytest.raises(ValueError, match=r"accessors\[99\]"):
+        run(gltf, **SAFE)
 
 
 def test_a_file_with_nothing_to_prune_or_order_stays_as_it_came():

@@ -245,6 +245,15 @@ def test_without_stored_indices_all_vertices_count(indices):
     assert 1 / 40_000 < error / np.ptp(gltf.positions(), axis=0).max() <= 1 / 8192
 
 
+def test_a_mesh_whose_size_is_not_finite_stays_exact_in_all_its_draws():
+    gltf, primitive = surface()
+    other = {"attributes": {"POSITION": gltf.add([[0, 0, 0], [1, 0, 0], [0, np.inf, 0]])}}
+    gltf.json["meshes"][0]["primitives"].append(other)
+    new, report = rounded(gltf), run(gltf, **QUANTIZE)
+    assert is_exact(gltf, new, primitive["attributes"]["POSITION"])
+    assert report.quantization_errors.position == 0
+
+
 def test_a_mesh_without_size_stays_exact():
     gltf, primitive = surface()
     primitive["attributes"]["POSITION"] = number = gltf.add(np.full((49, 3), 0.123456))
@@ -434,7 +443,7 @@ def tile(size=6):
     return gltf, primitive
 
 
-@pytest.mark.parametrize("form", ["list", "seams", "strip"])
+@pytest.mark.parametrize("form", ["list", "seams", "back faces", "strip"])
 def test_the_border_of_a_tile_stays_exact_and_the_rest_is_rounded(form):
     gltf, primitive = tile()
     is_inner = inner_vertices(6)
@@ -443,6 +452,8 @@ def test_the_border_of_a_tile_stays_exact_and_the_rest_is_rounded(form):
         primitive["attributes"] = {"POSITION": gltf.add(gltf.positions()[corners])}
         del primitive["indices"]
         is_inner = is_inner[corners]
+    elif form == "back faces":
+        primitive["indices"] = gltf.add(np.append(gltf.indices(), gltf.indices()[::-1]), "u2")
     elif form == "strip":
         primitive["mode"], heights = 5, gltf.positions()[:, 2]
         is_inner &= (heights > heights.min()) & (heights < heights.max())
@@ -505,6 +516,15 @@ def test_a_texture_transform_does_not_multiply_the_error_of_uvs(transform):
     errors *= 20 * np.exp(1j * transform.get("rotation", 0))
     reported = run(gltf, **QUANTIZE).quantization_errors.uv
     assert 1 / 20_000 < max(abs(errors.real).max(), abs(errors.imag).max()) <= reported <= 1 / 4096
+
+
+def test_uvs_stay_exact_if_a_clip_scales_their_texture():
+    gltf, primitive = surface()
+    gltf.json["materials"], primitive["material"] = [{"emissiveTexture": {"index": 0}}], 0
+    pointer = {"pointer": "/materials/0/emissiveTexture/extensions/KHR_texture_transform/scale"}
+    channel = {"target": {"extensions": {"KHR_animation_pointer": pointer}}}
+    gltf.json["animations"] = [{"channels": [channel]}]
+    assert is_exact(gltf, rounded(gltf), primitive["attributes"]["TEXCOORD_0"])
 
 
 @pytest.mark.parametrize(("mark", "stays"), [("NEVER", True), ("FACES", False)])

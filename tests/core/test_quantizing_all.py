@@ -190,6 +190,42 @@ def test_a_sparse_morph_target_is_rounded_only_with_all(options):
     assert error.max() < 4.4 / 8192 / 16
 
 
+def test_sparse_positions_stay_exact_even_so():
+    gltf = rock()
+    accessor_of(gltf, "POSITION")["sparse"] = sparse(gltf, [3], np.full((1, 3), 0.123456))
+    assert np.array_equal(rounded(gltf)[0].positions(), gltf.positions())
+
+
+def test_a_skin_without_clips_gets_weights_of_eight_bits():
+    gltf = snake()
+    del gltf.json["animations"]
+    assert attribute(assert_keeps_its_promise(gltf), "WEIGHTS_0").dtype == np.uint8
+
+
+def test_a_joint_that_stretches_gets_finer_normals_and_the_node_of_a_skin_does_not_count():
+    kinds = []
+    for node in 0, 1:
+        gltf = snake()
+        gltf.json["nodes"][node]["scale"] = [1, 9, 9]
+        kinds.append(attribute(rounded(gltf)[0], "NORMAL").dtype)
+    assert kinds == [np.int8, np.int16]
+
+
+@pytest.mark.parametrize("has_large_part", [False, True])
+@pytest.mark.parametrize("left", [0.9, 0.05])
+def test_a_morph_that_shrinks_counts_for_the_model_and_not_for_its_part(left, has_large_part):
+    """The steps of its translation show which size was taken."""
+    gltf = rock(weights=[0], children=[1])
+    gltf.primitives[0]["targets"] = [{"POSITION": gltf.add((left - 1) * gltf.positions())}]
+    points, triangles = rough_sheet(4, seed=1)
+    add_surface(gltf, points * (3 if has_large_part else 0.001), triangles)
+    add_track(gltf, 0, "weights", [0, 1], [0, 1])
+    add_track(gltf, 0, "translation", TIMES, np.random.default_rng(0).random((40, 3)))
+    error = abs(keys_of(assert_keeps_its_promise(gltf), 1) - keys_of(gltf, 1)).max()
+    size = 12 if has_large_part else 4 * left
+    assert size * LIMIT / 25 < error < size * LIMIT
+
+
 def in_a_large_level(gltf):
     points, triangles = rough_sheet(2)
     add_surface(gltf, points * 5000, triangles)
@@ -250,6 +286,7 @@ def test_the_promise_holds_for_a_model_that_is(change, shown):
     gltf = snake()
     change(gltf)
     new = assert_keeps_its_promise(gltf, shown)
+    assert not np.array_equal(keys_of(new, 0), keys_of(gltf, 0)) or change is shrinking_to_a_point
     if change is with_a_twin_far_away:
         assert posed_error(gltf, new, [0]) < 3 * LIMIT
 
@@ -258,6 +295,22 @@ def test_a_wide_turn_and_a_step_are_measured_between_their_keys():
     gltf = snake(4, keys=2, swing=0)
     add_track(gltf, 1, "rotation", [0, 1], turns([0.3, 0.3 + np.pi - 1e-5]), clip=1)
     add_track(gltf, 2, "scale", [0, 1], [[1, 1, 1], [9, 9, 9]], clip=1, interpolation="STEP")
+    assert_keeps_its_promise(gltf)
+
+
+def test_the_promise_holds_where_a_model_is_small_only_between_two_keys():
+    gltf = rock()
+    add_surface(gltf, *rough_sheet(3))
+    gltf.json["nodes"].append({"children": [0, 1]})
+    add_track(gltf, 2, "translation", [0, 1], [[0.1234, 0.777, 0], [1.777, 0, 0.333]])
+    for node, side in enumerate([-80.123, 80.777]):
+        add_track(gltf, node, "translation", [0, 1], [[side, 0.123, 0], [-side, 0.777, 0]])
+    assert 0 < posed_error(gltf, rounded(gltf)[0]) <= LIMIT
+
+
+def test_the_promise_holds_for_a_mesh_that_a_morph_shrinks_at_rest():
+    gltf = rock(weights=[0.97])
+    gltf.primitives[0]["targets"] = [{"POSITION": gltf.add(-gltf.positions())}]
     assert_keeps_its_promise(gltf)
 
 

@@ -120,7 +120,7 @@ def _stand_in_for(obj: Object) -> Iterator[Object]:
         stand_in = obj.copy()
         stack.callback(bpy.data.objects.remove, stand_in)
         stand_in.data = mesh
-        stand_in.shape_key_clear()
+        bpy.data.batch_remove([mesh.shape_keys] if mesh.shape_keys else [])
         for modifier in armatures_of(stand_in):
             stand_in.modifiers.remove(modifier)
         with evaluating([stand_in]):

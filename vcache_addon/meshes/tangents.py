@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 from bpy.types import Material, Mesh, ShaderNodeNormalMap
 
-from ...core.mesh import Floats
+from ...core.mesh import Floats, Integers
 from . import arrays
 from .materials import nodes_in
 from .triangulation import triangulate
@@ -23,7 +23,8 @@ def normal_map_uvs(mesh: Mesh, material: Material | None) -> str:
 
 def corner_tangents(mesh: Mesh, uv_map: str) -> Floats:
     """(corners, 4). The fourth number is the sign of the bitangent. The mesh does not change."""
-    copy, corners = mesh.copy(), np.arange(len(mesh.loops))
+    copy = mesh.copy()
+    corners: Integers = np.arange(len(mesh.loops))
     try:
         if np.diff(arrays.corner_starts(mesh)).max() > 4:  # for which Blender has no tangents
             corners = arrays.triangle_corners(copy).ravel()

@@ -85,7 +85,7 @@ def _to_glb(container: Container) -> None:
 
 
 def _is_meshopt_fallback(container: Container, number: int) -> bool:
-    """One that has been filled anew. Only loaders without the extension fetch it."""
+    """One that has been filled anew. Any other extension on a buffer `counts_on_layout`."""
     return bool(container.buffer(number).get("extensions"))
 
 

@@ -4,33 +4,18 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, cast
 
 from .schema import NONE, Document, Extension, Material, MeshPrimitive, Property, extension
 
 BLENDING_EXTENSIONS = {"KHR_blend", "KHR_techniques_webgl", "KHR_materials_common"}
-ANIMATED_TRANSMISSION = re.compile(r"/materials/(\d+)/.*/transmissionFactor")
+TRANSMISSION = re.compile(r"/materials/(\d+)/.*/transmissionFactor")
+TEXTURE_SCALE = re.compile(r"/materials/(\d+)/.*/KHR_texture_transform/(scale|rotation)")
 UNLIT = "KHR_materials_unlit"
 VRM_LAST_OPAQUE_QUEUE = 2500
 # Extensions whose names begin so read vertex data only by the rules that `needs_of` knows.
 PLAIN_EXTENSIONS = ("KHR_materials_", "KHR_texture_transform", "KHR_xmp", "EXT_materials_")
-
-
-class Materials:
-    """The numbers of a document's materials, by what they do."""
-
-    def __init__(self, document: Document) -> None:
-        numbered = list(enumerate(document.get("materials") or ()))
-        self.blended = {number for number, each in numbered if _is_see_through(each)}
-        self.blended.update(_with_animated_transmission(document), _vrm_blended(document))
-        self.double_sided = {number for number, each in numbered if each.get("doubleSided")}
-        self.unlit = {n for n, each in numbered if UNLIT in (each.get("extensions") or ())}
-
-
-def materials_of(primitive: MeshPrimitive) -> set[int]:
-    """Its own, which is NONE for the default material, and those of its variants."""
-    variants = extension(primitive, "KHR_materials_variants").get("mappings") or ()
-    return {each.get("material", NONE) for each in (primitive, *variants)}
 
 
 @dataclass
@@ -42,13 +27,36 @@ class Needs:
     unknown: str = ""  # an extension that may read anything
 
 
-def needs_of(document: Document, primitive: MeshPrimitive) -> Needs:
-    """In all its variants."""
-    needs = Needs(unknown="VRM" if extension(document, "VRM") else "")
-    materials = document.get("materials") or ()
-    for number in (n for n in materials_of(primitive) if n in range(len(materials))):
-        _add_needs(needs, materials[int(number)], "")
-    return needs
+class Materials:
+    """The numbers of a document's materials, by what they do."""
+
+    def __init__(self, document: Document) -> None:
+        numbered = list(enumerate(document.get("materials") or ()))
+        self.blended = {number for number, each in numbered if _is_see_through(each)}
+        self.blended.update(_animated(document, TRANSMISSION), _vrm_blended(document))
+        self.double_sided = {number for number, each in numbered if each.get("doubleSided")}
+        self.unlit = {n for n, each in numbered if UNLIT in (each.get("extensions") or ())}
+        self._document = document
+
+    @cached_property
+    def _with_animated_scale(self) -> set[int]:
+        return set(_animated(self._document, TEXTURE_SCALE))
+
+    def needs_of(self, primitive: MeshPrimitive) -> Needs:
+        """In all its variants."""
+        needs = Needs(unknown="VRM" if extension(self._document, "VRM") else "")
+        materials, own = self._document.get("materials") or (), materials_of(primitive)
+        for number in (n for n in own if n in range(len(materials))):
+            _add_needs(needs, materials[int(number)], "")
+        if needs.uv_scales and own & self._with_animated_scale:
+            needs.uv_scales = dict.fromkeys(needs.uv_scales, math.inf)
+        return needs
+
+
+def materials_of(primitive: MeshPrimitive) -> set[int]:
+    """Its own, which is NONE for the default material, and those of its variants."""
+    variants = extension(primitive, "KHR_materials_variants").get("mappings") or ()
+    return {each.get("material", NONE) for each in (primitive, *variants)}
 
 
 def _add_needs(needs: Needs, value: object, key: str) -> None:
@@ -81,11 +89,12 @@ def _is_see_through(material: Material) -> bool:
     )
 
 
-def _with_animated_transmission(document: Document) -> Iterator[int]:
+def _animated(document: Document, pointer: re.Pattern[str]) -> Iterator[int]:
+    """The materials in which a clip changes such a property."""
     for animation in document.get("animations") or ():
         for channel in animation.get("channels") or ():
             target = extension(cast(Property, channel.get("target") or {}), "KHR_animation_pointer")
-            if match := ANIMATED_TRANSMISSION.match(str(target.get("pointer"))):
+            if match := pointer.match(str(target.get("pointer"))):
                 yield int(match[1])
 
 

@@ -16,6 +16,7 @@ from ...planning.notes import UNRESTRICTED, Restriction
 from ...remap import first_with_same_label, split_labels
 from ...text import natural
 from .accessors import SHAPES, Accessors, component_type, padded, row_size, words
+from .materials import Materials, Needs
 from .schema import NONE, MeshPrimitive, number_in
 
 POINTS, TRIANGLES, TRIANGLE_STRIP, TRIANGLE_FAN = 0, 4, 5, 6  # modes
@@ -45,6 +46,7 @@ class Primitive:
     is_unlit: bool  # in every variant
     may_rotate: bool  # the corners of a triangle, when it is compressed
     may_restart: bool  # at the largest index that its type has, a new strip begins
+    materials: Materials  # all of its file
     restriction: Restriction = UNRESTRICTED
     polygon_sizes: Integers | None = None  # in triangles, if its exporter has told
 
@@ -63,6 +65,10 @@ class Primitive:
     @property
     def is_strip_or_fan(self) -> bool:
         return self.json.get("mode") in (TRIANGLE_STRIP, TRIANGLE_FAN)
+
+    @cached_property
+    def needs(self) -> Needs:
+        return self.materials.needs_of(self.json)
 
     @cached_property
     def indices(self) -> int | None:
@@ -113,6 +119,11 @@ class PrimitiveGroup:
     def vertex_accessors(self) -> list[int]:
         numbers = [self._position, *(n for each in self.primitives for n in each.vertex_accessors)]
         return list(dict.fromkeys(numbers))
+
+    @property
+    def places(self) -> Hashable:
+        """Equal for the same primitives, whenever they are read."""
+        return frozenset((primitive.mesh, primitive.place) for primitive in self.primitives)
 
     def draw_of(self, primitive: Primitive) -> int | None:
         """None if its indices make no triangles."""

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ...mesh import Remap
 from ...options import Options
 from ...planning.geometry import AllowedReorder, Geometry
 from ...planning.notes import UNRESTRICTED, Restriction, blended_note, nothing_to_order_note
@@ -33,6 +34,8 @@ class GltfFile(MeshFile):
     groups: list[PrimitiveGroup] = field(default_factory=list)  # one for each geometry
     # The accessors that something outside those groups reads.
     read_by_others: set[int] = field(default_factory=set)
+    # For pruning, by `PrimitiveGroup.places`: how float noise would weld it, before any rounding.
+    noise_remaps: dict[Hashable, Remap] = field(default_factory=dict)
 
     def undo_changes(self) -> None:
         container = Container(self.path)
@@ -106,6 +109,7 @@ def read_primitives(container: Container, hints: ExportHints) -> Iterator[Primit
                 is_unlit=own <= materials.unlit,
                 may_rotate=corners_may_rotate(container, mesh, json),
                 may_restart=has_restarts and json.get("mode") in RESTARTING_MODES,
+                materials=materials,
                 restriction=mark,
                 polygon_sizes=hints.polygon_sizes.get((name, place)),
             )

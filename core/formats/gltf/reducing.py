@@ -9,6 +9,7 @@ import numpy as np
 from ...mesh import Remap, gather
 from ...options import Compression, Options
 from ...planning.geometry import AllowedReorder, Geometry
+from ...remap import first_with_same_label
 from ...reports.pruning import Pruned, not_pruned_note, saving_note
 from ..mesh_file import ExportHints
 from .accessors import Accessors
@@ -30,7 +31,8 @@ OFFERS = {
 
 @checked_structure()
 def prune_attributes(file: GltfFile, options: Options, hints: ExportHints) -> None:
-    """Drops those that nothing reads, and flat normals."""
+    """Drops those that nothing reads, and flat normals. It also finds the float noise in the
+    others, which rounding would hide."""
     if not file.packing:
         return
     document, wanted = file.container.document, options.compression
@@ -38,16 +40,18 @@ def prune_attributes(file: GltfFile, options: Options, hints: ExportHints) -> No
     primitives, held = list(read_primitives(file.container, hints)), Counter[str]()
     skinless = attributes.meshes_without_skin(document)
     for group in group_readable_primitives(primitives, file.accessors):
+        if group.restriction.allowed != AllowedReorder.FULL:
+            continue  # its own note says why
         for primitive in group.primitives:
-            if group.restriction.allowed != AllowedReorder.FULL:
-                continue  # its own note says why
-            if unknown := attributes.why_attributes_stay(primitive, document):
+            if unknown := attributes.why_attributes_stay(primitive):
                 held[f"{unknown}, which may read any attribute"] += 1
                 continue
             is_skinless = primitive.mesh in skinless
             needless = attributes.needless_attributes(group, primitive, wanted, is_skinless)
             attributes.drop_attributes(primitive, set(needless))
             file.pruned.update(needless.values())
+        if wanted.prune != "NONE" and options.reorder_vertices and group.may_weld(options):
+            file.noise_remaps[group.places] = meshes.noise_remap(group, wanted)
     file.notes += [not_pruned_note(count, cause) for cause, count in held.items()]
 
 
@@ -119,7 +123,7 @@ def pruning_offer(file: GltfFile, options: Options, with_copies: set[Geometry]) 
                 *(_needless(group, each, wanted, skinless) for each in group.primitives)
             )
             if group.may_weld(options):
-                count = _vertex_count(geometry, meshes.noise_remap(group, left_out))
+                count = _vertex_count(geometry, meshes.noise_remap(group, wanted, left_out))
                 by_flag[flag] += instances[geometry] * count - now[geometry]
     return saving_note(sum(now.values()), by_flag)
 
@@ -127,7 +131,7 @@ def pruning_offer(file: GltfFile, options: Options, with_copies: set[Geometry]) 
 def _needless(
     group: PrimitiveGroup, primitive: Primitive, wanted: Compression, skinless: set[int]
 ) -> set[str]:
-    if attributes.why_attributes_stay(primitive, group.accessors.container.document):
+    if attributes.why_attributes_stay(primitive):
         return set()
     return set(attributes.needless_attributes(group, primitive, wanted, primitive.mesh in skinless))
 
@@ -139,7 +143,7 @@ def _vertex_count(geometry: Geometry, remap: Remap | None) -> int:
 
 
 def _prunable(file: GltfFile) -> Iterator[tuple[PrimitiveGroup, Geometry]]:
-    """Nothing holds them back, and only lists of triangles draw their vertices."""
+    """The groups that may be fully reordered, and are drawn only as lists of triangles."""
     for group, geometry in zip(file.groups, file.geometries, strict=True):
         draws = (each.is_triangles and group.draw_of(each) is not None for each in group.primitives)
         if geometry.allowed == AllowedReorder.FULL and all(draws):
@@ -148,8 +152,9 @@ def _prunable(file: GltfFile) -> Iterator[tuple[PrimitiveGroup, Geometry]]:
 
 def _pruned(file: GltfFile, group: PrimitiveGroup, given: Geometry, options: Options) -> Geometry:
     geometry = given
-    if options.reorder_vertices and group.may_weld(options):
-        remap = meshes.noise_remap(group)
+    if (remap := file.noise_remaps.get(group.places)) is not None:
+        if given.weld_remap is not None:  # rounding may have made more of them equal
+            remap = first_with_same_label(given.weld_remap[remap]).astype(np.uint32)
         if merged := _vertex_count(given, given.weld_remap) - _vertex_count(given, remap):
             geometry = replace(given, weld_remap=remap)
             file.pruned[Pruned.NOISE] += merged
@@ -157,7 +162,8 @@ def _pruned(file: GltfFile, group: PrimitiveGroup, given: Geometry, options: Opt
     is_degenerate = meshes.degenerate_triangles(group, geometry)
     is_dead = is_degenerate | meshes.doubled_triangles(group, geometry)
     is_dead = meshes.with_a_triangle_in_each_draw(is_dead, geometry)
-    file.pruned[Pruned.DEGENERATE] += int(np.count_nonzero(is_dead & is_degenerate))
+    kind = Pruned.COLLAPSED if file.quantization_errors else Pruned.DEGENERATE
+    file.pruned[kind] += int(np.count_nonzero(is_dead & is_degenerate))
     file.pruned[Pruned.DOUBLED] += int(np.count_nonzero(is_dead & ~is_degenerate))
     group.kept_triangles, group.drops_vertices = ~is_dead, options.reorder_vertices
     if is_dead.any():

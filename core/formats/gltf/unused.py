@@ -27,6 +27,7 @@ def drop_unused_accessors(container: Container, named: set[int]) -> int:
         return 0
 
     kept = {new: accessors[old] for old, new in new_numbers.items()}
+    # It fills the gaps below an accessor that keeps its number.
     filler: Accessor = {"componentType": UNSIGNED_BYTE, "count": 1, "type": "SCALAR"}
     fillers = [number for number in range(max(kept)) if number not in kept]
     dropped = sum(accessors[n] != filler for n in range(len(accessors)) if n not in new_numbers)

@@ -11,7 +11,7 @@ from ....mesh import Floats
 from ....options import Compression
 from ....reports.pruning import Pruned
 from ..accessors import FLOAT, Accessors, words
-from ..materials import Needs, needs_of
+from ..materials import Needs
 from ..primitives import Primitive, PrimitiveGroup
 from ..schema import NONE, Document, number_in
 
@@ -30,11 +30,11 @@ def meshes_without_skin(document: Document) -> set[int]:
     return {mesh for mesh in has_skin if not has_skin[mesh]}
 
 
-def why_attributes_stay(primitive: Primitive, document: Document) -> str:
+def why_attributes_stay(primitive: Primitive) -> str:
     """The name of an extension that may read any of them, or else empty."""
     own = primitive.json.get("extensions") or ()
     unknown = (name for name in own if not name.startswith(HARMLESS_EXTENSIONS))
-    return next(unknown, "") or needs_of(document, primitive.json).unknown
+    return next(unknown, "") or primitive.needs.unknown
 
 
 def needless_attributes(
@@ -42,7 +42,7 @@ def needless_attributes(
 ) -> dict[str, Pruned]:
     """By their names, why they can go. All stay if a morph target would be left empty."""
     accessors, attributes = group.accessors, primitive.json["attributes"]
-    needs, needless = needs_of(accessors.container.document, primitive.json), dict[str, Pruned]()
+    needs, needless = primitive.needs, dict[str, Pruned]()
     if wanted.prune != "NONE":
         needless |= _unread(accessors, attributes, needs, is_skinless, wanted.prune == "ALL")
     if wanted.flat_normals and not needs.has_tangent_space and _has_flat_normals(group, primitive):

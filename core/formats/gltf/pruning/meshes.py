@@ -8,30 +8,40 @@ import numpy as np
 from ....analysis import welding
 from ....analysis.welding import DIRECTION_NOISE, UV_NOISE, Noisy, labels_of, weld_noise
 from ....mesh import Integers, Mask, Remap, gather, is_among
+from ....options import Compression
 from ....planning.coplanar import sort_by_position
 from ....planning.geometry import Geometry
 from ..accessors import FLOAT, words
-from ..primitives import PrimitiveGroup
+from ..primitives import Primitive, PrimitiveGroup
 
-NOISES = {"NORMAL": DIRECTION_NOISE, "TANGENT": DIRECTION_NOISE, "TEXCOORD": UV_NOISE}
 PLACING = ("POSITION", "JOINTS_", "WEIGHTS_", "_")  # a shader may move vertices by a custom one
 
 
-def noise_remap(group: PrimitiveGroup, left_out: Container[str] = ()) -> Remap:
-    """For each vertex, the one that it is welded to. Morph targets must agree in every bit, as must
-    all attributes but NOISES. Those named in `left_out` do not count."""
+def noise_remap(group: PrimitiveGroup, wanted: Compression, left_out: Container[str] = ()) -> Remap:
+    """For each vertex, the one that it is welded to. Only normals, tangents and UVs may differ, and
+    not in a morph target. The attributes named in `left_out` do not count."""
     accessors, noises = group.accessors, dict[int, float]()
     for primitive in group.primitives:
         for (holder, name), number in primitive.vertex_slots():
-            noise = NOISES.get(name.partition("_")[0], 0.0)
             is_float = accessors.container.accessor(number)["componentType"] == FLOAT
-            if not (is_float and holder is primitive.json["attributes"]):
-                noise = 0.0
+            may_differ = is_float and holder is primitive.json["attributes"]
+            noise = _noise_in(name, primitive, wanted) if may_differ else 0.0
             if name not in left_out:
                 noises[number] = min(noise, noises.get(number, noise))
     exact = (_comparable(group, number) for number, noise in noises.items() if not noise)
     noisy = [Noisy(accessors.floats(number), noise) for number, noise in noises.items() if noise]
     return weld_noise(labels_of(exact, len(group.read_positions())), noisy)
+
+
+def _noise_in(name: str, primitive: Primitive, wanted: Compression) -> float:
+    """It is less where the user wants more bits, or a texture transform multiplies it."""
+    kind, _, number = name.partition("_")
+    if kind in ("NORMAL", "TANGENT") and "NORMALS" not in wanted.exact:
+        return DIRECTION_NOISE / 2 ** max(wanted.normal_bits - Compression.normal_bits, 0)
+    if kind == "TEXCOORD" and number.isdecimal() and "UVS" not in wanted.exact:
+        scale = max(primitive.needs.uv_scales.get(int(number), 1), 1)
+        return UV_NOISE / scale / 2 ** max(wanted.uv_bits - Compression.uv_bits, 0)
+    return 0.0
 
 
 def degenerate_triangles(group: PrimitiveGroup, geometry: Geometry) -> Mask:

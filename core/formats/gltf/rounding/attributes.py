@@ -9,7 +9,7 @@ from ....encoding.meshopt_filters import octahedral_errors, to_octahedral
 from ....mesh import Bytes, Floats, Integers
 from ..accessors import SIGNED_BYTE, SIGNED_SHORT, UNSIGNED_BYTE, padded
 from ..compression.usages import primitives_of
-from ..materials import needs_of
+from ..materials import Materials
 from ..schema import QUANTIZATION, number_in
 from .scene import Scene
 from .store import Kind, RoundedStore, joined
@@ -72,8 +72,9 @@ def round_uvs(store: RoundedStore, bits: int) -> float:
     """As a share of a texture. A texture transform multiplies the error, so it takes more bits."""
     scales = dict.fromkeys(store.numbers_of(Kind.UVS), 1.0)
     document = store.container.document
+    materials = Materials(document)
     for _, primitive in primitives_of(document):
-        for uv_set, scale in needs_of(document, primitive).uv_scales.items():
+        for uv_set, scale in materials.needs_of(primitive).uv_scales.items():
             number = number_in(primitive.get("attributes") or {}, f"TEXCOORD_{uv_set}")
             if number in scales:
                 scales[number] = max(scales[number], scale)

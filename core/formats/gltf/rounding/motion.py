@@ -16,7 +16,7 @@ from ..schema import NONE
 from .parts import Part, boxes_by_label
 from .rig import Poses, Rig
 
-# The outermost vertices in these directions are posed, for the size. So it is never too large.
+# The outermost vertices in these directions give the size, or safely less.
 DIRECTIONS = np.array([way for way in product((-1, 0, 1), repeat=3) if any(way)])
 LEAST_LEVER = 0.25  # a node that carries nothing may get a weapon or a light at run time
 PAIRS_AT_ONCE = 64
@@ -29,7 +29,7 @@ class Motion:
         self.rig, self.parts = rig, parts
         self._corners = np.zeros((len(rig.parents), 8, 4))  # by node, in its own space
         self._corners[:, :, 3] = 1
-        self._shrinking = min((part.morphing.shrinking for part in parts), default=1)
+        self._size_left = min((part.morphing.size_left for part in parts), default=1)
         self._probes = self._find_probes()
 
         self._sizes: dict[int, Floats] = {}  # of each batch of poses, by its first one
@@ -99,7 +99,7 @@ class Motion:
         # Morphs shrink the model no more than their slack does, nor more than any one part.
         sizes = np.maximum(
             (points - slack).max(axis=0) - (points + slack).min(axis=0),
-            np.ptp(points, axis=0) * self._shrinking,
+            np.ptp(points, axis=0) * self._size_left,
         ).max(axis=0)
         # Two models in one clip are not one large model.
         self._sizes[poses.first] = sizes = np.minimum(sizes, 2 * reach.max(axis=0)).clip(0)

@@ -19,7 +19,7 @@ class Morphing(NamedTuple):
 
     slack: Floats  # by vertex: how far they move it
     weight_sum: float
-    shrinking: float  # the share of its longest side that they leave
+    size_left: float  # the share of its longest side that they leave
 
 
 class Part(NamedTuple):
@@ -105,8 +105,8 @@ def _morphing_of(
                 raise UnknownPosesError("the attributes of a mesh that moves differ in length")
             slack += abs(column).max() * np.linalg.norm(offsets, axis=1)
             morphed += column[:, None, None] * offsets[outermost]
-    shrinking = np.ptp(morphed, axis=1).max(axis=1).min() / np.ptp(points, axis=0).max()
-    return Morphing(slack, float(abs(weights).sum(axis=1).max()), float(np.fmin(shrinking, 1)))
+    size_left = np.ptp(morphed, axis=1).max(axis=1).min() / np.ptp(points, axis=0).max()
+    return Morphing(slack, float(abs(weights).sum(axis=1).max()), float(np.fmin(size_left, 1)))
 
 
 def _outermost(points: Floats) -> Integers:

@@ -17,7 +17,7 @@ from .decals import Decals
 from .motion import Motion
 from .parts import find_parts
 from .positions import round_positions
-from .rig import Rig
+from .rig import Rig, moving_nodes
 from .samplers import SamplerStore, morph_exponents, was_rounded
 from .scene import Scene
 from .skins import round_skins
@@ -28,9 +28,7 @@ MOST_POSED_ERROR = 0.96 / 1024  # of the model's size. The rest is for the times
 # The shares of that for weights and for the keys of morphs. With the usual bits, positions take at
 # most a third. The tracks of nodes get what is left, and at least the last share.
 SKIN_SHARE, MORPH_SHARE, LEAST_TRACK_SHARE = 0.25, 0.06, 0.35
-MOST_SHRINKING = (
-    1.5  # a model that curls up to less than its mesh's side over this gets finer positions
-)
+MOST_SHRINKING = 1.5  # positions get finer if a mesh's side is more times the size of a pose
 
 
 class Quantizer:
@@ -39,7 +37,7 @@ class Quantizer:
     def __init__(
         self, accessors: Accessors, wanted: Compression, spared: set[int], marked: set[int]
     ) -> None:
-        """The accessors `spared` and `marked` stay exact. The file's notes speak of the second."""
+        """The accessors `spared` and `marked` stay exact. Only the first get a note here."""
         self._accessors, self._wanted, self._spared = accessors, wanted, spared
         kinds = {n: kind for n, kind in roundable(accessors, wanted).items() if n not in marked}
         self._store = RoundedStore(accessors, {n: kinds[n] for n in kinds if n not in spared})
@@ -80,7 +78,7 @@ class Quantizer:
             return [], None
         try:
             channels = read_channels(self._accessors, self._spared)
-            if not (channels or any(skin["joints"] for skin in document.get("skins") or ())):
+            if not moving_nodes(document, self._scene, channels):
                 return [], None
             rig = Rig(document, self._scene, channels)
             parts = find_parts(self._accessors, self._scene, self._surfaces, rig, channels)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....mesh import Array, Floats, Integers, Mask, distinct, places_by_label
+from ....mesh import Array, Floats, Integers, Mask, distinct, places_by_label, ranges
 from ..schema import NONE, Document, extension
 from .clips import WIDTHS, Channel, UnknownPosesError
 from .scene import IDENTITY, NO_TRANSFORM, Scene, local_matrix
 from .tracks import Lookup, Tracks
 
 MATRICES_AT_ONCE = 30_000  # of nodes in poses; so many fit the processor's cache
+LONGEST_GAP, MOST_IN_A_GAP = 0.045, 64  # seconds between two poses; and poses between two keys
 MOST_KEPT = 1_500_000  # any more are worked out again each time, to spare memory
 
 
@@ -24,12 +25,18 @@ class Poses(NamedTuple):
     world: Floats  # (nodes, 3, 4, poses)
 
 
+def moving_nodes(document: Document, scene: Scene, channels: list[Channel]) -> set[int]:
+    """The joints, the animated nodes, and those that are morphed at rest."""
+    moving = {channel.node for channel in channels}
+    moving.update(joint for skin in document.get("skins") or () for joint in skin["joints"])
+    return moving | {node for node, shape in scene.shown() if any(w for _, w in shape.morphs)}
+
+
 class Rig:
-    """The joints and the animated nodes, with all below them. It numbers them parents first."""
+    """The `moving_nodes`, with all below them. It numbers them parents first."""
 
     def __init__(self, document: Document, scene: Scene, channels: list[Channel]) -> None:
-        moving = {channel.node for channel in channels}
-        moving.update(joint for skin in document.get("skins") or () for joint in skin["joints"])
+        moving = moving_nodes(document, scene, channels)
         if moving - scene.parents.keys():
             raise UnknownPosesError("a joint or an animated node is missing, or its own parent")
         self.place_of: dict[int, int] = {}  # by the document's number of a node
@@ -53,8 +60,10 @@ class Rig:
                 above = scene.world_matrices.get(scene.parents[number], IDENTITY)
                 self.fixed[place] = above @ self.fixed[place]
         # No size bounds the error of what a camera sees, or of where GPU instances are.
-        is_far = ["camera" in n or bool(extension(n, "EXT_mesh_gpu_instancing")) for n in nodes]
-        self.stays_exact: Mask = self.with_ancestors(np.array(is_far))
+        is_unbounded = [
+            "camera" in n or bool(extension(n, "EXT_mesh_gpu_instancing")) for n in nodes
+        ]
+        self.stays_exact: Mask = self.with_ancestors(np.array(is_unbounded))
 
         self.clip_count = len(document.get("animations") or ())
         self.tracks = []  # by path
@@ -106,7 +115,13 @@ class Rig:
             clips, times = tracks.times_between_keys()
             poses.append(clips + 1j * times)
         rising: Array = distinct(np.concatenate(poses))
-        return rising.real.astype(np.intp), rising.imag
+        clips, times = rising.real.astype(np.intp), rising.imag
+
+        # Between sparse keys, a model may be far smaller than at either, so it is posed there too.
+        gaps = np.append(np.diff(times) * (np.diff(clips) == 0), 0)
+        counts = (gaps // LONGEST_GAP + 1).clip(max=MOST_IN_A_GAP).astype(np.intp)
+        offsets = ranges(np.zeros_like(counts), counts) * (gaps / counts).repeat(counts)
+        return clips.repeat(counts), times.repeat(counts) + offsets
 
 
 def _local_matrices(translations: Floats, rotations: Floats, scales: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....fingerprints import hash32
 from ....mesh import Floats, Mask, Positions, Triangles
-from ....remap import split_labels
+from ....remap import first_with_same_label, split_labels
 from ..accessors import Accessors, locations
 from ..primitives import TRIANGLE_FAN, TRIANGLE_STRIP, TRIANGLES
 from ..schema import NONE, Mesh, MeshPrimitive, number_in
@@ -106,6 +106,13 @@ def _on_open_edges(points: Positions, triangles: Triangles) -> Mask:
     """By vertex. Round one in a closed fan, each neighbor comes once as the next corner and once as
     the one before. So their hashes cancel out. Seams do not count, as places are compared."""
     places, added = split_labels(np.zeros(len(points), np.uint32), points + np.float32(0))
+    a, b, c = places[triangles].T
+    outlines = np.stack(
+        [np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c), a + b + c], 1
+    )
+    labels, more = split_labels(np.zeros(len(triangles), np.uint32), outlines)
+    if more + 1 < len(triangles):  # back faces of its own do not close a sheet
+        triangles = triangles[first_with_same_label(labels) == np.arange(len(labels))]
     hashes, sums = (hash32(places) >> 8).astype(np.float64), np.zeros(len(points))
     for corner in range(3):
         after, before = triangles[:, corner - 2], triangles[:, corner - 1]

@@ -36,7 +36,7 @@ class _Placed(NamedTuple):
     points: Floats  # in the scene
     vertices: Integers  # numbered through all surfaces
     instances: Integers  # a number for each instance of each surface
-    origins: Integers  # a hash of all that decides where it is rounded to
+    rounding_keys: Integers  # a hash of all that decides where it is rounded to
 
 
 class _Cells(NamedTuple):
@@ -79,7 +79,7 @@ def find_seams(
     for cells in by_grid:
         vertices, is_shared = placed.vertices[cells.members], cells.differ_in(placed.instances)
         touches[vertices[is_shared]] = True
-        stays_exact[vertices[is_shared & cells.differ_in(placed.origins)]] = True
+        stays_exact[vertices[is_shared & cells.differ_in(placed.rounding_keys)]] = True
 
     # What touches an exact vertex must be exact too, and by its other instances that may spread.
     before = np.zeros_like(stays_exact)
