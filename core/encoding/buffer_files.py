@@ -80,7 +80,7 @@ class _Writer:
                 shadow = shadow[self._order_shadow(shadow, draw.vertices["POSITION"])]
             result["shadow"] = self._indices(shadow, first, kind)
         if draw.joints:
-            if (skin := {"joints": draw.joints}) not in self.skins:
+            if (skin := {"name": draw.armature, "joints": draw.joints}) not in self.skins:
                 self.skins.append(skin)
             result["skin"] = self.skins.index(skin)
         if draw.morphs:

@@ -12,7 +12,7 @@ from ..mesh import MAX_TRIANGLES, Integers, Triangles
 from ..text import Encoding, Json, natural, parse_json
 from .buffer_files import FORMAT, INDEX_FORMS, VERSION
 from .codec import decode_indices
-from .packing import OFFSET, BufferDraw, Joint, Morph, columns_of, interleaved
+from .packing import MORPH_OFFSET, BufferDraw, Joint, Morph, columns_of, interleaved
 from .strips import unstripify
 
 ATTRIBUTE_TYPES = ("float32", "uint16", "uint8")
@@ -27,7 +27,9 @@ class _Reader:
         self._form = description["index_form"]
         if self._form not in INDEX_FORMS:
             raise ValueError(f"unknown index form {self._form!r}")
-        self._skins = [_checked_joints(skin["joints"]) for skin in description.get("skins", ())]
+        self._skins = description.get("skins", [])
+        for skin in self._skins:
+            _check_joints(skin["joints"])
 
     def draws(self) -> Iterator[BufferDraw]:
         ring = self._description.get("ring", {"writes": []})
@@ -52,6 +54,7 @@ class _Reader:
         if first + count > len(vertices):
             raise ValueError(f"draw {draw['name']!r} has a vertex outside its range")
         own = vertices[first : first + count]
+        skin: Json = self._skin(draw, own) if "skin" in draw else {"name": "", "joints": []}
         shadow = self._triangles(draw["shadow"], draw, buffer) if "shadow" in draw else None
         return BufferDraw(
             draw["name"],
@@ -60,7 +63,8 @@ class _Reader:
             self._triangles(draw, draw, buffer),
             buffer["usage"] == "dynamic",
             draw["instances"],
-            joints=self._joints(draw, own) if "skin" in draw else [],
+            armature=skin["name"],
+            joints=skin["joints"],
             morphs=[self._morph(morph, count) for morph in draw.get("morphs", ())],
             shadow_triangles=shadow,
             ring_offset=ring_offset,
@@ -107,32 +111,32 @@ class _Reader:
             raise ValueError(f"draw {draw['name']!r} uses a vertex outside its range")
         return triangles
 
-    def _joints(self, draw: Json, vertices: NDArray[np.void]) -> list[Joint]:
+    def _skin(self, draw: Json, vertices: NDArray[np.void]) -> Json:
         if (number := natural(draw["skin"], "a skin")) >= len(self._skins):
             raise ValueError(f"draw {draw['name']!r} names a skin that the file lacks")
+        skin: Json = self._skins[number]
         for name, values in columns_of(vertices).items():
-            if name.startswith("JOINTS_") and values.max(initial=0) >= len(self._skins[number]):
+            if name.startswith("JOINTS_") and values.max(initial=0) >= len(skin["joints"]):
                 raise ValueError(f"draw {draw['name']!r} names a joint that its skin lacks")
-        return self._skins[number]
+        return skin
 
     def _morph(self, morph: Json, vertex_count: int) -> Morph:
         data = self._data_at(morph["offsets"])
-        if len(data) % OFFSET.itemsize:
+        if len(data) % MORPH_OFFSET.itemsize:
             raise ValueError(f"the offsets of morph {morph['name']!r} are cut short")
-        offsets = np.frombuffer(data, OFFSET)
+        offsets = np.frombuffer(data, MORPH_OFFSET)
         if len(offsets) and offsets["vertex"].max() >= vertex_count:
             raise ValueError(f"morph {morph['name']!r} moves a vertex outside its draw")
         return Morph(morph["name"], float(morph["weight"]), offsets)
 
 
-def _checked_joints(joints: list[Joint]) -> list[Joint]:
+def _check_joints(joints: list[Joint]) -> None:
     for number, joint in enumerate(joints):
         name, parent = joint["name"], joint["parent"]
         if parent is not None and natural(parent, "a parent") >= number:
             raise ValueError(f"joint {name!r} comes before its parent")
         if np.array(joint["inverse_bind"], float).shape != (4, 4):
             raise ValueError(f"the matrix of joint {name!r} is not 4 by 4")
-    return joints
 
 
 def read_buffers(path: str | os.PathLike[str]) -> list[BufferDraw]:

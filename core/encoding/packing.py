@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ..mesh import Array, Integers, Triangles
 from ..remap import first_with_same_label, renumbered, used_vertices
 
-MOVING = ("POSITION", "NORMAL", "TANGENT")  # the attributes that a skin or a morph changes
-OFFSET = np.dtype([("vertex", "<u4"), ("POSITION", "<f4", (3,)), ("NORMAL", "<f4", (3,))])
+ANIMATED = ("POSITION", "NORMAL", "TANGENT")  # the attributes that a skin or a morph changes
+MORPH_OFFSET = np.dtype([("vertex", "<u4"), ("POSITION", "<f4", (3,)), ("NORMAL", "<f4", (3,))])
 
 
 class Instance(TypedDict):
@@ -34,7 +34,7 @@ class Morph(NamedTuple):
 
     name: str
     weight: float  # as the scene had it
-    offsets: NDArray[np.void]  # of the type OFFSET, for only the vertices that it changes
+    offsets: NDArray[np.void]  # of the type MORPH_OFFSET, for only the vertices that it changes
 
     def of_vertices(self, used: Integers, count: int) -> "Morph":
         """For a draw that has only the vertices `used` of `count`, in that order."""
@@ -56,9 +56,10 @@ class BufferDraw:
     dynamic: bool = False
     instances: list[Instance] = field(default_factory=list)
     keeps_vertex_order: bool = False
+    armature: str = ""  # the name of its skin
     joints: list[Joint] = field(default_factory=list)
     morphs: list[Morph] = field(default_factory=list)
-    # For writing, it goes row for row with `triangles`. Once written, it has an order of its own.
+    # Before writing, row i stands for `triangles[i]`. The writer gives it an order of its own.
     shadow_triangles: Triangles | None = None
     ring_offset: int | None = None  # of a dynamic draw that has been read
 
@@ -106,7 +107,7 @@ def streams_of(vertices: NDArray[np.void], splits: bool) -> list[NDArray[np.void
     if not splits:
         return [vertices]
     columns = columns_of(vertices)
-    moving = {name: columns.pop(name) for name in MOVING if name in columns}
+    moving = {name: columns.pop(name) for name in ANIMATED if name in columns}
     return [interleaved(stream) for stream in (moving, columns) if stream]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from installed import ROOT, module
 from mathutils import kdtree
-from scenes import add_keys, asset, contents, hills, link, material, select
+from scenes import add_keys, asset, contents, hills, link, material, node_modifier, select
 
 CORPUS = Path(os.environ.get("VCACHE_CORPUS", ROOT.parent / "shared/corpus"))
 
@@ -167,6 +167,48 @@ def test_a_morph_has_blenders_normals_and_lists_only_what_it_changes(tmp_path, i
     assert largest_distance(tmp_path / "buffers.json", obj, slice(0, 6)) < 1e-3
 
 
+def test_the_rest_shape_has_no_pose_of_a_modifiers_target_and_the_pose_stays(tmp_path):
+    body, rig, _ = character()
+    shirt = link("Shirt", body.data.copy())
+    shirt.matrix_world = body.matrix_world
+    shirt.modifiers.new("Fit", "SHRINKWRAP").target = body
+    shirt.modifiers.new("Armature", "ARMATURE").object = rig
+
+    def positions():
+        return [draw.vertices["POSITION"].tolist() for draw in exported(tmp_path)[1]]
+
+    at_rest = positions()
+    rig.pose.bones[0].location.z = 1
+    assert positions() == at_rest
+    assert rig.data.pose_position == "POSE"
+
+
+def test_weights_follow_their_names_where_nodes_renumber_the_groups(tmp_path):
+    obj, hat = triangulated(hills("Body", 5)), triangulated(hills("Hat", 3))
+    hat.location.z = 2
+    hat.vertex_groups.new(name="Bone 4").add(range(16), 1, "REPLACE")
+
+    def join(add, geometry):
+        info = add("GeometryNodeObjectInfo")
+        info.inputs[0].default_value, info.transform_space = hat, "RELATIVE"
+        joined = add("GeometryNodeJoinGeometry", geometry)
+        joined.id_data.links.new(info.outputs["Geometry"], joined.inputs[0])
+        return joined.outputs[0]
+
+    node_modifier(obj, join)
+    add_rig(obj)
+    assert {draw.armature for draw in exported(tmp_path)[1]} == {"Rig", ""}
+    strike_a_pose()
+    assert largest_distance(tmp_path / "buffers.json", obj) < 1e-5
+
+
+@pytest.mark.parametrize("animated", [True, False])
+def test_a_material_that_is_linked_to_a_rigged_object_counts(tmp_path, animated):
+    obj, *_ = character()
+    obj.material_slots[0].link, obj.material_slots[0].material = "OBJECT", material("Red")
+    assert [draw.material for draw in exported(tmp_path, animated=animated)[1]] == ["Red", "Trim"]
+
+
 def test_only_what_changes_goes_through_the_ring(tmp_path):
     character(), asset("Rock")
     dynamic, _, static = sorted(exported(tmp_path)[0]["buffers"], key=lambda each: each["usage"])
@@ -193,9 +235,18 @@ def test_without_the_option_the_layout_stays_and_a_note_names_the_pose(tmp_path,
     assert (draws[0].joints, draws[0].morphs, draws[0].shadow_triangles) == ([], [], None)
 
 
+def moving_lattice():
+    cage = link("Cage", bpy.data.lattices.new("Cage"))
+    cage.keyframe_insert("location")
+    return cage
+
+
 MOVERS = {
     "modifier Cloth moves": lambda obj, _: obj.modifiers.new("Cloth", "CLOTH"),
     "modifier Armature moves": lambda _, armature: setattr(armature, "use_bone_envelopes", True),
+    "modifier Cage moves": lambda obj, _: setattr(
+        obj.modifiers.new("Cage", "LATTICE"), "object", moving_lattice()
+    ),
     "absolute shape keys": lambda obj, _: setattr(obj.data.shape_keys, "use_relative", False),
 }
 
@@ -220,7 +271,7 @@ DIFFERENCES = {
     "Bump is left out": lambda obj, rig: setattr(
         obj.modifiers.new("Few", "DECIMATE"), "ratio", 0.5
     ),
-    "as it has no skin": lambda obj, rig: [
+    "a bone or a constraint": lambda obj, rig: [
         setattr(bpy.data.objects["Hat"], *each)
         for each in (("parent", rig), ("parent_type", "BONE"))
     ],

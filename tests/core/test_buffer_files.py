@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from vcache import core
 from vcache.core.analysis.advice import BufferFacts, advise_all
 from vcache.core.encoding.buffer_files import INDEX_FORMS, describe_buffers
-from vcache.core.encoding.packing import OFFSET, Morph, interleaved, plan_ring
+from vcache.core.encoding.packing import MORPH_OFFSET, Morph, interleaved, plan_ring
 
 
 def draw(name, size, dynamic=False, width=3):
@@ -102,7 +102,7 @@ def rigged(size=6):
     numbers = np.arange(len(plain.vertices))
     columns = {"POSITION": plain.vertices["POSITION"], "TEXCOORD_0": np.float32([numbers] * 2).T}
     columns["JOINTS_0"] = np.ones((len(numbers), 4), "u2")
-    offsets = np.zeros(len(numbers[::3]), OFFSET)
+    offsets = np.zeros(len(numbers[::3]), MORPH_OFFSET)
     offsets["vertex"] = offsets["POSITION"][:, 0] = numbers[::3]
     joints = [{"name": "Hip", "parent": None}, {"name": "Leg", "parent": 0}]
     return replace(
@@ -134,6 +134,13 @@ def test_streams_morphs_and_shadows_follow_a_draw_into_its_parts(tmp_path, form,
         with_area = halves[(halves != np.roll(halves, 1, axis=1)).all(axis=1)]
         assert same_triangles(numbers[part.shadow_triangles] // 2, with_area)
         assert len(np.unique(part.shadow_triangles)) == len(np.unique(with_area))
+
+
+@pytest.mark.parametrize("keeps", [True, False])
+def test_the_parts_of_a_draw_keep_the_order_of_its_vertices_on_request(tmp_path, keeps):
+    write(tmp_path, [replace(rigged(), keeps_vertex_order=keeps)], ring_bytes=600)
+    numbers = core.read_buffers(tmp_path / "a.json")[0].vertices["POSITION"][:, 0]
+    assert (np.diff(numbers) > 0).all() == keeps
 
 
 DAMAGE = {

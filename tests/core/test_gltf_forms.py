@@ -95,6 +95,28 @@ def test_buffers_keep_their_numbers_if_an_extension_names_one():
     assert Path("out/more.bin").read_bytes() == b"abcd"
 
 
+def test_a_layout_that_an_extension_counts_on_is_refused_if_its_first_buffer_cannot_be_the_chunk():
+    Path("more.bin").write_bytes(b"abcd")
+    buffers = [{"byteLength": 4}, {"uri": "more.bin", "byteLength": 4}]
+    document = {"asset": {"version": "2.0"}, "buffers": buffers, "extensions": {"A": {"buffer": 1}}}
+    Path("a.gltf").write_text(json.dumps(document))
+    with pytest.raises(ValueError, match="counts on the layout"):
+        core.optimize_file("a.gltf", "b.glb")
+
+
+def test_a_stored_fallback_buffer_stays_a_file_and_every_view_finds_its_buffer():
+    gltf, _ = surface(20)
+    core.optimize_file(gltf.write(Path("a.gltf")), "b.gltf", compress="meshopt")
+    document = json.loads(Path("b.gltf").read_text())
+    Path("fallback.bin").write_bytes(bytes(document["buffers"][1]["byteLength"]))
+    document["buffers"][1]["uri"] = "fallback.bin"
+    Path("b.gltf").write_text(json.dumps(document))
+    core.optimize_file("b.gltf", "out/c.glb", compress="meshopt-khr")
+    assert sorted(tree("out")) == ["c.glb", "fallback.bin"]
+    core.optimize_file("out/c.glb", "d.glb", compress="none")
+    assert draws_the_same(gltf, Gltf(Path("d.glb")))
+
+
 @pytest.mark.parametrize("images", [[], [{"uri": "wood.png"}]])
 def test_a_file_without_buffers_goes_both_ways(images):
     Path("wood.png").write_bytes(PNG)

@@ -445,6 +445,29 @@ def test_a_clip_that_names_a_missing_accessor_is_refused():
         run(gltf, **SAFE)
 
 
+def test_numbers_that_name_no_accessor_keep_none():
+    gltf, _ = surface()
+    gltf.json["extensions"] = {"ACME": {"limits": [-1, 500]}}
+    assert len(result(gltf, **ALL)[0].json["accessors"]) == 3
+
+
+def test_a_mesh_counts_as_optimized_if_one_of_its_draws_has_only_lost_a_triangle():
+    gltf = Gltf()
+    gltf.add_mesh(np.eye(3), [0, 1, 2, 0, 0, 1])
+    gltf.json["meshes"][0]["primitives"].append(gltf.add_mesh(np.eye(4, 3), [0, 1, 2, 2, 1, 3]))
+    report = run(gltf, **SAFE)
+    assert [mesh.status for mesh in report.meshes] == ["optimized", "unchanged"]
+
+
+def test_a_compressed_file_is_not_pruned_for_less_than_a_hundredth_and_says_so():
+    gltf, _ = surface(40)
+    gltf.add([1])
+    run(gltf, compress="meshopt")
+    report = core.optimize_file("b.glb", "c.glb", method="fast", **SAFE)
+    assert report.notes == ["Nothing was pruned, because that would make it no smaller."]
+    assert Path("c.glb").read_bytes() == Path("b.glb").read_bytes()
+
+
 def test_a_file_with_nothing_to_prune_or_order_stays_as_it_came():
     gltf = Gltf()
     gltf.add_mesh(np.eye(3), [0, 1, 2])

@@ -502,6 +502,38 @@ def test_errors_count_in_the_scene_under_a_stretching_node(scale):
     assert 0 < abs((new.positions() - gltf.positions()) * scale).max() <= side / 8192
 
 
+def test_the_normals_of_a_morph_get_more_bits_under_a_stretching_node_too():
+    gltf, _ = surface(scale=[1, 8, 8])
+    target = with_target(gltf, "NORMAL")
+    assert 0 < abs(rounded(gltf).read(target) - gltf.read(target)).max() <= 2**-11 / 8
+
+
+def test_vertices_that_only_a_morph_brings_together_are_not_rounded_apart():
+    """Both meshes have one grid and one transform. Their first vertices are equal, but morphed."""
+    gltf, primitive = surface(weights=[1])
+    other, triangles = rough_sheet(6, seed=1)
+    other[:, 1] -= 7
+    other[0] = gltf.positions()[0]
+    offsets = np.zeros((49, 3))
+    offsets[0, 2] = 1e-5
+    primitive["targets"] = [{"POSITION": gltf.add(offsets)}]
+    add_surface(gltf, other, triangles)["targets"] = [{"POSITION": gltf.add(0 * offsets)}]
+    assert np.flatnonzero(exact_vertices(gltf, rounded(gltf))).tolist() == [0]
+
+
+@pytest.mark.parametrize("name", ["NORMAL", "TEXCOORD_0"])
+@pytest.mark.parametrize("fault", ["type", "count"])
+def test_an_attribute_of_another_type_or_without_elements_stays_exact(name, fault):
+    gltf, primitive = surface()
+    primitive["attributes"][name] = number = gltf.add(np.random.default_rng(0).random((49, 4)))
+    if fault == "count":
+        gltf.json["accessors"][number] |= {
+            "count": 0,
+            "type": "VEC3" if name == "NORMAL" else "VEC2",
+        }
+    assert is_exact(gltf, rounded(gltf), number)
+
+
 def test_normals_stay_exact_under_a_node_that_flattens():
     gltf, primitive = surface(scale=[1, 1, 0])
     assert is_exact(gltf, rounded(gltf), primitive["attributes"]["NORMAL"])

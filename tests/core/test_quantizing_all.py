@@ -365,7 +365,13 @@ def as_shorts(gltf, sampler):
     gltf.json["accessors"][-1]["normalized"] = True
 
 
-@pytest.mark.parametrize("change", [shared_by_two_channels, named_by_an_extension, as_shorts])
+def with_sparse_keys(gltf, sampler):
+    gltf.json["accessors"][sampler["output"]]["sparse"] = sparse(gltf, [3], turns([0.1]))
+
+
+@pytest.mark.parametrize(
+    "change", [shared_by_two_channels, named_by_an_extension, as_shorts, with_sparse_keys]
+)
 def test_a_track_stays_exact_if_it_is(change):
     gltf = snake()
     change(gltf, samplers_of(gltf)[1])
@@ -434,6 +440,26 @@ def test_weights_add_up_to_exactly_one_in_the_smallest_type_that_serves(swing, o
     assert joints.dtype == np.uint8
     assert not joints[weights == 0].any()
     assert "normalized" not in accessor_of(new, "JOINTS_0")
+
+
+def test_the_report_has_the_error_of_the_worst_weights():
+    gltf = snake(swing=1.5)
+    rigid = gltf.primitives[0]["attributes"] | {"JOINTS_0": gltf.add(np.zeros((169, 4)), "u1")}
+    rigid["WEIGHTS_0"] = gltf.add(np.tile([1, 0, 0, 0], (169, 1)))
+    gltf.json["meshes"][0]["primitives"].append(gltf.primitives[0] | {"attributes": rigid})
+    new, report = rounded(gltf, exact="positions,animation")
+    assert 0 < posed_error(gltf, new) <= report.quantization_errors.posed <= LIMIT / 4
+
+
+def test_a_constant_key_is_as_fine_in_every_clip_as_in_that_which_needs_most():
+    gltf = rock(children=[1])
+    gltf.json["nodes"].append({"mesh": 0})
+    for clip, scale in enumerate([1, 0.01]):
+        add_track(gltf, 0, "translation", [0], [[0.123456, 0.777777, 0.333333]], clip)
+        add_track(gltf, 0, "scale", [0], [[scale] * 3], clip)
+    new = assert_keeps_its_promise(gltf)
+    assert np.array_equal(keys_of(new, 0, clip=0), keys_of(new, 0, clip=1))
+    assert 0 < abs(keys_of(new, 0) - keys_of(gltf, 0)).max() < 0.01 * LIMIT * 4
 
 
 def test_two_sets_of_weights_are_rounded_together_and_many_joints_stay_shorts():

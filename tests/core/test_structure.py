@@ -107,8 +107,8 @@ def test_the_rules_have_the_fields_of_their_struct():
 RELEASED = {
     "BufferDraw": (
         "(name, material, vertices, triangles, dynamic=False, instances=<factory>, "
-        "keeps_vertex_order=False, joints=<factory>, morphs=<factory>, shadow_triangles=None, "
-        "ring_offset=None)"
+        "keeps_vertex_order=False, armature='', joints=<factory>, morphs=<factory>, "
+        "shadow_triangles=None, ring_offset=None)"
     ),
     "CacheStats": "(misses, triangles, vertices)",
     "FetchStats": "(bytes_fetched, bytes_used)",

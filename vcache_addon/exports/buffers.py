@@ -60,7 +60,7 @@ def _buffer_draw(
     if has_shadow:
         read = PLACING + (CUTTING_OUT if may_cut_out(material) else ())
         agreeing = [values for name, values in columns.items() if name.startswith(read)]
-        if is_dynamic and not mesh.is_at_rest:  # nobody knows which vertices will part
+        if is_dynamic and not mesh.is_at_rest:  # vertices in one place may move apart
             agreeing.append(plan.geometry.to_source_vertices(used))
         shadow = shadow_indices(triangles, _labels_by_morphs(morphs, len(used)), *agreeing)
     return BufferDraw(
@@ -71,6 +71,7 @@ def _buffer_draw(
         dynamic=is_dynamic,
         instances=mesh.instances,
         keeps_vertex_order=keeps_vertex_order,
+        armature=mesh.armature,
         joints=mesh.joints,
         morphs=morphs,
         shadow_triangles=shadow,

@@ -1,7 +1,7 @@
 """A mesh in its rest shape, with the skin and the morph targets that move it.
 
 All is read from a stand-in for the object, without its armature and its shape keys. So the other
-modifiers apply to each shape, and no driver or action gets in the way.
+modifiers apply to each shape, and no driver or action sets a key.
 """
 
 from collections.abc import Iterator
@@ -13,11 +13,11 @@ import bpy
 import numpy as np
 from bpy.types import Armature, ArmatureModifier, Mesh, Modifier, Object, ShapeKey
 
-from ...core.encoding.packing import OFFSET, Joint, Morph
+from ...core.encoding.packing import MORPH_OFFSET, Joint, Morph
 from ...core.mesh import Array, Floats, Integers
 from ..meshes import arrays
 from ..meshes.evaluating import evaluating
-from ..meshes.objects import evaluated_data, mesh_of, shape_keys
+from ..meshes.objects import current_view_layer, evaluated_data, mesh_of, shape_keys
 from ..meshes.reading import CornerValues, morph_targets, rounded
 from ..safety.modifiers import MOVING
 
@@ -41,6 +41,7 @@ class RestShape:
     """Its mesh is a copy, with the modifiers applied."""
 
     mesh: Mesh
+    armature: str = ""
     joints: list[Joint] = field(default_factory=list)
     skin: dict[str, Array] = field(default_factory=dict)  # JOINTS_n and WEIGHTS_n, by vertex
     shapes: list[_Shape] = field(default_factory=list)
@@ -53,14 +54,14 @@ class RestShape:
             normals[shape.corners] = shape.offsets[:, 3:]
             yield "shape_keys", rounded(normals)
 
-    def morphs(self, gpu_vertices: Integers) -> Iterator[Morph]:
-        """`gpu_vertices` has that of each corner."""
+    def morphs(self, gpu_vertices: Integers, weights: dict[str, float]) -> Iterator[Morph]:
+        """`gpu_vertices` has that of each corner, and `weights` that of each key."""
         for key, corners, values in self.shapes:
             vertices, firsts = np.unique(gpu_vertices[corners], return_index=True)
-            offsets = np.empty(len(vertices), OFFSET)
+            offsets = np.empty(len(vertices), MORPH_OFFSET)
             offsets["vertex"] = vertices
             offsets["POSITION"], offsets["NORMAL"] = np.hsplit(values[firsts], 2)
-            yield Morph(key.name, key.value, offsets)
+            yield Morph(key.name, weights[key.name], offsets)
 
 
 def _is_on(modifier: Modifier) -> bool:
@@ -72,17 +73,40 @@ def armatures_of(obj: Object) -> list[ArmatureModifier]:
     return [each for each in obj.modifiers if isinstance(each, ArmatureModifier) and _is_on(each)]
 
 
+def _is_plain(modifier: ArmatureModifier) -> bool:
+    return modifier.use_vertex_groups and not (modifier.use_bone_envelopes or modifier.vertex_group)
+
+
+def _follows_a_moving_cage(modifier: Modifier) -> bool:
+    cage = getattr(modifier, "object", None) if modifier.type in ("LATTICE", "CURVE") else None
+    return bool(cage and (cage.modifiers or cage.animation_data or cage.data.shape_keys))
+
+
 def other_mover(obj: Object) -> str:
     """What moves the mesh in a way that no skin or morph target can. Empty if nothing does."""
     armatures, keys = armatures_of(obj), mesh_of(obj).shape_keys
-    is_plain = [
-        each.use_vertex_groups and not (each.use_bone_envelopes or each.vertex_group)
-        for each in armatures
-    ]
+    has_one_plain_armature = len(armatures) == 1 and _is_plain(armatures[0])
     for modifier in filter(_is_on, obj.modifiers):
-        if modifier.type in MOVING and not (modifier.type == "ARMATURE" and is_plain == [True]):
+        is_skin = modifier.type == "ARMATURE" and has_one_plain_armature
+        if (modifier.type in MOVING and not is_skin) or _follows_a_moving_cage(modifier):
             return f"its modifier {modifier.name}"
+    if obj.parent and obj.parent_type == "ARMATURE":
+        return f"its parent {obj.parent.name}"
     return "its absolute shape keys" if keys and not keys.use_relative else ""
+
+
+@contextmanager
+def all_armatures_at_rest() -> Iterator[None]:
+    """So that a modifier's target, such as the body under a shirt, brings no pose along."""
+    posed = [each for each in bpy.data.armatures if each.pose_position == "POSE"]
+    try:
+        for armature in posed:
+            armature.pose_position = "REST"
+        yield
+    finally:
+        for armature in posed:
+            armature.pose_position = "POSE"
+        current_view_layer().update()
 
 
 @contextmanager
@@ -94,7 +118,9 @@ def rest_shape(obj: Object) -> Iterator[RestShape]:
         rest = RestShape(_evaluated_with(stand_in, basis).copy())
         try:
             if armatures := armatures_of(obj):
-                _add_skin(rest, obj, armatures[0])
+                # Modifiers may have given the vertex groups other numbers.
+                groups = stand_in.evaluated_get(bpy.context.evaluated_depsgraph_get()).vertex_groups
+                _add_skin(rest, obj, armatures[0], groups.keys())
             at_rest, corner_vertices = _corner_values(rest.mesh), arrays.corner_vertices(rest.mesh)
             for key in morph_targets(mesh_of(obj)):
                 offsets = _points_of(key) - _points_of(key.relative_key)
@@ -159,10 +185,12 @@ def _mask_of(key: ShapeKey, stand_in: Object) -> Floats:
     return mask
 
 
-def _add_skin(rest: RestShape, obj: Object, modifier: ArmatureModifier) -> None:
+def _add_skin(
+    rest: RestShape, obj: Object, modifier: ArmatureModifier, group_names: list[str]
+) -> None:
     """Every weight is kept, in as many sets of four as that takes."""
     rig = cast(Object, modifier.object)
-    bones = cast(Armature, rig.data).bones
+    rest.armature, bones = rig.name, cast(Armature, rig.data).bones
     to_rig = rig.matrix_world.inverted_safe() @ obj.matrix_world
     for bone in bones:
         matrix = np.array(bone.matrix_local.inverted_safe() @ to_rig).tolist()
@@ -171,12 +199,12 @@ def _add_skin(rest: RestShape, obj: Object, modifier: ArmatureModifier) -> None:
 
     deforming = {bone.name: number for number, bone in enumerate(bones) if bone.use_deform}
     vertices, groups, weights = _weights_of(rest.mesh)
-    joint_of_group = [deforming.get(group.name, -1) for group in obj.vertex_groups]
+    joint_of_group = [deforming.get(name, -1) for name in group_names]
     joints = np.array([*joint_of_group, -1]).take(groups, mode="clip")
-    counts = (joints >= 0) & (weights > 0)
-    sums = np.bincount(vertices, weights * counts, len(rest.mesh.vertices))
-    counts &= sums[vertices] > LEAST_WEIGHT
-    vertices, joints, weights = vertices[counts], joints[counts], weights[counts]
+    is_used = (joints >= 0) & (weights > 0)
+    sums = np.bincount(vertices, weights * is_used, len(rest.mesh.vertices))
+    is_used &= sums[vertices] > LEAST_WEIGHT
+    vertices, joints, weights = vertices[is_used], joints[is_used], weights[is_used]
     weights = weights / sums[vertices]
     if len(unmoved := np.flatnonzero(sums <= LEAST_WEIGHT)):  # they follow the armature itself
         rest.joints.append({"name": "", "parent": None, "inverse_bind": np.array(to_rig).tolist()})

@@ -26,7 +26,7 @@ def draw_gltf_option(context: Context, layout: UILayout) -> None:
     header.prop(settings, "optimize_gltf_export")
     operator = getattr(context.space_data, "active_operator", None)
     if settings.optimize_gltf_export and getattr(operator, DIALOG_DRACO, False):
-        warning = "With Draco on, nothing is ordered. Use Compress here instead."
+        warning = "With Draco on, nothing is ordered. Compress with Output here instead."
         paragraph(layout, context, warning, "ERROR")
     if body:
         body.active = settings.optimize_gltf_export
