@@ -21,7 +21,6 @@ SHARES_A_THREAD = 4  # of the calls, so that threads end together though meshes 
 
 # Working memory is kept and lent again, since fresh pages cost more than a small mesh does.
 SCRATCH_BYTES = 32 << 20  # only the pages that get used count
-LEAST_BYTES = 4096  # numpy recycles smaller blocks, with the sanitizer's guards still in them
 _free_scratch: list[NDArray[np.uint8]] = []
 
 
@@ -94,4 +93,4 @@ def _lend_memory(function: Any, arguments: Arguments, is_large: bool) -> int:
         if arena.used <= arena.capacity:
             spares.append(scratch)
             return int(result)
-        memory = np.empty(max(arena.used, LEAST_BYTES), np.uint8)
+        memory = np.empty(arena.used, np.uint8)
