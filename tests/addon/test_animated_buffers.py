@@ -191,7 +191,7 @@ def test_weights_follow_their_names_where_nodes_renumber_the_groups(tmp_path):
     def join(add, geometry):
         info = add("GeometryNodeObjectInfo")
         info.inputs[0].default_value, info.transform_space = hat, "RELATIVE"
-        joined = add("GeometryNodeJoinGeometry", geometry)
+        joined = add("GeometryNodeJoinGeometry", Geometry=geometry)
         joined.id_data.links.new(info.outputs["Geometry"], joined.inputs[0])
         return joined.outputs[0]
 

@@ -545,7 +545,8 @@ def test_a_texture_transform_does_not_multiply_the_error_of_uvs(transform):
     texture = {"index": 0, "extensions": {"KHR_texture_transform": transform}}
     gltf.json["materials"], primitive["material"] = [{"emissiveTexture": texture}], 0
     errors = (attribute(rounded(gltf), "TEXCOORD_0") - attribute(gltf, "TEXCOORD_0")) @ (1, 1j)
-    errors *= 20 * np.exp(1j * transform.get("rotation", 0))
+    angle = transform.get("rotation", 0)
+    errors *= 20 * complex(np.cos(angle), np.sin(angle))
     reported = run(gltf, **QUANTIZE).quantization_errors.uv
     assert 1 / 20_000 < max(abs(errors.real).max(), abs(errors.imag).max()) <= reported <= 1 / 4096
 
