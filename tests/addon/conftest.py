@@ -4,6 +4,7 @@ import os
 import shutil
 import sys
 import tempfile
+import zipfile
 
 import pytest
 
@@ -30,6 +31,18 @@ def allow_workers(monkeypatch):
     usual = run._runs_in_worker
     monkeypatch.setattr(run, "_runs_in_worker", lambda r, job: r.arguments.jobs and usual(r, job))
     return lambda: monkeypatch.setattr(run, "_runs_in_worker", usual)
+
+
+@pytest.fixture
+def in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("un-packed")
+    zipfile.ZipFile(archive()).extractall(folder)
+    return folder
 
 
 def pytest_sessionfinish(session, exitstatus):

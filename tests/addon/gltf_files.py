@@ -75,3 +75,9 @@ def read(path):
 def export(path, **options):
     bpy.ops.export_scene.gltf(filepath=str(path), **options)
     return read(path)[1]
+
+
+def both_exports(folder, **options):
+    before = export(folder / "before.glb", **options)
+    bpy.context.scene.vcache.optimize_gltf_export = True
+    return before, export(folder / "after.glb", **options)

@@ -274,3 +274,22 @@ def same_look(before, after):
         return all(tree.find(point)[2] < 1e-4 for point in those)
 
     return len(before) == len(after) and covers(before, after) and covers(after, before)
+
+
+def positions(obj):
+    return get(obj.data.vertices, "co", 3)
+
+
+def sculpted_copy(obj, name="Smile", scale=2):
+    copy = link(name, obj.data.copy())
+    copy.data.vertices.foreach_set("co", (positions(obj) * (1, 1, scale)).ravel())
+    return copy
+
+
+def loose_parts(obj, _random):
+    mesh, first = obj.data, len(obj.data.vertices)
+    mesh.vertices.add(3)
+    mesh.edges.add(1)
+    mesh.edges[-1].vertices = first, first + 1
+    for number in range(3):
+        mesh.vertices[first + number].co = 9, number, 0

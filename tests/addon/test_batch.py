@@ -4,30 +4,16 @@ import os
 import signal
 import subprocess
 import sys
-import zipfile
 from dataclasses import fields
 
 import bpy
 import pytest
+from batch_runs import meshes_in, save, vcache
 from gltf_files import read
-from installed import archive, module
+from installed import module
 from scenes import add_keys, asset, get, hills, link, select, subdivide
 
-
-@pytest.fixture(autouse=True)
-def in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture(scope="module")
-def unpacked(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("un-packed")
-    zipfile.ZipFile(archive()).extractall(folder)
-    return folder
-
-
-def vcache(*words):
-    return module("batch").run(list(map(str, words)))
+pytestmark = pytest.mark.usefixtures("in_own_folder")
 
 
 def script(folder, *words, **settings):
@@ -35,16 +21,6 @@ def script(folder, *words, **settings):
     environment = {**os.environ, "BLENDER_USER_RESOURCES": str(folder / "no resources")}
     command = [sys.executable, "-B", folder / "batch.py", *map(str, words)]
     return subprocess.run(command, capture_output=True, text=True, env=environment, **settings)
-
-
-def save(path, **options):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    bpy.ops.wm.save_as_mainfile(filepath=str(path), **{"compress": False, **options})
-    return path
-
-
-def meshes_in(report):
-    return [mesh for file in json.loads(report.read_text())["files"] for mesh in file["meshes"]]
 
 
 def test_the_script_works_without_the_add_on_and_obeys_marks(tmp_path, unpacked):

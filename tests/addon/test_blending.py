@@ -2,11 +2,10 @@
 
 import bpy
 import pytest
-from gltf_files import export, read
+from batch_runs import save, vcache
+from gltf_files import both_exports, export, read
 from installed import module
 from scenes import asset, click, hills, material, node_modifier
-from test_batch import save, vcache
-from test_gltf_export import both_exports
 
 
 def texture(tree):

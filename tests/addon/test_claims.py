@@ -8,10 +8,12 @@ import sys
 import bpy
 import numpy as np
 import pytest
+from batch_runs import meshes_in
 from gltf_files import export, read, vertex_work
 from installed import module
 from scenes import asset, bend_normals, click, hills, link, material, reports, select, subdivide
-from test_batch import in_own_folder, meshes_in, unpacked  # noqa: F401
+
+pytestmark = pytest.mark.usefixtures("in_own_folder")
 
 
 def results():
@@ -89,7 +91,7 @@ def llvmpipe_runs(indices):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Wine has no OpenGL without a screen")
-def test_measure_gives_the_drivers_own_count(tmp_path, unpacked):  # noqa: F811
+def test_measure_gives_the_drivers_own_count(tmp_path, unpacked):
     hills(size=40)
     (primitive,) = export(tmp_path / "a.glb")
     export(tmp_path / "b.glb")

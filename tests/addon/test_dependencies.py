@@ -6,6 +6,7 @@ import bpy
 import numpy as np
 import pytest
 from installed import ROOT, module
+from modifiers import add, armature, line_through, offset_by
 from scenes import (
     add_keys,
     bend_normals,
@@ -34,13 +35,6 @@ def case(status):
         return build
 
     return register
-
-
-def add(obj, kind, **settings):
-    modifier = obj.modifiers.new(kind, kind)
-    for name, value in settings.items():
-        setattr(modifier, name, value)
-    return modifier
 
 
 def simple(status, kind, **settings):
@@ -77,15 +71,7 @@ def lift(obj):
         vertex.co.z += 0.2 * np.sin(3 * vertex.co.x)
 
 
-@case(FULL)
-def armature(obj, _):
-    rig = link("Rig", bpy.data.armatures.new("Rig"))
-    bpy.ops.object.mode_set(mode="EDIT")
-    rig.data.edit_bones.new("Group").tail = (0, 1, 0)
-    bpy.ops.object.mode_set(mode="OBJECT")
-    rig.pose.bones[0].location.z = 1
-    weigh(obj)
-    add(obj, "ARMATURE", object=rig)
+case(FULL)(armature)
 
 
 @case(FULL)
@@ -367,13 +353,6 @@ def smooth_by_angle(obj, _):
     node_modifier(obj, build)
 
 
-def offset_by(obj, field):
-    def build(add, geometry):
-        return add("GeometryNodeSetPosition", Geometry=geometry, Offset=field(add)).outputs[0]
-
-    return node_modifier(obj, build)
-
-
 @case(FULL)
 def nodes_that_use_no_index(obj, _):
     offset_by(obj, lambda add: add("GeometryNodeInputNormal").outputs[0])
@@ -449,17 +428,6 @@ def sample_index_from_a_disabled_object_in_another_scene(obj, folder):
     bpy.data.scenes.new("Elsewhere").collection.objects.link(other)
     bpy.context.scene.collection.objects.unlink(other)
     other.hide_viewport = True
-
-
-def line_through(obj, elements):
-    """No rule knows that these nodes follow the order, so only the comparison can find it."""
-
-    def build(add, geometry):
-        points = add("GeometryNodeMeshToPoints", {"mode": elements}, Mesh=geometry).outputs[0]
-        curve = add("GeometryNodePointsToCurves", Points=points).outputs[0]
-        return add("GeometryNodeCurveToMesh", Curve=curve).outputs[0]
-
-    return node_modifier(obj, build)
 
 
 @case(FACES)

@@ -8,6 +8,7 @@ import bpy
 import pytest
 from gltf_files import read, vertex_work
 from installed import module
+from modifiers import add, armature
 from scenes import (
     asset,
     click,
@@ -21,7 +22,6 @@ from scenes import (
     smooth_by_angle,
     subdivide,
 )
-from test_dependencies import add, armature
 
 
 def results():

@@ -11,8 +11,10 @@ import addon_utils
 import bpy
 import numpy as np
 import pytest
+from batch_runs import meshes_in, save, vcache
 from installed import PACKAGE, module
 from io_scene_fbx import export_fbx_bin
+from modifiers import armature
 from scenes import (
     add_keys,
     asset,
@@ -22,13 +24,13 @@ from scenes import (
     get,
     hills,
     link,
+    loose_parts,
     material,
     orders,
     subdivide,
 )
-from test_batch import in_own_folder, meshes_in, save, vcache  # noqa: F401
-from test_dependencies import armature
-from test_mesh_data import loose_parts
+
+pytestmark = pytest.mark.usefixtures("in_own_folder")
 
 ASCII = """; FBX 7.4.0 project file
 Objects:  {

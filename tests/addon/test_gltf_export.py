@@ -8,11 +8,21 @@ from pathlib import Path
 import bpy
 import numpy as np
 import pytest
-from gltf_files import export, read
+from gltf_files import both_exports, export, read
 from installed import ROOT, module
-from scenes import add_keys, asset, click, contents, hills, link, material, orders, subdivide
-from test_dependencies import armature
-from test_mesh_data import loose_parts
+from modifiers import armature
+from scenes import (
+    add_keys,
+    asset,
+    click,
+    contents,
+    hills,
+    link,
+    loose_parts,
+    material,
+    orders,
+    subdivide,
+)
 
 VALIDATOR = ROOT / "build/node_modules/gltf-validator"
 OPTIONS = {
@@ -40,12 +50,6 @@ def busy_scene(name):
         copy = link("Pebble", rock.data)
         copy.parent, copy.location.x = field, number
     hills("Same Indices").data.materials.append(material("Glass", 0.3))
-
-
-def both_exports(folder, **options):
-    before = export(folder / "before.glb", **options)
-    bpy.context.scene.vcache.optimize_gltf_export = True
-    return before, export(folder / "after.glb", **options)
 
 
 @pytest.mark.parametrize("name", OPTIONS)

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from gltf_files import export
 from installed import module
+from modifiers import armature
 from scenes import (
     add_keys,
     bend_normals,
     click,
     degrees_apart,
-    get,
     hills,
     link,
     look,
@@ -18,21 +18,12 @@ from scenes import (
     node_modifier,
     normals,
     orders,
+    positions,
     reports,
     same_look,
+    sculpted_copy,
     select,
 )
-from test_dependencies import armature
-
-
-def positions(obj):
-    return get(obj.data.vertices, "co", 3)
-
-
-def sculpted_copy(obj, name="Smile", scale=2):
-    copy = link(name, obj.data.copy())
-    copy.data.vertices.foreach_set("co", (positions(obj) * (1, 1, scale)).ravel())
-    return copy
 
 
 def evaluated(obj):

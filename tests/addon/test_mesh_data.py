@@ -20,6 +20,7 @@ from scenes import (
     hills,
     link,
     look,
+    loose_parts,
     material,
     normals,
     orders,
@@ -118,15 +119,6 @@ def history(obj, _random):
             edit.select_history.add(element)
 
     edited(obj, change)
-
-
-def loose_parts(obj, _random):
-    mesh, first = obj.data, len(obj.data.vertices)
-    mesh.vertices.add(3)
-    mesh.edges.add(1)
-    mesh.edges[-1].vertices = first, first + 1
-    for number in range(3):
-        mesh.vertices[first + number].co = 9, number, 0
 
 
 def moved_basis(obj, _random):

@@ -9,13 +9,24 @@ from pathlib import Path
 import bpy
 import numpy as np
 import pytest
+from batch_runs import meshes_in, save, vcache
 from gltf_files import read
 from installed import module
-from scenes import add_keys, hills, link, look, material, node_modifier, same_look
-from test_batch import in_own_folder, meshes_in, save, vcache  # noqa: F401
-from test_dependencies import line_through
-from test_losses import positions, sculpted_copy
-from test_mesh_data import loose_parts
+from modifiers import line_through
+from scenes import (
+    add_keys,
+    hills,
+    link,
+    look,
+    loose_parts,
+    material,
+    node_modifier,
+    positions,
+    same_look,
+    sculpted_copy,
+)
+
+pytestmark = pytest.mark.usefixtures("in_own_folder")
 
 
 def reopen(path):

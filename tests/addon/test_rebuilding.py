@@ -4,8 +4,8 @@ import bpy
 import numpy as np
 import pytest
 from installed import module
+from modifiers import add, armature, line_through, offset_by
 from scenes import add_keys, bend_normals, click, get, hills, link, weigh
-from test_dependencies import add, armature, line_through, offset_by
 
 WARNING = "a click's gain is limited"
 

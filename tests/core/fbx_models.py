@@ -160,3 +160,32 @@ def flattened(node, path=""):
 def changed_nodes(before, after):
     pairs = zip(flattened(read(before)), flattened(read(after)), strict=True)
     return {old[0].rpartition("/")[-1] for old, new in pairs if old != new}
+
+
+def busy(points=None, polygons=None, rows_for=None):
+    """With every kind of layer, a skin, a blend shape and more. `rows_for` so many polygons."""
+    fbx, random = Fbx(points, polygons), np.random.default_rng(1)
+    sizes = fbx.sizes[:rows_for]
+    corners, count = fbx.corners[: sizes.sum()], len(fbx.points)
+    by_corner = random.random((len(corners), 3))
+    normals = random.random((count, 3))[corners]
+    fbx.add_layer("Normal", "ByPolygonVertex", Normals=normals, NormalsW=by_corner[:, 0])
+    fbx.add_layer("Tangent", "ByPolygonVertex", Tangents=by_corner.astype("f4"))
+    fbx.add_layer("UV", "ByPolygonVertex", UV=fbx.points[:, :2], UVIndex=corners)
+    slots = (corners[sizes.cumsum() - 1] > count // 2).astype("i4")
+    fbx.add_layer("Color", "ByPolygon", Colors=random.random((2, 4)), ColorIndex=slots)
+    fbx.add_layer("Material", "ByPolygon", Materials=slots)
+    fbx.add_layer("Smoothing", "ByPolygon", Smoothing=random.random(len(sizes)) < 0.5)
+    fbx.add_layer("OfTheFuture", "ByPolygon", Weights=np.arange(len(sizes), dtype="i8"))
+    fbx.add_layer("VertexCrease", "ByVertice", VertexCrease=random.random(count))
+    fbx.add_layer("EdgeCrease", "ByEdge", EdgeCrease=random.random(len(array(fbx.mesh, "Edges"))))
+    some = Node("Indexes", np.arange(9, dtype="i4"))
+    skin = fbx.add("Deformer", subtype="Skin", to=[MESH])
+    fbx.add("Deformer", some, Node("Weights", random.random(9)), subtype="Cluster", to=[skin])
+    shapes = fbx.add("Deformer", subtype="BlendShape", to=[MESH])
+    channel = fbx.add("Deformer", subtype="BlendShapeChannel", to=[shapes])
+    fbx.add("Geometry", some, Node("Vertices", random.random(27)), subtype="Shape", to=[channel])
+    fbx.add("Video", Node("RelativeFilename", "a.png"), Node("Content", b"\x89PNG"))
+    fbx.add("AnimationCurve", Node("KeyTime", np.arange(50, dtype="i8")))
+    fbx.others.append(Node("Unheard", 1.5, Node("Of", np.arange(5.0), b"raw")))
+    return fbx

@@ -24,12 +24,12 @@ from compressed import (
     shapes,
     stream_of,
 )
+from damage import ODD_VALUES, optimize_in_place, slots
+from gltf_features import FEATURES
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from installed import ROOT
 from models import Gltf, acmr, model, obj_lines, sheet, tree, vcache
-from test_damaged_files import ODD_VALUES, optimize_in_place, slots
-from test_gltf import FEATURES
 
 from vcache import core
 from vcache.core.formats.gltf.compression import packing

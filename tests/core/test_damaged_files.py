@@ -3,16 +3,14 @@
 import json
 import struct
 from collections import Counter
-from contextlib import suppress
 
 import numpy as np
 import pytest
+from damage import ODD_VALUES, optimize_in_place, slots
+from gltf_features import FEATURES
 from models import Gltf, obj_contents, obj_lines, ply_bytes, ply_contents, sheet
-from test_gltf import FEATURES
 
 from vcache import core
-
-ODD_VALUES = [-1, 0, 1, 3, 2**31, 2**62, 1e300, 0.5, "x", "", None, True, [], {}, [[]], {"a": 1}]
 
 
 def busy_gltf():
@@ -35,15 +33,6 @@ def sound_bytes(name, folder):
     if name == "a.obj":
         return "\n".join(["mtllib a.mtl", *obj_lines(points, triangles), "l 1 2"]).encode()
     return ply_bytes(points, triangles.tolist(), name.removesuffix(".ply"))
-
-
-def optimize_in_place(path):
-    """The report, or None if it is refused. The file is then as it was, with nothing beside it."""
-    before = path.read_bytes()
-    with suppress(ValueError):
-        return core.optimize_file(path, path, method="fast")
-    assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]
-    return None
 
 
 def what_it_draws(path):
@@ -90,13 +79,6 @@ def test_a_file_with_random_damage_is_refused_or_draws_what_it_drew(tmp_path_fac
         (folder / name).write_bytes(data)
         outcomes[outcome_of(folder / name)] += 1
     assert outcomes["refused"] >= 10 and outcomes["compared"] >= 10
-
-
-def slots(value):
-    for key in value if isinstance(value, dict) else range(len(value)):
-        yield value, key
-        if isinstance(value[key], dict | list):
-            yield from slots(value[key])
 
 
 def test_a_gltf_with_any_wrong_value_is_refused_or_draws_what_it_drew(tmp_path_factory):

@@ -9,11 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from damage import ODD_VALUES, optimize_in_place
 from fbx_bytes import Node, file_bytes
-from fbx_models import Fbx, mesh_in, patch, polygons_of
+from fbx_models import Fbx, busy, mesh_in, patch, polygons_of
 from models import vcache
-from test_damaged_files import ODD_VALUES, optimize_in_place
-from test_fbx import busy
 
 from vcache import core
 

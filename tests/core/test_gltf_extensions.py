@@ -5,8 +5,8 @@ import struct
 
 import numpy as np
 import pytest
+from gltf_features import optimized
 from models import Gltf, acmr, sheet
-from test_gltf import optimized
 
 from vcache import core
 

@@ -4,8 +4,8 @@ import struct
 
 import numpy as np
 import pytest
+from gltf_features import add_sparse_target, optimized
 from models import Gltf, acmr, sheet
-from test_gltf import add_sparse_target, optimized
 
 from vcache import core
 

@@ -5,25 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from models import obj_contents, obj_lines, ply_bytes, ply_contents, sheet, textured_obj_lines
+from text_files import optimized, polygons
 
 from vcache import core
 
 PLY_FORMS = ["ascii", "binary_little_endian", "binary_big_endian"]
-
-
-def polygons(seed):
-    """Positions, and shuffled quads and triangles."""
-    random, faces = np.random.default_rng(seed), []
-    for a in (y * 11 + x for y in range(10) for x in range(10)):
-        quad = [a, a + 11, a + 12, a + 1]
-        faces += [quad] if random.random() < 0.6 else [quad[:3], [a, *quad[2:]]]
-    return sheet()[0], [faces[number] for number in random.permutation(len(faces))]
-
-
-def optimized(path, data, **options):
-    path.write_bytes(data)
-    report = core.optimize_file(path, path, **options)
-    return path.read_bytes(), report
 
 
 @given(

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from models import obj_contents, obj_lines, sheet
-from test_obj_ply import optimized, polygons
+from text_files import optimized, polygons
 
 from vcache import core
 

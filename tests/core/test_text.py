@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from installed import ROOT
 from models import obj_contents, obj_lines, ply_bytes, sheet, textured_obj_lines
-from test_obj_ply import optimized, polygons
+from text_files import optimized, polygons
 
 from vcache import core
 from vcache.core.formats import lines as lines_module
