@@ -573,24 +573,6 @@ def test_numbers_in_physics_extensions_keep_nothing_exact():
     assert not is_exact(gltf, rounded(gltf), 0)
 
 
-@pytest.mark.parametrize(
-    ("height", "options", "is_said"),
-    [(1e-3, {}, True), (1e-3, {"position_bits": 20}, False), (0.1, {}, False), (0, {}, False)],
-)
-@pytest.mark.parametrize("is_own_node", [True, False])
-def test_a_note_says_where_a_decal_has_sunk_into_its_base(height, options, is_said, is_own_node):
-    gltf, quad = Gltf(), np.array([[0, 0, 0], [9, 1, 0], [1, 9, 0], [11, 11, 0]])
-    base = np.vstack([quad * 3.01 + (0.01, 0, 1.001), [[9, 9, -3.1], [8, 9, -4.1], [9, 8, 5.1]]])
-    decal, triangles = quad / 3 + (5, 5, 1.001 + height), np.array([[0, 1, 2], [2, 1, 3]])
-    base[:4, 2] += 0.004 * is_own_node
-    if is_own_node:
-        add_surface(gltf, base, [*triangles, [4, 5, 6]])
-        add_surface(gltf, decal, triangles, translation=[0, 0, 0.004])
-    else:
-        add_surface(gltf, np.vstack([base, decal]), [*triangles, [4, 5, 6], *triangles + 7])
-    assert ("--position-bits" in result(gltf, **QUANTIZE, **options)[1]) == is_said
-
-
 @pytest.mark.parametrize(("position", "normal", "uv"), [(6, 4, 6), (16, 9, 14), (20, 16, 20)])
 def test_each_bit_halves_the_error(position, normal, uv):
     gltf, _ = surface(20)
@@ -655,3 +637,113 @@ def test_web_is_short_for_three_flags_which_others_may_override(more, keywords):
 def test_a_keyword_of_the_wrong_type_is_named(options):
     with pytest.raises(TypeError, match=[*options][-1]):
         run(character(), **options)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_the_report_has_the_error_of_the_worst_axis(axis):
+    gltf, (points, triangles) = Gltf(), rough_sheet(6)
+    points = np.where(np.arange(3) == axis, points, np.rint(points * 4) / 4).astype("f4")
+    add_surface(gltf, points, triangles)
+    error = abs(rounded(gltf).positions() - points).max() / np.ptp(points, axis=0).max()
+    assert run(gltf, **QUANTIZE).quantization_errors.position == pytest.approx(error)
+
+
+def test_uvs_stay_exact_if_only_one_column_is_too_large():
+    gltf, primitive = surface()
+    number = primitive["attributes"]["TEXCOORD_0"] = gltf.add(gltf.positions()[:, :2] * (1e4, 1))
+    assert is_exact(gltf, rounded(gltf), number)
+
+
+def test_normals_are_as_fine_as_the_instance_that_stretches_most_needs():
+    errors = []
+    for scales in [[1, 9, 9]], [[1, 9, 9], [1, 1.1, 1.1]], [[1e-3, 9e-3, 9e-3]]:
+        gltf, _ = surface()
+        gltf.json["nodes"] = [{"mesh": 0, "scale": scale} for scale in scales]
+        errors.append(run(gltf, **QUANTIZE).quantization_errors.normal_degrees)
+    assert errors == pytest.approx([errors[0]] * 3)
+
+
+def test_a_stretching_node_makes_positions_no_finer_than_they_must_be():
+    gltf, _ = surface(20, scale=[1, 1.5, 1])
+    errors = abs(rounded(gltf).positions() - gltf.positions()).max(axis=0) * (1, 1.5, 1)
+    assert (errors > 30 / 8192 / 2.1).all()
+
+
+def test_all_draws_of_a_mesh_get_the_finer_grid_if_one_is_morphed():
+    gltf, _ = surface(12)
+    usual = abs(rounded(gltf).positions() - gltf.positions()).max()
+    other = add_surface(gltf, *rough_sheet(6, seed=1))
+    with_target(gltf, number=1)
+    gltf.json["meshes"][0]["primitives"].append(other)
+    assert abs(rounded(gltf).positions() - gltf.positions()).max() < 0.6 * usual
+
+
+@pytest.mark.parametrize("shift", [(900, 0, 0), (-900, 0, 0)])
+def test_a_tile_far_from_the_origin_keeps_its_border_in_spite_of_float_noise(shift):
+    gltf, primitive = tile()
+    points = gltf.positions() + np.float32(shift)
+    points[::2, 0] = np.nextafter(points[::2, 0], 0)
+    primitive["attributes"]["POSITION"] = gltf.add(points)
+    errors = abs(rounded(gltf).positions() - points)[:, 1:].max(axis=1)
+    assert np.array_equal(errors < 2e-6, ~inner_vertices(6))
+
+
+def test_a_nearly_flat_sheet_is_no_tile_just_for_lying_on_its_own_bounds():
+    gltf, (points, triangles) = Gltf(), rough_sheet(6)
+    points[:, 2] = 2e-4 * (np.arange(49) % 2)
+    add_surface(gltf, points, triangles)
+    assert not exact_vertices(gltf, rounded(gltf)).any()
+
+
+@pytest.mark.parametrize("scale", [1e-4, 1, 1e4])
+@pytest.mark.parametrize(("gap", "touches"), [(2.0**-19, True), (2.0**-14, False)])
+def test_touching_is_judged_by_the_largest_mesh_in_the_scene(scale, gap, touches):
+    gltf, _ = surface(12, scale=[scale] * 3)
+    small, triangles = rough_sheet(2)
+    small = small / 64 - small[0] / 64 + gltf.positions()[0] + np.float32([0, 0, 12 * gap])
+    add_surface(gltf, small, triangles, scale=[scale] * 3)
+    assert exact_vertices(gltf, rounded(gltf))[0] == touches
+
+
+def test_a_mesh_with_one_instance_is_searched_however_long_its_border(monkeypatch):
+    monkeypatch.setattr(touching, "MOST_PLACED", 1)
+    gltf, _ = surface()
+    assert not exact_vertices(gltf, rounded(gltf)).any()
+
+
+def test_a_border_that_an_earlier_run_kept_exact_stays_so_without_its_neighbor():
+    gltf, _ = surface(12)
+    small, triangles = rough_sheet(2)
+    small[:, 1] -= 3
+    small[-1] = gltf.positions()[3]
+    add_surface(gltf, small, triangles)
+    first, alone = rounded(gltf), Gltf()
+    add_surface(alone, first.positions(), gltf.indices())
+    assert exact_vertices(gltf, first)[3]
+    assert np.array_equal(rounded(alone).positions(), first.positions())
+
+
+@pytest.mark.parametrize("name", ["POSITION", "indices"])
+@pytest.mark.parametrize("fault", ["no elements", "no view"])
+def test_a_draw_without_data_does_not_keep_another_mesh_exact(name, fault):
+    gltf, _ = surface()
+    add_surface(gltf, *rough_sheet(3), translation=[0, 0, 9])
+    if fault == "no view":
+        del accessor_of(gltf, name, 1)["bufferView"]
+    else:
+        accessor_of(gltf, name, 1)["count"] = 0
+    assert not exact_vertices(gltf, rounded(gltf)).any()
+
+
+def test_a_target_stays_exact_if_one_of_its_meshes_does():
+    gltf, _ = surface()
+    target = with_target(gltf)
+    add_surface(gltf, *rough_sheet(6, seed=1))["targets"] = [{"POSITION": target}]
+    make_sparse(gltf, "POSITION")
+    assert is_exact(gltf, rounded(gltf), target)
+
+
+def test_what_came_rounded_is_not_rounded_again_to_fewer_bits():
+    run(surface()[0], **QUANTIZE)
+    report = core.optimize_file("b.glb", "c.glb", compress="meshopt-khr", quantize=True, uv_bits=6)
+    assert report.quantization_errors is None

@@ -390,6 +390,7 @@ def test_a_track_of_a_material_stays_exact():
     }
     new, _ = rounded(gltf)
     assert value_at(new, samplers_of(new)[-1], 0.31) == value_at(gltf, sampler, 0.31)
+    assert keys_of(new, 1).dtype == np.int16
 
 
 def with_values(gltf, holder, key, change, kind="f4"):
@@ -398,6 +399,11 @@ def with_values(gltf, holder, key, change, kind="f4"):
 
 def with_attribute(name, change, kind="f4"):
     return lambda g: with_values(g, g.primitives[0]["attributes"], name, change, kind)
+
+
+def morphed_by(gltf, offsets, keys):
+    gltf.primitives[0]["targets"] = [{"POSITION": gltf.add(offsets)}]
+    add_track(gltf, 0, "weights", [0], keys)
 
 
 DAMAGE = {
@@ -413,7 +419,15 @@ DAMAGE = {
     "that it lacks": with_attribute("JOINTS_0", lambda v: v + 50, "u2"),
     "negative weights": with_attribute("WEIGHTS_0", lambda v: v - 0.1),
     "differ in length": with_attribute("WEIGHTS_0", lambda v: v[1:]),
-    "values that are not": with_attribute("POSITION", lambda v: v * np.nan),
+    "values that are not": with_attribute("POSITION", lambda v: np.where(v > 5, np.nan, v)),
+    "times of a": lambda g: with_values(
+        g, samplers_of(g)[0], "input", lambda v: np.append(v[1:], np.inf)
+    ),
+    "keys of a": lambda g: g.json["accessors"][-1].update(count=0),
+    "names joints": with_attribute("JOINTS_0", lambda v: v.astype(int) - 1, "i2"),
+    "not as many values": lambda g: add_track(g, 0, "weights", [0, 1], [0, 1, 0]),
+    "as many weights": lambda g: morphed_by(g, np.zeros((169, 3)), keys=[0, 1]),
+    "that moves differ": lambda g: morphed_by(g, np.zeros((9, 3)), keys=[1]),
 }
 
 
@@ -487,7 +501,7 @@ def test_weights_that_go_with_two_sets_of_joints_stay_exact():
 
 @pytest.mark.parametrize(
     ("width", "kind", "most", "is_rounded"),
-    [(3, "f4", 1, True), (4, "u2", 65535, True), (4, "f4", 2, False), (3, "f4", -1, False)],
+    [(3, "f4", 1, True), (4, "u2", 65535, True), (4, "f4", 2, False), (3, "f4", (1, -1, 1), False)],
 )
 def test_colors_get_eight_bits_unless_they_lie_outside(width, kind, most, is_rounded):
     gltf = rock()
@@ -541,3 +555,90 @@ def test_with_few_bits_the_report_gives_the_larger_error():
     gltf = snake()
     new, report = rounded(gltf, position_bits=6)
     assert LIMIT < posed_error(gltf, new) <= report.quantization_errors.posed
+
+
+def test_what_does_not_concern_the_poses_does_not_hold_the_rounding_back():
+    gltf = morphing()
+    gltf.json["nodes"][0]["matrix"] = np.eye(4).ravel().tolist()
+    gltf.json["animations"].append({"name": "Empty"})
+    accessor_of(gltf, "POSITION")["extras"] = {"author": "Studio"}
+    gltf.primitives[0]["targets"][1] = {"NORMAL": gltf.add(np.zeros((25, 3)))}
+    gltf.json["meshes"].append({"primitives": [{"material": 0}]})
+    gltf.json["materials"] = [{"emissiveTexture": {"index": 0}}]
+    new, report = rounded(gltf)
+    assert report.notes == []
+    assert not np.array_equal(keys_of(new, 0), keys_of(gltf, 0))
+
+
+def test_new_keys_keep_their_extras_and_a_sampler_says_only_what_is_not_the_default():
+    gltf = rock()
+    curve = add_track(gltf, 0, "rotation", TIMES, turns(TIMES**3), interpolation="LINEAR")
+    add_track(gltf, 0, "scale", [0], [[1.2345] * 3], interpolation="STEP")
+    gltf.json["accessors"][curve["output"]]["extras"] = {"take": 3}
+    new, _ = rounded(gltf)
+    assert new.json["accessors"][samplers_of(new)[0]["output"]]["extras"] == {"take": 3}
+    assert [set(sampler) for sampler in samplers_of(new)] == [{"input", "output"}] * 2
+
+
+@pytest.mark.parametrize("cause", ["cubic", "no mesh"])
+def test_morph_weights_stay_exact_with(cause):
+    gltf = morphing()
+    if cause == "cubic":
+        samplers_of(gltf)[0].update(input=gltf.add([0, 1]), interpolation="CUBICSPLINE")
+        samplers_of(gltf)[0]["output"] = gltf.add(np.linspace(0.1, 0.9, 18))
+    else:
+        gltf.json["nodes"].append({})
+        gltf.json["animations"][0]["channels"][0]["target"]["node"] = 1
+    assert np.array_equal(keys_of(rounded(gltf)[0], 0), keys_of(gltf, 0))
+
+
+def with_one_moving_vertex(weight):
+    """Its first target is empty, so it is rounded without any error."""
+    gltf, offsets = rock(weights=[0, 0]), np.zeros((25, 3))
+    offsets[12] = np.array([0.31, 0.77, 1.13]) / weight
+    gltf.primitives[0]["targets"] = [{"POSITION": gltf.add(o)} for o in (0 * offsets, offsets)]
+    keys = np.random.default_rng(0).random((40, 2)) * weight
+    add_track(gltf, 0, "weights", TIMES, keys)
+    return gltf
+
+
+@pytest.mark.parametrize(("weight", "exact"), [(1, "positions"), (7, "animation")])
+def test_the_report_covers_the_error_of_morph_weights_and_of_offsets_alone(weight, exact):
+    gltf = with_one_moving_vertex(weight)
+    gltf.primitives[0]["attributes"]["POSITION"] = gltf.add(np.rint(gltf.positions() * 8) / 8)
+    new, report = rounded(gltf, exact=exact)
+    assert 0 < posed_error(gltf, new, samples=40) <= report.quantization_errors.posed <= LIMIT
+
+
+def test_clips_alone_count_as_rounded_and_get_nearly_all_of_the_limit():
+    _, report = rounded(snake(keys=90), exact="positions,normals,uvs,skins")
+    assert report.notes == []
+    assert LIMIT / 2 < report.quantization_errors.posed <= LIMIT
+
+
+def test_a_turn_too_fine_for_sixteen_bits_stays_exact():
+    gltf = rock(translation=[9000, 0, 0])
+    gltf.json["nodes"].append({"children": [0]})
+    add_track(gltf, 1, "rotation", TIMES, turns(np.sin(9 * TIMES)))
+    assert np.array_equal(keys_of(rounded(gltf)[0], 0), keys_of(gltf, 0))
+
+
+def test_a_rig_far_from_the_origin_gets_the_weights_that_it_gets_there():
+    near, far = snake(swing=1.5), snake(swing=1.5)
+    far.json["nodes"].append({"children": [1], "translation": [3e7, 0, 3e7]})
+    weights = [attribute(rounded(gltf)[0], "WEIGHTS_0") for gltf in (near, far)]
+    assert np.array_equal(*weights)
+
+
+@pytest.mark.parametrize(("weights", "moves"), [([0, 0], False), ([0, 5], True)])
+def test_a_mesh_counts_as_posed_if_any_morph_is_on_at_rest(weights, moves):
+    gltf = with_one_moving_vertex(1)
+    del gltf.json["animations"]
+    gltf.json["nodes"][0]["weights"] = weights
+    assert bool(rounded(gltf)[1].quantization_errors.posed) == moves
+
+
+def test_a_file_without_accessors_says_that_it_has_nothing_to_round():
+    Path("a.gltf").write_text('{"asset": {"version": "2.0"}}')
+    report = core.optimize_file("a.gltf", "b.gltf", web=True)
+    assert "Nothing was rounded, because it has no plain floats to round." in report.notes
