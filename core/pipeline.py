@@ -241,7 +241,7 @@ def _report(
         )
         draws = [(plan_of[geometry], draw) for geometry, draw in mesh.draws]
         facts = BufferFacts(vertex_format=mesh.vertex_format, dynamic_cause=mesh.dynamic_cause)
-        is_pruned = bool(file.pruned) and any(plan.geometry.before_pruning for plan, _ in draws)
+        is_pruned = any(plan.geometry.before_pruning for plan, _ in draws)
         reporter.describe(report, draws, facts, is_changed=mesh.is_triangulated or is_pruned)
         if mesh.unread_draws:
             count_unread_draws(report, mesh.unread_draws, models)

@@ -15,6 +15,7 @@ from fbx_models import Fbx, busy, mesh_in, patch, polygons_of
 from models import vcache
 
 from vcache import core
+from vcache.core.formats.fbx.arrays import INFLATED_AT_ONCE, StoredArray
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 CORNERS = b"PolygonVertexIndex"
@@ -162,3 +163,13 @@ def test_what_needs_blender_gets_one_line_without_it(capsys, cause):
         assert cause in line and words in line
     with pytest.raises(ValueError, match="only Blender"):
         core.optimize_file("a.fbx", "b.fbx", triangulate=bool(flags))
+
+
+def test_an_empty_array_may_be_flagged_as_deflated_without_any_bytes():
+    assert len(StoredArray(np.dtype("<i4"), 0, True, memoryview(b"")).read()) == 0
+
+
+def test_bytes_after_the_stream_of_a_large_array_are_passed_over():
+    count = 3 * INFLATED_AT_ONCE // 2
+    stored = memoryview(zlib.compress(bytes(count)) + b"spare")
+    assert len(StoredArray(np.dtype("u1"), count, True, stored).read()) == count

@@ -7,10 +7,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from compressed import draws_the_same
-from gltf_scenes import bytes_of_view, of_every_kind, plain, surface
+from gltf_scenes import bytes_of_view, of_every_kind, plain, surface, write_as_it_is
 from models import Gltf, tree, vcache
 
 from vcache import core
+from vcache.core.options import Options
+from vcache.core.pipeline import process_file
+from vcache.core.planning.planner import Planner
+from vcache.core.reports.building import Reporter
+from vcache.core.runs.outputs import writing_alone
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 PNG = b"\x89PNG\r\n\x1a\n" + bytes(range(13))
@@ -143,3 +148,70 @@ def test_a_new_buffer_gives_way_to_that_of_another_file():
         assert draws_the_same(first, Gltf(Path("out/a.gltf")))
         assert draws_the_same(second, Gltf(Path("out/b.gltf")))
     assert len(tree("out")) == 6
+
+
+@pytest.mark.parametrize(
+    ("named", "real", "output"), [("glb", "gltf", "gltf"), ("gltf", "glb", "glb")]
+)
+def test_a_file_that_has_the_wrong_suffix_gets_the_right_one_as_it_is(named, real, output):
+    source = unmoved(surface()[0]).write(Path(f"a.{real}")).rename(f"a.{named}")
+    core.optimize_file(source, f"b.{output}")
+    assert Path(f"b.{output}").read_bytes() == source.read_bytes()
+
+
+@pytest.mark.parametrize("has_chunk", [True, False])
+@pytest.mark.parametrize("has_uri", [True, False])
+def test_a_chunk_becomes_a_file_only_if_the_first_buffer_stands_for_it(has_chunk, has_uri):
+    Path("beside.bin").write_bytes(b"abcd")
+    buffer = {"byteLength": 4} | ({"uri": "beside.bin"} if has_uri else {})
+    write_as_it_is({"asset": {"version": "2.0"}, "buffers": [buffer]}, b"wxyz", "a.glb")
+    if not has_chunk:
+        data = bytearray(Path("a.glb").read_bytes()[:-12])
+        data[8:12] = np.uint32(len(data)).tobytes()
+        Path("a.glb").write_bytes(data)
+    if has_chunk and has_uri:
+        with pytest.raises(ValueError, match="a chunk of its own"):
+            core.optimize_file("a.glb", "out/b.gltf")
+    else:
+        core.optimize_file("a.glb", "out/b.gltf")
+        assert tree("out").get("b.bin") == (b"wxyz" if has_chunk else None)
+
+
+def test_an_image_file_that_an_extension_names_stays_a_file():
+    gltf = unmoved(surface()[0])
+    Path("sky.png").write_bytes(PNG)
+    gltf.json["extensions"] = {"ACME_sky": {"uri": "sky.png"}}
+    core.optimize_file(gltf.write(Path("a.gltf")), "out/b.glb")
+    assert sorted(tree("out")) == ["b.glb", "sky.png"]
+
+
+def test_the_first_buffer_becomes_the_chunk_even_with_an_extension():
+    gltf = unmoved(surface()[0])
+    gltf.write(Path("a.gltf"))
+    gltf.json["buffers"][0]["extensions"] = {"ACME_tag": {}}
+    Path("a.gltf").write_text(json.dumps(gltf.json))
+    core.optimize_file("a.gltf", "out/b.glb")
+    assert list(tree("out")) == ["b.glb"]
+
+
+def test_a_text_that_was_measured_before_the_conversion_is_not_the_one_written():
+    gltf, _ = surface()
+    gltf.write(Path("a.gltf"))
+    data = base64.b64encode(gltf.binary).decode()
+    gltf.json["buffers"][0]["uri"] = f"data:application/octet-stream;base64,{data}"
+    Path("a.gltf").write_text(json.dumps(gltf.json))
+    core.optimize_file("a.gltf", "b.glb")
+    assert "uri" not in Gltf(Path("b.glb")).json["buffers"][0]
+
+
+def test_a_conversion_reports_no_size_unless_asked():
+    with writing_alone(Path("b.glb"), surface()[0].write(Path("a.gltf"))) as job:
+        reporter = Reporter("optimize", index_bytes_up_to=0)
+        report = process_file(job.source, job.destination, Planner(Options()), reporter)
+    assert report.bytes_after is None
+
+
+def test_no_other_format_becomes_a_glb_without_blender():
+    Path("a.obj").write_text("v 0 0 0")
+    with pytest.raises(ValueError, match="only Blender converts"):
+        core.optimize_file("a.obj", "b.glb")

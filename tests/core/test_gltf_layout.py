@@ -23,6 +23,7 @@ from models import KINDS, WIDTHS, Gltf, acmr, sheet
 
 from vcache import core
 from vcache.core.formats.gltf.patching import patch_json
+from vcache.core.formats.gltf.storing import AccessorData
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 
@@ -363,3 +364,108 @@ def test_chunks_are_aligned_afterwards_even_if_they_were_not():
         Path("a.glb").write_bytes(b"glTF\2\0\0\0" + (12 + len(body)).to_bytes(4, "little") + body)
         core.optimize_file("a.glb", "b.glb", compress="meshopt", method="fast")
         assert Path("b.glb").read_bytes().index(b"BIN\0") % 4 == 0
+
+
+def welded_view(gltf, columns=3):
+    """Positions and normals of a sheet with a vertex for each corner, interleaved in a new view."""
+    points, triangles = sheet(4)
+    rows = np.ones((triangles.size, 3 + columns), "f4")
+    rows[:, :3] = points[triangles.ravel()]
+    return gltf.view(rows, byteStride=rows[0].nbytes), rows
+
+
+def mesh_on(gltf, view, count, start=0):
+    attributes = {
+        name: gltf.add(np.zeros((count, 3)), bufferView=view, byteOffset=start + offset)
+        for name, offset in {"POSITION": 0, "NORMAL": 12}.items()
+    }
+    primitive = {"attributes": attributes, "indices": gltf.add(np.arange(count), "u2")}
+    gltf.json["meshes"].append({"primitives": [primitive]})
+
+
+@pytest.mark.parametrize("columns", [3, 4, 6])
+def test_welding_takes_whole_rows_out_of_a_view_that_another_mesh_goes_on_in(columns):
+    gltf = Gltf()
+    view, rows = welded_view(gltf, columns)
+    mesh_on(gltf, view, 57), mesh_on(gltf, view, 39, start=57 * rows[0].nbytes)
+    new, _ = result(gltf)
+    kept_rows = len(new.positions(0)) + len(new.positions(1))
+    assert draws_the_same(gltf, new)
+    assert accessor_of(new, "POSITION", 1)["byteOffset"] % rows[0].nbytes == 0
+    assert 0 <= view_of(new, "POSITION")["byteLength"] / rows[0].nbytes - kept_rows <= 4
+
+
+def test_bytes_that_two_views_have_both_left_are_taken_out_once():
+    gltf = Gltf()
+    view, _ = welded_view(gltf)
+    gltf.json["bufferViews"].append(dict(gltf.json["bufferViews"][view]))
+    mesh_on(gltf, view, 96)
+    accessor_of(gltf, "NORMAL")["bufferView"] = view + 1
+    last = gltf.add(np.arange(9))
+    new, _ = result(gltf)
+    assert draws_the_same(gltf, new)
+    assert np.array_equal(new.read(last), gltf.read(last))
+
+
+def test_a_view_stays_whole_while_an_accessor_that_cannot_be_read_lies_in_it():
+    gltf = Gltf()
+    view, rows = welded_view(gltf)
+    mesh_on(gltf, view, 90)
+    unknown = gltf.add(rows[90:, :3], bufferView=view, byteOffset=90 * 24, extensions={"ACME": {}})
+    assert np.array_equal(result(gltf)[0].read(unknown), rows[90:, :3])
+
+
+def test_a_length_in_a_views_extension_is_no_place_in_a_buffer():
+    gltf = Gltf()
+    mesh_on(gltf, welded_view(gltf)[0], 96)
+    gltf.view(np.zeros(4, "u1"), extensions={"ACME": {"byteLength": 4}})
+    assert len(result(gltf)[0].positions()) == 25
+
+
+def test_a_second_accessor_on_the_bytes_of_a_rounded_one_keeps_its_values():
+    gltf, primitive = surface()
+    gltf.json["accessors"].append(dict(accessor_of(gltf, "TEXCOORD_0")))
+    primitive["attributes"]["_LOOKUP"] = number = len(gltf.json["accessors"]) - 1
+    new, _ = result(gltf, **QUANTIZE)
+    assert sorted(new.read(number).tolist()) == sorted(gltf.read(number).tolist())
+
+
+def test_indices_stay_for_a_draw_that_keeps_them_beside_one_that_does_not():
+    gltf, primitive = surface()
+    gltf.json["materials"] = [{"alphaMode": "BLEND"}]
+    gltf.json["meshes"][0]["primitives"].append(primitive | {"material": 0})
+    new, _ = result(gltf, reorder_vertices=False)
+    assert np.array_equal(new.indices(1), gltf.indices(1))
+    assert not np.array_equal(new.indices(0), gltf.indices(0))
+
+
+@pytest.mark.parametrize(
+    ("change", "is_same"),
+    [
+        ({}, True),
+        ({"fields": {"count": 2}}, False),
+        ({"rows": {"dense": np.zeros((1, 4))}}, False),
+        ({"rows": {"dense": np.zeros((1, 4)), "sparse_values": np.zeros((1, 4))}}, False),
+    ],
+)
+def test_new_data_is_shared_only_if_all_of_it_is_the_same(change, is_same):
+    rows = {"dense": np.zeros((1, 4)), "sparse_values": np.ones((1, 4))}
+    data = AccessorData(34962, {"count": 1}, rows)
+    assert data._replace(**change).same_as(data) == is_same
+
+
+def test_new_indices_go_to_the_first_buffer_that_has_data():
+    gltf, (points, triangles) = Gltf(), sheet(4)
+    gltf.add_mesh(points[triangles.ravel()])
+    gltf.write(Path("a.gltf"))
+    gltf.json["buffers"].insert(0, {"byteLength": 4})
+    for view in gltf.json["bufferViews"]:
+        view["buffer"] = 1
+    Path("a.gltf").write_text(json.dumps(gltf.json))
+    core.optimize_file("a.gltf", "out/a.gltf")
+    assert json.loads(Path("out/a.gltf").read_text())["bufferViews"][-1]["buffer"] == 1
+
+
+def test_pruning_leaves_the_spaces_in_the_text():
+    run(surface()[0], "gltf", prune="all")
+    assert '"asset": {"version": "2.0"}' in Path("b.gltf").read_text()

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from compressed import EXT, KHR, rewrite, stream_of
+from fbx_models import Fbx
 from gltf_scenes import (
     QUANTIZE,
     accessor_of,
@@ -22,9 +23,13 @@ from gltf_scenes import (
     view_of,
     write_as_it_is,
 )
-from models import Gltf, acmr
+from models import Gltf, acmr, obj_lines, sheet
 
 from vcache import core
+from vcache.core import mesh
+from vcache.core.formats.table import side_files_of
+from vcache.core.options import Options
+from vcache.core.pipeline import prepare_file
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 PRIMITIVE, VRM = "meshes 0 primitives 0", "extensions VRM materialProperties"
@@ -303,3 +308,70 @@ def test_a_primitive_without_a_triangle_costs_no_other(count, options):
     new, _ = result(gltf, **options)
     assert acmr(new.indices()) < 1
     assert [len(new.indices(number)) for number in (1, 2)] == [count, 0]
+
+
+@pytest.mark.parametrize("options", [{}, {"web": True, "prune": "all", "flat_normals": True}])
+@pytest.mark.parametrize(
+    "place",
+    [
+        *("accessors 0 extensions", "accessors 0 sparse", "bufferViews 0 extensions"),
+        *(p for p in OPTIONAL if not p.endswith(("samplers", "target", "POSITION", "WEIGHTS_0"))),
+    ],
+)
+def test_null_for_an_optional_list_or_object_counts_as_none(place, options):
+    gltf = of_every_kind()
+    *steps, last = (int(word) if word.isdigit() else word for word in place.split())
+    reduce(getitem, steps, gltf.json)[last] = None
+    assert run(gltf, **options).meshes[0].status == "optimized"
+
+
+def test_a_mesh_may_be_named_by_a_number_with_a_point():
+    gltf, _ = surface()
+    gltf.json["nodes"][0]["mesh"] = 0.0
+    assert run(gltf, **QUANTIZE).quantization_errors.position
+
+
+def test_only_the_first_buffer_can_be_the_binary_chunk():
+    gltf, _ = surface()
+    view_of(gltf, "POSITION")["buffer"] = 1
+    gltf.json["buffers"] = [{"byteLength": len(gltf.binary)}] * 2
+    with pytest.raises(ValueError, match="past the end of the buffer"):
+        core.optimize_file(write_as_it_is(gltf.json, gltf.binary, "a.glb"), "b.glb")
+
+
+def test_a_chunk_stays_in_a_file_without_buffers():
+    source = write_as_it_is({"asset": {"version": "2.0"}}, b"wxyz", "a.glb")
+    core.optimize_file(source, "b.glb")
+    assert Path("b.glb").read_bytes() == source.read_bytes()
+
+
+def test_a_missing_file_is_named_without_its_escapes():
+    gltf, _ = surface()
+    gltf.json["images"] = [{"uri": "a%20b.png"}]
+    assert run(gltf).notes == ["It names a b.png, which is missing."]
+
+
+def test_compressing_leaves_a_data_uri_that_it_does_not_use_as_it_is():
+    gltf, _ = surface()
+    gltf.json["buffers"] = [{"byteLength": len(gltf.binary)}, {"byteLength": 1, "uri": "data:,_w"}]
+    source = write_as_it_is(gltf.json, gltf.binary, "a.glb")
+    core.optimize_file(source, "b.glb", compress="meshopt")
+    assert Gltf(Path("b.glb")).json["buffers"][1]["uri"] == "data:,_w"
+
+
+@pytest.mark.parametrize("key", ["uri", "\\u0075ri"])
+@pytest.mark.parametrize("suffix", ["glb", "gltf"])
+def test_a_side_file_is_found_however_its_key_is_spelled(key, suffix):
+    text = f'{{"images":[{{"{key}":"a.png"}}],"asset":{{}}}}'.ljust(64).encode()
+    head = struct.pack("<4sIII4s", b"glTF", 2, 84, 64, b"JSON") if suffix == "glb" else b""
+    Path(f"a.{suffix}").write_bytes(head + text)
+    assert [side.reference for side in side_files_of(Path(f"a.{suffix}"))] == ["a.png"]
+
+
+@pytest.mark.parametrize("name", ["a.glb", "a.obj", "a.fbx"])
+def test_too_many_triangles_are_refused_before_they_are_cut(monkeypatch, name):
+    surface()[0].write(Path("a.glb")), Fbx().write()
+    Path("a.obj").write_text("\n".join(obj_lines(*sheet())))
+    monkeypatch.setattr(mesh, "MAX_TRIANGLES", 50)
+    with pytest.raises(ValueError, match="triangles"):
+        prepare_file(Path(name), Options())

@@ -17,9 +17,11 @@ from vcache import core
 from vcache.core import staging
 from vcache.core.cli import steps
 from vcache.core.runs import committing, locks
+from vcache.core.runs.changes import Changes
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="it kills a forked process")
+needs_flock = pytest.mark.skipif(sys.platform == "win32", reason="Windows locks in another way")
 
 IN_PLACE = "optimize", "work", "--in-place", "--method=fast"
 
@@ -254,3 +256,97 @@ def test_a_refused_rename_is_tried_again_and_a_refused_chmod_is_no_failure(monke
     monkeypatch.setattr(os, "chmod", refuse)
     assert vcache("optimize", "a.gltf", "--in-place") == 0 and is_whole("a.gltf", original)
     assert Path("a.bin").read_bytes() != original.binary
+
+
+@needs_flock
+def test_the_lock_is_held_on_the_file_that_now_has_its_name(monkeypatch):
+    """The last holder removes the file while this one waits for it."""
+    import fcntl
+
+    flock, calls = fcntl.flock, itertools.count()
+
+    def wait(*arguments):
+        if next(calls) == 0:
+            os.remove(locks.NAME)
+        flock(*arguments)
+
+    monkeypatch.setattr(fcntl, "flock", wait)
+    with locks.locked([Path.cwd()]), open(locks.NAME) as file, pytest.raises(BlockingIOError):
+        flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+@needs_flock
+@pytest.mark.parametrize(("code", "status"), [(errno.ENOLCK, 0), (errno.EIO, 1)])
+def test_a_share_may_lack_locks_but_must_not_fail_in_them(monkeypatch, code, status):
+    def refuse(*_):
+        raise OSError(code, "refused")
+
+    model("a.glb")
+    monkeypatch.setattr("fcntl.flock", refuse)
+    assert vcache("optimize", "a.glb", "-o", "out") == status
+
+
+def test_a_journal_that_cannot_be_removed_is_named_by_its_first_folder(half_done, monkeypatch):
+    unlink = Path.unlink
+    monkeypatch.setattr(Path, "unlink", lambda p: p.match("sub/.vcache-journal") or unlink(p))
+    with pytest.raises(ValueError, match="work cannot be removed"):
+        committing.recover(Path("work"))
+
+
+def test_a_journal_whose_run_has_ended_while_this_one_waited_is_not_finished(
+    half_done, monkeypatch
+):
+    locked = committing.locked
+
+    def wait(folders):
+        for path in Path("work").rglob(".vcache-journal"):
+            path.unlink()
+        return locked(folders)
+
+    monkeypatch.setattr(committing, "locked", wait)
+    monkeypatch.setattr(committing, "_finish", pytest.fail)
+    committing.recover(Path("work"))
+
+
+@pytest.mark.parametrize("names", [("from", None, "to"), ("to",)])
+def test_a_write_that_stops_names_the_file(in_peace, monkeypatch, capsys, names):
+    stop_at_move(monkeypatch, "c.obj", OSError(errno.EIO, "Broken", *names))
+    vcache(*IN_PLACE)
+    assert "(Broken: to)" in capsys.readouterr().err
+
+
+def test_a_commit_that_is_refused_removes_its_temporary_files():
+    changes = Changes()
+    changes.write(Path("a.json"), [b"ours"])
+    Path("a.json").write_text("theirs")
+    with pytest.raises(ValueError, match="meanwhile"):
+        committing.commit([changes])
+    assert tree(".") == {"a.json": b"theirs"}
+
+
+def test_a_run_killed_before_its_first_rename_overwrites_no_later_save(in_peace, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(committing, "_apply_with_journal", lambda journal: journal.save())
+        vcache("optimize", "work/c.obj", "work/sub", "--in-place")
+    Path("work/c.obj").write_text("v 1 2 3")
+    committing.recover(Path("work"))
+    assert tree("work") == tree("start") | {"c.obj": b"v 1 2 3"}
+
+
+def test_a_folder_that_cannot_be_written_is_not_tidied(monkeypatch):
+    Path(".vcache-notes").touch()
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    monkeypatch.setattr(committing, "locked", pytest.fail)
+    committing.tidy(Path())
+
+
+def test_a_rename_is_tried_again_only_after_a_pause(monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    pauses = []
+    monkeypatch.setattr(os, "replace", refuse)
+    monkeypatch.setattr(staging.time, "sleep", pauses.append)
+    with pytest.raises(PermissionError):
+        staging.move(Path("a"), Path("b"))
+    assert sum(pauses) > 3

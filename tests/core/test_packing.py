@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from compressed import EXT, KHR, draws_the_same, rewrite, stream_of
+from compressed import EXT, KHR, add_surface, draws_the_same, rewrite, rough_sheet, stream_of
 from gltf_scenes import (
     QUANTIZE,
     accessor_of,
@@ -457,3 +457,64 @@ def test_a_file_that_keeps_its_form_is_packed_to_fit_its_old_size(monkeypatch):
         monkeypatch.setattr(pipeline, "_has_grown", lambda _: False)
         core.optimize_file("b.glb", "c.glb")
         assert len(Gltf(Path("c.glb")).binary) <= share * roomy + 40
+
+
+def test_a_view_that_was_decoded_has_no_empty_extensions_left():
+    gltf, _ = surface(12)
+    view_of(gltf, "POSITION")["extras"] = "kept"
+    packed(gltf)
+    core.optimize_file("b.glb", "c.glb", compress="none")
+    assert b"extensions" not in Path("c.glb").read_bytes()
+
+
+def test_a_kept_view_with_a_filter_stays_compressed_beside_another_extension():
+    packed(surface(12)[0], quantize=True)
+    before = plain("b.glb")
+
+    def extend(document, _):
+        for view in document["bufferViews"]:
+            view["extras"] = "kept"
+
+    core.optimize_file(rewrite(Path("b.glb"), extend), "c.glb", compress="meshopt-khr")
+    assert draws_the_same(before, plain("c.glb"))
+
+
+def test_a_view_with_an_extension_keeps_its_bytes_though_an_accessor_reads_it():
+    gltf, _ = surface(12)
+    number = gltf.add(np.zeros((99, 4)))
+    view_at(gltf, number)["extensions"] = {"ACME_signed": {}}
+    view = view_at(packed(gltf), number)
+    assert (view["extensions"], view["byteLength"]) == ({"ACME_signed": {}}, 99 * 16)
+
+
+def test_the_chunk_itself_may_be_the_fallback_and_is_then_filled():
+    packed(surface(12)[0])
+    before = plain("b.glb")
+
+    def fall_back_on_the_chunk(document, _):
+        del document["buffers"][1], document["extensionsRequired"]
+        for view in filter(stream_of, document["bufferViews"]):
+            view["buffer"] = 0
+
+    source = rewrite(Path("b.glb"), fall_back_on_the_chunk)
+    core.optimize_file(source, "c.glb", compress="meshopt-khr")
+    new = Gltf(Path("c.glb"))
+    assert "extensionsRequired" not in new.json
+    assert draws_the_same(before, new)
+
+
+def test_the_numbers_that_vary_stand_together_in_an_accessor():
+    gltf, _ = surface(12)
+    add_surface(gltf, *rough_sheet(9))
+    assert [*accessor_of(packed(gltf), "POSITION", 1)][-2:] == ["count", "byteOffset"]
+
+
+def test_the_places_of_sparse_indices_and_their_values_are_no_triangles():
+    gltf, _ = surface(12)
+    places = sparse(gltf, [0, 1, 2], [0, 0, 0])
+    places["values"]["bufferView"] = gltf.view(np.uint16([5, 3, 4]))
+    accessor_of(gltf, "indices")["sparse"] = places
+    gltf.json["meshes"][0]["extras"] = {"vcache_limit": "NEVER"}
+    new = packed(gltf)
+    values = accessor_of(new, "indices")["sparse"]["values"]
+    assert "target" not in new.json["bufferViews"][values["bufferView"]]

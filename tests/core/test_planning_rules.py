@@ -13,22 +13,27 @@ from models import Gltf, acmr, model, sheet, vcache
 from shapes import grid
 
 from vcache import core
-from vcache.core import pipeline
+from vcache.core import native, pipeline
 from vcache.core.formats.gltf.compression import packing
+from vcache.core.mesh import Mesh
 from vcache.core.options import (
     Compression,
     Options,
     can_order_overdraw,
     options_from_keywords,
 )
+from vcache.core.planning import planner as planner_module
+from vcache.core.planning import triangles as planning_triangles
+from vcache.core.planning.draws import index_buffer
 from vcache.core.planning.face_constraints import FaceConstraints
 from vcache.core.planning.geometry import AllowedReorder
-from vcache.core.planning.notes import held_back_note
+from vcache.core.planning.notes import held_back_note, kernel_notes
 from vcache.core.planning.pairing import group_key
 from vcache.core.planning.planner import Planner
 from vcache.core.planning.topology import SharedOrder, TopologyGroup
-from vcache.core.remap import Reordering, by_first_use, split_labels, used_vertices
+from vcache.core.remap import NumberMap, Reordering, by_first_use, split_labels, used_vertices
 from vcache.core.reports.building import Reporter
+from vcache.core.runs.outputs import writing_alone
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 FULL, FACES, NEVER = AllowedReorder
@@ -463,3 +468,131 @@ def test_in_a_download_a_decal_is_still_drawn_after_its_base(options):
     place_of = {frozenset(corners): place for place, corners in enumerate(drawn.tolist())}
     places = [place_of[frozenset(corners)] for corners in mixed.tolist()]
     assert all(places[first] < places[second] for first, second in pairs_of(points, mixed))
+
+
+@pytest.mark.parametrize("cause", ["download", "drawing first", "shared order", "nothing moves"])
+def test_a_gain_of_under_a_hundredth_is_written_only_where_a_new_order_is_wanted(
+    monkeypatch, cause
+):
+    """No gain counts here, whatever its size."""
+    monkeypatch.setattr(pipeline, "NOTICEABLE", 0)
+    gltf = model("in/a.glb", size=20)
+    gltf.add_mesh(*sheet(4))
+    before = compressed_in_a_poor_order("in/a.glb", gltf=gltf)
+    flags = ["--target=universal"] if cause != "download" else []
+    if cause == "shared order":
+        model("in/b.glb", scale=2, size=20)
+        flags = []
+    if cause == "nothing moves":
+        before = before.replace(b"other_things", b"vcache_limit")
+        Path("in/a.glb").write_bytes(before)
+    assert vcache("optimize", "in", "--in-place", *flags) == 0
+    assert (Path("in/a.glb").read_bytes() != before) == (cause in ("drawing first", "shared order"))
+
+
+@pytest.mark.parametrize(("marks", "attempts"), [("NEVER NEVER", 1), ("NEVER FULL", 3)])
+def test_a_file_that_grows_is_tried_again_only_if_some_order_is_new(monkeypatch, marks, attempts):
+    gltf = model("a.glb", size=20)
+    gltf.add_mesh(*sheet(4))
+    data = compressed_in_a_poor_order("a.glb", gltf=gltf)
+    Path("a.glb").write_bytes(data.replace(b"other_things", b"vcache_limit", marks.count("NEVER")))
+    sizes = []
+    monkeypatch.setattr(pipeline, "_has_grown", lambda report: not sizes.append(report))
+    core.optimize_file("a.glb", "b.glb")
+    assert len(sizes) == attempts
+
+
+def test_an_exported_file_that_must_not_grow_keeps_the_numbers_of_its_vertices():
+    compressed_in_a_poor_order("a.glb")
+    with writing_alone(Path("b.glb"), Path("a.glb")) as job:
+        planner = Planner(Options(), is_for_export=True)
+        pipeline.process_file(job.source, job.destination, planner, Reporter("optimize"))
+    assert np.array_equal(plain("b.glb").positions(), plain("a.glb").positions())
+    assert not np.array_equal(plain("b.glb").indices(), plain("a.glb").indices())
+
+
+def test_one_draw_that_gains_is_a_gain_beside_one_that_stays():
+    (plan,) = planned(
+        geometry(draws=np.arange(200) // 100, kept_draws=frozenset([0]), allowed=FACES)
+    )
+    assert plan.is_gain
+
+
+def test_scores_from_before_that_are_known_stay_beside_those_that_are_not():
+    known, other = planned(geometry(), geometry(*sheet(5)))
+    plans = Planner(Options()).with_scores([known, other._replace(before={})])
+    assert plans[0].before is known.before
+    assert plans[1].before[0].cost == other.before[0].cost
+
+
+def test_batches_hold_as_many_meshes_as_fit(monkeypatch):
+    monkeypatch.setattr(planner_module, "TRIANGLES_IN_A_BATCH", 450)
+    sizes = 20, 10, 10, 10
+    groups = [TopologyGroup([geometry(*sheet(size))], FULL) for size in sizes]
+    assert [len(batch) for batch in planner_module._in_batches(groups)] == [1, 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("sources", "triangles"),
+    [
+        ([0, 1, 2, 3], [[0, 1, 2], [2, 1, 3]]),
+        ([0, 1, 2, 3], [[0, 1, 2]]),
+        ([0, 1, 2, 2], [[0, 1, 2], [3, 1, 0]]),
+        ([0, 1, 1, 3], [[0, 1, 2], [2, 1, 3]]),
+        ([0, 1, 2, 3, 3], [[0, 1, 2], [2, 3, 4]]),
+    ],
+)
+def test_a_draw_has_just_the_gpu_vertices_that_it_uses(sources, triangles):
+    mesh = replace(geometry(POINTS[:4], np.array(triangles)), source_vertices=np.uint32(sources))
+    indices, vertices = index_buffer(mesh, mesh.given_order(), mesh.triangles)
+    assert vertices[indices].tolist() == np.take(sources, triangles).tolist()
+    assert len(vertices) == len(np.unique(indices)) == len(np.unique(triangles))
+
+
+@pytest.mark.parametrize("has_platform", [True, False])
+def test_the_note_on_a_missing_kernel_offers_to_build_it_only_where_that_helps(
+    monkeypatch, has_platform
+):
+    problem = "it is not built" if has_platform else native.NO_PLATFORM
+    monkeypatch.setattr(native, "kernel_problem", lambda: problem)
+    assert ("Build Kernel" in kernel_notes()[0]) == has_platform
+
+
+def test_the_positions_of_a_mesh_with_huge_gaps_in_its_numbers_follow_their_vertices():
+    points, triangles = sheet(12, height=9)
+    spread = np.zeros((len(points) * 9000, 3), "f4")
+    spread[::9000] = points
+    expected = core.order_triangles(triangles, positions=points)
+    assert np.array_equal(core.order_triangles(triangles * 9000, positions=spread), expected)
+
+
+def test_a_scattered_mesh_of_over_65536_vertices_is_sorted_into_one_sweep():
+    triangles = np.uint32(np.random.default_rng(0).permutation(200_000)[:, None] + np.arange(3))
+    order = planning_triangles._by_highest_vertex(Mesh(triangles, 200_002))
+    assert abs(np.diff(triangles[order, 0].astype(int))).max() < 8
+
+
+def test_an_export_for_a_download_numbers_its_vertices_in_another_way():
+    gltf, _ = surface(20)
+    orders = []
+    for compress in "none", "meshopt":
+        options = options_from_keywords({"compress": compress})
+        geometries = pipeline.prepare_file(gltf.write(Path("a.glb")), options).geometries
+        orders.append(Planner(options, is_for_export=True).plan_geometries(geometries)[0].order)
+    assert not np.array_equal(orders[0].vertices, orders[1].vertices)
+
+
+def test_the_draws_of_one_geometry_all_count_for_the_numbers_of_its_vertices():
+    (plan,) = planned(geometry(draws=(TRIANGLES.min(axis=1) > 60).astype(int)))
+    second = plan.order.remap[TRIANGLES[plan.order.faces]][plan.geometry.face_draws == 1]
+    new = used_vertices(second.ravel())
+    assert (np.diff(new[new > 75]) == 1).all()
+
+
+def test_a_geometry_without_modifiers_is_as_stored():
+    mesh = geometry()
+    assert mesh.as_stored is mesh
+
+
+def test_maps_that_are_undone_have_no_faces_if_they_had_none():
+    assert NumberMap("A", {}, np.arange(3), None).undone().faces is None

@@ -477,7 +477,8 @@ def test_a_file_with_nothing_to_prune_or_order_stays_as_it_came():
 
 def test_it_needs_no_kernel(without_kernel):
     gltf, _ = unwelded(NORMAL=1e-4)
-    assert len(result(gltf, **SAFE)[0].positions()) == 25
+    with without_kernel():
+        assert len(result(gltf, **SAFE)[0].positions()) == 25
 
 
 def test_another_format_gets_a_note(capsys):
@@ -585,3 +586,117 @@ def test_analyze_counts_instances_and_says_nothing_of_five_percent(instances, is
     gltf.json["nodes"] = [{"mesh": 0}] * instances + [{"mesh": 1}]
     del gltf.json["scenes"]
     assert bool(offer_for(gltf)) == is_said
+
+
+def test_pruning_alone_keeps_flat_normals_and_flat_normals_alone_prune_no_triangle():
+    assert "NORMAL" not in dropped(faceted()[0], **ALL)
+    gltf, _ = with_more_triangles(lambda *_: [[0, 0, 1]])
+    assert len(result(gltf, **FLAT)[0].indices()) == 99
+
+
+@pytest.mark.parametrize("cause", ["Faces Only", "layout", "lines", "a draw without a triangle"])
+def test_dead_triangles_stay_with(cause):
+    gltf, primitive = with_more_triangles(lambda *_: [[0, 0, 1]])
+    if cause in HOLDERS:
+        HOLDERS[cause](gltf)
+    else:
+        other = {"mode": 1} if cause == "lines" else {"indices": gltf.add([0, 1], "u2")}
+        gltf.json["meshes"][0]["primitives"].append(primitive | other)
+    assert len(result(gltf, **SAFE)[0].indices()) == 99
+
+
+def test_a_triangle_with_two_corners_in_one_place_is_dead_whatever_their_normals():
+    gltf, primitive = with_more_triangles(lambda _, twins: [[*twins[:2], 0]])
+    primitive["attributes"]["NORMAL"] = gltf.add(np.random.default_rng(0).random((96, 3)))
+    assert len(result(gltf, **SAFE)[0].indices()) == 96
+
+
+@pytest.mark.parametrize("name", ["COLOR_0", "WEIGHTS_1"])
+def test_one_vertex_is_enough_to_keep_an_attribute(name):
+    gltf, primitive = surface(4, skin=0)
+    values = np.full((25, 4), float(name == "COLOR_0"))
+    values[7, 0] = 0.5
+    primitive["attributes"] |= {"WEIGHTS_0": gltf.add(np.ones((25, 4))), name: gltf.add(values)}
+    assert dropped(gltf, **SAFE) == set()
+
+
+def test_an_empty_morph_and_attributes_of_minus_one_hold_nothing_back():
+    gltf, primitive = faceted()
+    primitive["attributes"] |= {"COLOR_0": -1, "JOINTS_0": -1}
+    primitive["targets"] = [{}]
+    assert "NORMAL" in dropped(gltf, **ALL, **FLAT)
+
+
+@pytest.mark.parametrize("kind", ["lines", "no normals"])
+def test_flat_normals_leave_alone_a_draw_with(kind):
+    gltf, primitive = faceted()
+    if kind == "lines":
+        primitive["mode"] = 1
+    else:
+        del primitive["attributes"]["NORMAL"]
+    assert dropped(gltf, **FLAT) == set()
+
+
+@pytest.mark.parametrize("kind", ["shorts", "large IDs", "second use", "odd name"])
+def test_small_differences_are_no_noise_in(kind):
+    gltf, primitive = unwelded(NORMAL=1e-4)
+    attributes, steps = primitive["attributes"], np.arange(96)
+    if kind == "shorts":
+        attributes["TEXCOORD_0"] = gltf.add(np.c_[steps % 2, 0 * steps], "u2")
+        gltf.json["accessors"][-1]["normalized"] = True
+    elif kind == "large IDs":
+        attributes["_ID"] = gltf.add(2**31 + steps, "u4")
+    elif kind == "second use":
+        primitive["attributes"] = {"_BENT": attributes["NORMAL"], **attributes}
+    else:
+        attributes["TEXCOORD_A"] = gltf.add(np.c_[steps, steps] / 1e8)
+    assert len(result(gltf, **SAFE)[0].positions()) > 40
+
+
+def test_vertices_that_must_stay_are_not_said_to_merge():
+    assert "merged" not in result(unwelded(NORMAL=1e-4)[0], reorder_vertices=False, **SAFE)[1]
+
+
+def test_what_rounding_makes_equal_merges_together_with_the_noise():
+    gltf, primitive = unwelded(12, NORMAL=4e-4)
+    is_parted = np.arange(len(gltf.positions()))[:, None] % 2
+    primitive["attributes"]["COLOR_0"] = gltf.add(0.2 + 1e-4 * is_parted * np.ones(3))
+    primitive["attributes"]["TEXCOORD_0"] = gltf.add(np.zeros((len(is_parted), 2)))
+    merged = len(result(gltf, web=True)[0].positions())
+    assert merged <= len(result(gltf, web=True, prune="none")[0].positions())
+    assert merged < len(result(gltf, **SAFE)[0].positions())
+
+
+def test_both_bounds_follow_the_vertices_that_stay_and_none_is_added():
+    gltf, _ = surface(4)
+    triangles = gltf.indices().reshape(-1, 3)
+    set_indices(gltf, triangles[triangles.min(axis=1) >= 10])
+    new, _ = result(gltf, **SAFE)
+    assert accessor_of(new, "POSITION")["min"] == new.positions().min(axis=0).tolist()
+    assert "min" not in accessor_of(new, "NORMAL")
+
+
+@pytest.mark.parametrize("options", [{}, SAFE])
+def test_wider_bounds_stay_as_written_unless_pruning_has_dropped_a_vertex(options):
+    gltf, _ = surface(4) if options else unwelded()
+    accessor_of(gltf, "POSITION")["min"] = [-9, -9, -9]
+    assert accessor_of(result(gltf, **options)[0], "POSITION")["min"] == [-9, -9, -9]
+
+
+def test_analyze_counts_meshes_that_no_node_shows_if_there_are_no_others():
+    gltf, _ = unwelded(NORMAL=1e-4)
+    gltf.json["nodes"], gltf.json["scenes"] = [{}], [{"nodes": [0]}]
+    assert "74% fewer" in offer_for(gltf)
+
+
+def test_analyze_offers_no_attribute_that_an_unknown_extension_may_read():
+    gltf, _ = unwelded(TEXCOORD_0=0.1)
+    with_material(gltf, {"extensions": {"ACME_toon": {}}})
+    assert offer_for(gltf) == ""
+
+
+def test_a_mesh_is_not_pruned_while_a_cloud_of_points_pairs_with_it():
+    gltf, (points, triangles) = Gltf(), rough_sheet(6)
+    add_surface(gltf, points, np.vstack([triangles, [[0, 0, 1]]]))
+    add_surface(gltf, points * 2, None)["mode"] = 0
+    assert "because of other shapes" in result(gltf, **SAFE)[1]

@@ -2,6 +2,7 @@
 
 import errno
 import hashlib
+import io
 import json
 import os
 import sys
@@ -10,8 +11,9 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
-from geometries import POINTS, geometry
+from geometries import POINTS, TRIANGLES, geometry
 from installed import run
 from models import Gltf, is_whole, model, obj_lines, sheet, tree, vcache
 
@@ -19,6 +21,7 @@ from vcache import core
 from vcache.core import staging
 from vcache.core.cli import steps
 from vcache.core.cli.arguments import parse
+from vcache.core.formats import table
 from vcache.core.formats.side_files import SideFile
 from vcache.core.options import Options
 from vcache.core.planning.geometry import AllowedReorder
@@ -598,3 +601,141 @@ def test_files_are_tied_as_shapes_of_each_other_but_not_as_duplicates(scale, tie
     for scan in scans:
         scan.geometries = []
     assert share_between_files(all_jobs, scans, Planner(Options())).tied == tied
+
+
+def test_a_file_is_on_the_disk_before_it_takes_its_name(monkeypatch):
+    flushed = []
+    monkeypatch.setattr(os, "fsync", lambda _: flushed.append(Path("a.txt").exists()))
+    staging.write_whole(Path("a.txt"), [b"text"])
+    assert flushed == [False]
+
+
+def test_an_output_that_is_saved_while_its_side_files_are_placed_is_not_overwritten():
+    def render(place):
+        put("a.gltf", b"the artist's")
+        return [b"ours"]
+
+    with pytest.raises(ValueError, match="meanwhile"), writing_alone(Path("a.gltf")) as job:
+        publish(render, job.destination)
+    assert tree(".") == {"a.gltf": b"the artist's"}
+
+
+def test_a_job_without_a_source_goes_by_the_name_of_its_output():
+    with writing_alone(Path("a.json")) as job:
+        assert (job.input, job.destination.changes.source) == (Path("a.json"), None)
+
+
+def test_a_run_knows_the_side_files_of_its_inputs():
+    model("a.gltf", uri="b.bin")
+    (job,) = assign_destinations(
+        Inputs([Path("a.gltf")], None, False), Outputs(Path("out"), None, False, None)
+    )
+    assert [side.reference for side in job.side_files] == ["b.bin"]
+
+
+def test_a_texture_that_is_missing_does_not_fill_the_name_of_another():
+    put("out/a.png", b"old"), put("new.png", b"new")
+    sides = SideFile("a.png", Path("gone.png")), SideFile("a.png", Path("new.png"))
+    put("out/a.gltf", b'{"asset": {}, "images": [{"uri": "a.png"}]}')
+    with writing_alone(Path("out/a.gltf")) as job:
+        publish(lambda place: [" ".join(map(place, sides)).encode()], job.destination)
+    assert tree("out") == {"a.gltf": b"a.png a.png", "a.png": b"new"}
+
+
+def test_a_reserved_name_is_not_filled_though_only_the_old_output_names_it():
+    put("out/a.png", b"old"), put("a.png", b"new")
+    put("out/a.gltf", b'{"asset": {}, "images": [{"uri": "a.png"}]}')
+    with writing_alone(Path("out/a.gltf")) as job:
+        destination = replace(job.destination, reserved={jobs.path_key(Path("out/a.png"))})
+        publish(lambda place: [place(SideFile("a.png", Path("a.png"))).encode()], destination)
+    assert Path("out/a.png").read_bytes() == b"old"
+
+
+def test_a_folder_that_cannot_be_listed_fails_by_its_name(monkeypatch, capsys):
+    model("in/a.glb"), model("in/locked/b.glb")
+    scandir = os.scandir
+
+    def refuse(path):
+        if Path(path).name == "locked":
+            raise PermissionError(errno.EACCES, "Permission denied", str(path))
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", refuse)
+    assert vcache("optimize", "in", "-o", "out") == 1
+    assert "locked: Permission denied" in capsys.readouterr().err
+
+
+def test_an_input_folder_within_the_output_folder_is_searched_to_its_depth():
+    model("out/in/deep/a.glb")
+    assert vcache("optimize", "out/in", "-o", "out") == 0
+    assert "deep/a.glb" in tree("out")
+
+
+def test_only_a_blend_file_that_stays_one_is_an_output_that_others_may_link():
+    own = [jobs.Job(Path("a.blend")), jobs.Job(Path("b.glb"))]
+    for job in own:
+        job.destination = jobs.Destination(Path("out", job.input.stem + ".glb"), Path("out"))
+    sharing = share_between_files(own, [FileScan(), FileScan()], Planner(Options()))
+    assert sharing.states[0].blend_outputs == {}
+
+
+@pytest.mark.parametrize("has_room", [True, False])
+def test_the_meshes_of_a_run_wait_in_a_temporary_file_while_that_has_room(monkeypatch, has_room):
+    class Disk(io.BytesIO):
+        def write(self, data):
+            return super().write(data if has_room else data[:9])
+
+        def read(self, size):
+            reads.append(size)
+            return super().read(size)
+
+    disk, reads = Disk(), []
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: disk)
+    scans = [FileScan([geometry(POINTS * scale)]) for scale in (1, 2)]
+    sharing = share_between_files([jobs.Job(Path(n)) for n in "ab"], scans, Planner(Options()))
+    assert sharing.tied[0] == {0, 1}
+    assert (len(reads), disk.closed) == (2 * has_room, True)
+
+
+def test_meshes_that_may_never_move_share_no_order():
+    scans = [FileScan([geometry(POINTS * n, allowed=AllowedReorder.NEVER)]) for n in (1, 2)]
+    sharing = share_between_files([jobs.Job(Path(n)) for n in "ab"], scans, Planner(Options()))
+    assert [state.orders for state in sharing.states] == [{}, {}]
+
+
+def test_two_parts_of_one_mesh_are_no_shapes_of_each_other_in_a_run():
+    parts = [replace(geometry(POINTS * scale), part_of="one mesh") for scale in (1, 2)]
+    parts[1] = parts[1].restricted_to(AllowedReorder.NEVER)
+    unrelated = geometry(triangles=np.random.default_rng(0).permutation(121)[TRIANGLES])
+    scans = FileScan(parts), FileScan([unrelated])
+    sharing = share_between_files([jobs.Job(Path(n)) for n in "ab"], scans, Planner(Options()))
+    assert sharing.states[0].orders == {}
+
+
+def test_a_job_of_analyze_keeps_its_side_files():
+    assert jobs.Job(Path("a.gltf")).keeps_side_files
+
+
+@needs_posix
+def test_a_link_in_place_with_no_side_files_is_read_under_its_own_name():
+    model("real/a.glb"), os.symlink("real/a.glb", "a.glb")
+    (job,) = assign_destinations(
+        Inputs([Path("a.glb")], None, True), Outputs(None, None, True, None)
+    )
+    assert not job.is_read_at_real_path
+
+
+@needs_posix
+def test_a_link_in_place_has_the_textures_of_its_real_file():
+    textured("real/a.glb"), put("skin.png", b"other"), os.symlink("real/a.glb", "a.glb")
+    (job,) = assign_destinations(
+        Inputs([Path("a.glb")], None, True), Outputs(None, None, True, None)
+    )
+    assert job.side_files[0].source.read_bytes() == b"pixels"
+
+
+@pytest.mark.parametrize("name", ["a.txt", "folder.gltf"])
+def test_what_is_no_mesh_file_names_no_side_files(monkeypatch, name):
+    put("a.txt"), Path("folder.gltf").mkdir()
+    monkeypatch.setattr(table, "format_of", pytest.fail)
+    assert table.side_files_of(Path(name)) == []

@@ -1,27 +1,40 @@
 """Shortcuts that change no result are still taken. These tests count calls, and time nothing."""
 
+import os
 from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 import pytest
-from fbx_models import Fbx
+from compressed import add_surface, rough_sheet
+from fbx_models import Fbx, busy
 from geometries import POINTS, TRIANGLES, geometry, planned
 from gltf_scenes import run, surface
-from models import model, obj_lines, ply_bytes, sheet, textured_obj_lines, vcache
+from models import Gltf, model, obj_lines, ply_bytes, sheet, textured_obj_lines, vcache
+from rigs import add_track, snake
 
 from vcache import core
 from vcache.core.formats import words
 from vcache.core.formats.fbx import gpu_vertices
-from vcache.core.formats.gltf import compacting, primitives, writer
+from vcache.core.formats.fbx import writer as fbx_writer
+from vcache.core.formats.gltf import compacting, patching, primitives, writer
+from vcache.core.formats.gltf.accessors import padded
+from vcache.core.formats.gltf.compression import packing
+from vcache.core.formats.gltf.compression.streams import ByteStore
+from vcache.core.formats.gltf.rounding import decals, quantizing, touching
+from vcache.core.formats.gltf.rounding.motion import Motion
+from vcache.core.formats.gltf.rounding.tracks import Tracks
 from vcache.core.formats.obj import gpu_vertices as obj_vertices
+from vcache.core.formats.obj import writer as obj_writer
 from vcache.core.formats.ply.binary_records import BinaryRecords
+from vcache.core.formats.side_files import find_side_file
 from vcache.core.native import calls as kernel
 from vcache.core.options import Options
 from vcache.core.ordering import score
-from vcache.core.planning import face_constraints, goal, planner
+from vcache.core.pipeline import prepare_file
+from vcache.core.planning import coplanar, face_constraints, goal, planner
 from vcache.core.planning.geometry import AllowedReorder
-from vcache.core.runs import changes, committing
+from vcache.core.runs import changes, committing, publishing
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 
@@ -168,3 +181,176 @@ def test_a_new_file_is_hashed_once_while_it_is_written(calls_of):
     calls = calls_of(changes, "checksum_of"), calls_of(changes.hashlib, "file_digest")
     core.optimize_file("a.glb", "b.glb")
     assert calls == ([], [])
+
+
+def plain_obj():
+    Path("a.obj").write_text("\n".join(obj_lines(POINTS, TRIANGLES)))
+    core.optimize_file("a.obj", "b.obj")
+
+
+def plain_fbx():
+    Fbx(POINTS.astype(float), TRIANGLES.tolist()).optimized()
+
+
+def plain_glb():
+    run(surface()[0])
+
+
+def pruned_glb():
+    gltf, _ = surface()
+    add_surface(gltf, *rough_sheet(3))
+    run(gltf, prune="safe")
+
+
+def analyzed_obj():
+    Path("a.obj").write_text("\n".join(obj_lines(POINTS, TRIANGLES)))
+    vcache("analyze", "a.obj")
+
+
+def optimized_obj():
+    Path("a.obj").write_text("\n".join(obj_lines(POINTS, TRIANGLES)))
+    vcache("optimize", "a.obj", "--in-place")
+
+
+def glb_with_flat_normals():
+    run(surface()[0], flat_normals=True)
+
+
+def web_glb():
+    run(surface()[0], web=True)
+
+
+@pytest.mark.parametrize(
+    ("action", "owner", "name"),
+    [
+        (plain_obj, "formats.polygons", "ranges"),
+        (plain_obj, "formats.obj.statements", "ranges"),
+        (plain_obj, "formats.obj.writer", "_listed_before_each_corner"),
+        (plain_obj, "formats.obj.writer", "NumberMap"),
+        (plain_obj, "remap.fallback", "split"),
+        (plain_fbx, "formats.fbx.polygons", "starts_of"),
+        (plain_fbx, "formats.fbx.polygons.Polygons", "count_before_loose_edges"),
+        (plain_glb, "planning.coplanar", "_search_in_python"),
+        (plain_glb, "planning.coplanar", "distinct"),
+        (plain_glb, "planning.draws", "places_by_label"),
+        (plain_glb, "planning.face_constraints", "places_by_label"),
+        (plain_glb, "planning.face_constraints", "split_by"),
+        (plain_glb, "planning.face_constraints", "split_labels"),
+        (plain_glb, "planning.geometry.Geometry", "plan_key"),
+        (plain_glb, "formats.gltf.rules", "group_key"),
+        (plain_glb, "remap.fallback", "split"),
+        (pruned_glb, "formats.gltf.pruning.sharing", "Accessors"),
+        (pruned_glb, "formats.gltf.writer", "Reordering"),
+        (glb_with_flat_normals, "formats.gltf.pruning.meshes", "noise_remap"),
+        (analyzed_obj, "pipeline", "_with_copies"),
+        (optimized_obj, "planning.geometry.Geometry", "with_own_arrays"),
+    ],
+)
+def test_the_usual_file_does_without(monkeypatch, action, owner, name):
+    def refuse(*_):
+        pytest.fail(f"it has needed {name}")
+
+    is_property = name in ("plan_key", "count_before_loose_edges")
+    monkeypatch.setattr(f"vcache.core.{owner}.{name}", property(refuse) if is_property else refuse)
+    action()
+
+
+def test_a_compressed_text_is_not_patched_member_by_member(calls_of):
+    walked = calls_of(patching, "_members")
+    web_glb()
+    assert len(walked) == 1
+
+
+def test_the_faces_of_an_obj_are_read_in_place():
+    Path("a.obj").write_text("\n".join(obj_lines(POINTS, TRIANGLES)))
+    statements = prepare_file(Path("a.obj"), Options()).statements
+    assert np.shares_memory(statements.face_sizes, statements.elements.sizes)
+
+
+def test_an_obj_in_which_nothing_moves_is_not_written_again(calls_of):
+    plain_obj()
+    lines = calls_of(obj_writer, "_order_of_lines")
+    core.optimize_file("b.obj", "b.obj")
+    assert lines == []
+
+
+def test_an_obj_in_which_only_faces_move_keeps_the_text_of_its_indices(calls_of):
+    Path("a.obj").write_text("\n".join(obj_lines(POINTS, TRIANGLES)))
+    numbers = calls_of(obj_writer, "NewNumbers")
+    core.optimize_file("a.obj", "b.obj", reorder_vertices=False)
+    assert numbers == []
+
+
+def test_rows_and_parts_that_need_no_change_are_not_copied():
+    rows, store = np.zeros((3, 8), "u1"), ByteStore()
+    store.add(rows[0])
+    assert padded(rows) is rows
+    assert np.shares_memory(store.joined(), rows)
+
+
+def test_the_largest_arrays_of_an_fbx_file_are_deflated_first(calls_of):
+    calls = calls_of(fbx_writer, "parallel_map")
+    busy().optimized()
+    ((_, changed, _),) = calls
+    sizes = [change.node.end - change.node.start for change in changed]
+    assert sizes == sorted(sizes, reverse=True)
+
+
+def test_streams_that_fit_are_encoded_once(calls_of):
+    choices = calls_of(packing, "choose_storage")
+    web_glb()
+    assert len(choices) == 1
+
+
+def test_poses_are_worked_out_once_and_clips_that_are_fine_are_measured_once(calls_of):
+    gltf, _ = surface()
+    add_track(gltf, 0, "translation", [0, 1], [[0, 0, 0], [1, 2, 3]])
+    lookups, measures = calls_of(Tracks, "look_up"), calls_of(Motion, "errors")
+    run(gltf, web=True)
+    assert (len(lookups), len(measures)) == (3, 1)
+
+
+def test_a_skin_without_clips_has_no_tracks_to_round(calls_of):
+    gltf, rounds = snake(), calls_of(quantizing, "round_animation")
+    del gltf.json["animations"]
+    run(gltf, web=True)
+    assert rounds == []
+
+
+@pytest.mark.parametrize("cause", ["closed", "exact"])
+def test_decals_are_looked_for_only_on_borders_that_have_moved(calls_of, cause):
+    gltf, searches = Gltf(), calls_of(decals, "sort_by_position")
+    pyramid = [[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]
+    add_surface(gltf, rough_sheet(1)[0], pyramid if cause == "closed" else pyramid[:2])
+    run(gltf, web=True, exact="" if cause == "closed" else "positions")
+    assert searches == []
+
+
+def test_instances_in_one_place_are_placed_once(calls_of):
+    (gltf, _), placed = surface(), calls_of(touching, "_place_borders")
+    gltf.json["nodes"] *= 3
+    run(gltf, web=True)
+    assert placed == []
+
+
+def test_a_large_mesh_is_searched_for_decals_in_slabs_and_a_small_one_whole(calls_of):
+    calls = calls_of(kernel, "call_each")
+    coplanar.sort_by_position([geometry(), geometry(*sheet(400))])
+    assert [len(work) for name, work, *_ in calls if name == "find_coplanar"] == [5]
+
+
+def test_a_texture_in_place_is_not_read(calls_of):
+    gltf, _ = surface()
+    gltf.json["images"] = [{"uri": "a.png"}]
+    Path("a.png").write_bytes(b"pixels")
+    read = calls_of(publishing, "_contents")
+    run(gltf)
+    run(gltf, method="balanced")
+    assert read == []
+
+
+def test_a_side_file_under_its_true_name_is_found_without_listing_a_folder(calls_of):
+    Path("a.png").touch()
+    listed = calls_of(os, "listdir")
+    find_side_file(Path.cwd(), "a.png")
+    assert listed == []

@@ -7,7 +7,11 @@ import pytest
 from models import obj_contents, obj_lines, ply_bytes, ply_contents, sheet, tree, vcache
 
 from vcache import core
+from vcache.core.formats.lines import lines_holding
+from vcache.core.formats.polygons import triangulate
 from vcache.core.formats.table import side_files_of
+from vcache.core.options import Options
+from vcache.core.pipeline import prepare_file
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 POINTS, TRIANGLES = sheet(5)
@@ -444,3 +448,93 @@ def test_a_statement_that_changes_nothing_parts_no_faces():
     expected = new_lines()
     obj([*VERTICES, *(line for face in FACES for line in ("s 1", face))])
     assert [line for line in new_lines() if line != "s 1"] == expected
+
+
+def test_a_normal_that_one_face_borrows_keeps_all_normals_in_their_places():
+    normals = [f"vn 0 1 {n}" for n in range(36)]
+    faces = ["f " + " ".join(f"{v}//{v}" for v in face + 1) for face in TRIANGLES]
+    obj([*VERTICES, *normals, *faces, "f 1//9 2//9 8//9"])
+    assert new_lines()[36:72] == normals
+    assert new_lines()[:36] != VERTICES
+
+
+def test_normals_stay_if_there_are_fewer_than_the_vertices_that_name_them():
+    normals = [f"vn 0 1 {n}" for n in range(9)]
+    faces = ["f " + " ".join(f"{v}//{v}" for v in face + 1) for face in TRIANGLES]
+    obj([*VERTICES, *normals, *faces])
+    assert new_lines()[36:45] == normals
+
+
+@pytest.mark.parametrize("is_ordered", [True, False])
+def test_faces_between_vertices_are_gathered_only_if_they_move(is_ordered):
+    """The second object moves in either case."""
+    triangles = np.array([[0, 1, 2], [1, 3, 2]]) if is_ordered else TRIANGLES
+    faces = obj_lines([], triangles)
+    first = ["o A", *VERTICES, faces[0], "v 9 9 9", *faces[1:]]
+    lines = [*first, "o B", *obj_lines(POINTS + 9, TRIANGLES[::-1] + 37)]
+    obj(lines, reorder_vertices=False, method="forsyth")
+    assert new_lines().index("v 9 9 9") == (38 if is_ordered else 37)
+    assert sorted(obj_contents("\n".join(new_lines()))) == sorted(obj_contents("\n".join(lines)))
+
+
+def test_vertices_that_stay_keep_the_text_of_their_indices_beside_an_object_that_moves():
+    kept = [*obj_lines(POINTS[[0, 1, 6]], []), "f 001 002 003"]
+    obj(["o A", *kept, "o B", *obj_lines(POINTS + 9, TRIANGLES + 3)])
+    assert new_lines()[1:5] == kept
+
+
+def test_an_unused_vertex_among_those_of_an_obj_is_no_gpu_vertex():
+    Path("a.obj").write_text("\n".join(obj_lines(POINTS, TRIANGLES[(TRIANGLES != 9).all(axis=1)])))
+    (geometry,) = prepare_file(Path("a.obj"), Options()).geometries
+    assert len(geometry.source_vertices) == 35
+
+
+def test_faces_trade_places_across_a_material_that_is_named_again():
+    lines = [line for face in FACES for line in ("usemtl A", face)]
+    Path("a.obj").write_text("\n".join([*VERTICES, *lines]))
+    assert len(prepare_file(Path("a.obj"), Options()).statements.runs) == 1
+
+
+def test_a_library_line_that_does_not_change_keeps_its_backslashes():
+    Path("maps").mkdir(), Path("maps/a.mtl").write_text("newmtl A")
+    obj([r"mtllib maps\a.mtl", *VERTICES, *FACES])
+    assert new_lines()[0] == r"mtllib maps\a.mtl"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_only_the_lines_that_hold_a_word_are_given(encoding):
+    Path("a.obj").write_text("v 1 2 3\nmtllib a.mtl\nv 1 2 3\n", encoding)
+    assert [line.strip() for line in lines_holding("mtllib", Path("a.obj"))] == ["mtllib a.mtl"]
+
+
+def test_bytes_that_are_no_utf_8_stay_in_a_comment():
+    Path("a.obj").write_bytes(b"\xef\xbb\xbf# caf\xe9\n" + "\n".join(VERTICES + FACES).encode())
+    core.optimize_file("a.obj", "b.obj")
+    assert Path("b.obj").read_bytes().startswith(b"\xef\xbb\xbf# caf\xe9\n")
+
+
+def test_one_corner_that_is_not_finite_makes_a_polygon_a_fan():
+    points = np.float32([[0, 0, 0], [2, 0, 0], [1, 1, np.nan], [2, 2, 0], [0, 2, 0]])
+    assert triangulate(points[[1, 2, 3, 4, 0]]) == [(0, 1, 2), (0, 2, 3), (0, 3, 4)]
+
+
+def test_a_binary_ply_may_have_many_empty_lists_of_wide_numbers():
+    element = b"element note 999\nproperty list uchar double values\nend_header"
+    report = ply(BINARY.replace(b"end_header", element) + bytes(999))
+    assert report.meshes[0].triangles == 50
+
+
+def test_a_cloud_of_points_may_have_an_empty_list_of_faces_and_an_unknown_element():
+    header = b"ply\nformat ascii 1.0\nelement vertex 1\nproperty float u\nelement face 0\n"
+    rest = b"property list uchar int vertex_indices\nelement note 1\nproperty int a\nend_header\n"
+    ply(header + rest + b"1\n2\n")
+    assert Path("out/a.ply").read_bytes() == Path("a.ply").read_bytes()
+
+
+def test_without_the_kernel_an_index_that_stays_keeps_its_text_too(without_kernel):
+    normals = ["vn 0 0 1"]
+    faces = ["f " + " ".join(f"{v}//01" for v in face + 1) for face in TRIANGLES]
+    with without_kernel():
+        obj([*VERTICES, *normals, *faces])
+    assert new_lines()[:36] != VERTICES
+    assert new_lines()[-1].endswith("//01")

@@ -29,14 +29,14 @@ IMAGE_TYPES = {  # by the bytes that each has within its first twelve
 
 @checked_structure()
 def convert(file: GltfFile, output: Path) -> None:
-    """Nothing happens if the output has the suffix of the input."""
-    container, suffix = file.container, output.suffix.lower()
-    if suffix == file.path.suffix.lower():
+    """Nothing happens if it has the form of that .gltf or .glb already, as a .vrm file may."""
+    container = file.container
+    if (output.suffix.lower() == ".glb") == bool(container.glb):
         return
-    if suffix == ".glb" and not container.glb:
-        _to_glb(container)
-    elif suffix == ".gltf" and container.glb:
+    if container.glb:
         _to_gltf(container, SideFile(f"{output.stem}.bin", file.path, is_buffer=True))
+    else:
+        _to_glb(container)
     container.new_texts.clear()
 
 

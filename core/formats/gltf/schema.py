@@ -149,7 +149,7 @@ def item(table: Sequence[T] | None, name: str, number: int) -> T:
     """`table[number]`, for a number that comes from the file."""
     if type(number) is int and table and 0 <= number < len(table):
         return table[number]
-    if natural(number, f"an index into {name}") >= len(table or ()) or not table:
+    if not table or natural(number, f"an index into {name}") >= len(table):
         raise ValueError(f"it refers to {name}[{number}], which it does not have")
     return table[int(number)]
 

@@ -43,7 +43,7 @@ class ByteStore:
 
     def add(self, data: Bytes, origin: Hashable = None) -> int:
         """Returns its start. `data` is flat. `origin` says where it lay, if it may be shared."""
-        if origin is not None and origin in self._starts:
+        if origin in self._starts:
             return self._starts[origin]
         end, start = self.length, self.reserve(len(data))
         self.parts += [np.zeros(start - end, np.uint8), data] if start > end else [data]

@@ -90,7 +90,7 @@ def _add_primitive(
     """Returns the positions that it uses."""
     number, count = number_in(primitive, "indices"), len(surface.points)
     indices = np.arange(count, dtype=np.uint32)
-    if number != NONE and accessors.length(number) and accessors.regions[number]:
+    if number != NONE and accessors.regions[number]:
         indices = accessors.values(number).ravel().astype(np.uint32)
         indices = indices[indices < count]  # any other restarts a strip, or is an error later
     is_used = np.zeros(count, bool)
