@@ -216,3 +216,12 @@ def test_a_shape_that_is_only_moved():
     write("morph.obj", obj_lines(POINTS + np.float32([8, 0, 0]), []))
     assert vcache("optimize", "in", "--output-dir", "out") == 0
     assert np.array_equal(vertices("out/base.obj"), vertices("in/base.obj"))
+
+
+def test_a_pair_of_which_both_are_divided_but_in_other_places():
+    parts = obj_lines([], TRIANGLES), obj_lines([], TRIANGLES + 121), obj_lines([], TRIANGLES + 242)
+    points = np.concatenate([TWO_PARTS, POINTS + np.float32([0, 40, 0])])
+    write("base.obj", obj_lines(points, []), parts[0], ["o B"], *parts[1:])
+    write("morph.obj", obj_lines(smile(points), []), *parts[:2], ["o B"], parts[2])
+    assert vcache("optimize", "in", "--output-dir", "out") == 0
+    assert pair_up()

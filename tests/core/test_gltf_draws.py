@@ -4,10 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gltf_scenes import QUANTIZE, result, run, surface
+from gltf_scenes import QUANTIZE, attribute, result, run, surface
 from models import Gltf, sheet
 
+from vcache import core
 from vcache.core.options import options_from_keywords
+from vcache.core.ordering import download
 from vcache.core.pipeline import prepare_file
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
@@ -91,14 +93,6 @@ def test_only_a_lit_mesh_without_normals_is_told_why_it_is_not_merged(has):
     assert ("not merged" in result(gltf)[1]) == (has == "neither")
 
 
-@pytest.mark.parametrize("is_new", [True, False])
-def test_only_a_file_that_is_newly_compressed_has_the_order_of_its_author(is_new):
-    run(surface()[0], compress="none" if is_new else "meshopt")
-    options = options_from_keywords({"compress": "meshopt"})
-    (geometry,) = prepare_file(Path("b.glb"), options).geometries
-    assert geometry.streams.is_as_authored == is_new
-
-
 def test_a_file_that_cannot_be_compressed_is_not_rounded_and_still_ordered():
     gltf, _ = surface()
     gltf.json["extensions"] = {"ACME_raw": {"buffer": 0}}
@@ -112,3 +106,22 @@ def test_a_mesh_is_reported_if_any_of_its_draws_is_still_compressed():
     primitive["mode"] = 0
     add_primitive(gltf, mode=4, extensions={"KHR_draco_mesh_compression": {}})
     assert len(prepared(gltf).meshes) == 1
+
+
+def test_rounded_data_that_two_parts_need_in_two_orders_is_copied_with_its_filter():
+    gltf, primitive = surface(8)
+    turned = gltf.add(gltf.positions()[:, ::-1] * (9, -1, 3) + 50)
+    add_primitive(gltf, attributes=primitive["attributes"] | {"POSITION": turned})
+    new, _ = result(gltf, **QUANTIZE)
+    uvs = [attribute(new, "TEXCOORD_0", number) for number in (0, 1)]
+    assert not np.array_equal(*uvs)
+    assert sorted(uvs[0].tolist()) == sorted(uvs[1].tolist())
+
+
+@pytest.mark.parametrize("is_new", [True, False])
+def test_only_the_order_of_an_author_is_followed_by_a_candidate(monkeypatch, is_new):
+    run(surface()[0], compress="none" if is_new else "meshopt")
+    followed, follow = [], download.along_given_order
+    monkeypatch.setattr(download, "along_given_order", lambda *a: followed.append(a) or follow(*a))
+    core.optimize_file("b.glb", "c.glb", compress="meshopt")
+    assert bool(followed) == is_new
