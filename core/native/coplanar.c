@@ -71,6 +71,13 @@ INLINE Floats normal_of(const Triangle *t) {
     return cross(t->corners[1] - t->corners[0], t->corners[2] - t->corners[0]);
 }
 
+/* Twice the middle of its bounds. Unlike a sum, that does not change when a codec rotates its
+ * corners, so a second run builds the same tree, and finds the same places crowded. */
+INLINE Floats center_of(const Triangle *t) {
+    Floats a = t->corners[0], b = t->corners[1], c = t->corners[2];
+    return min4(a, min4(b, c)) + max4(a, max4(b, c));
+}
+
 INLINE Edges edges_of(const Triangle *t, float margin) {
     Floats normal = normal_of(t), a = t->corners[0], b = t->corners[1] - a, c = t->corners[2] - a;
     /* Where each edge begins, and then its direction. */
@@ -289,8 +296,7 @@ EXPORT size_t vc_find_coplanar(Arena *arena, const Mesh *mesh, const float *posi
               c = search.points[corners[2]][axis];
         if (MAX(a, MAX(b, c)) < slab_low || MIN(a, MIN(b, c)) > slab_high) continue;
         Triangle triangle = triangle_at(&search, number);
-        Floats center = triangle.corners[0] + triangle.corners[1] + triangle.corners[2];
-        Floats normal = normal_of(&triangle);
+        Floats center = center_of(&triangle), normal = normal_of(&triangle);
         search.items[count] = (Item){{center[0], center[1], center[2]}, number};
         count += dot(normal, normal) > 0;
     }

@@ -123,3 +123,18 @@ def test_degenerate_faces_do_not_lie_on_each_other(has_kernel, without_kernel):
     mesh = geometry(np.float32(BASE), np.array([[0, 0, 2], [2, 1, 1], [0, 1, 2], [1, 2, 0]]))
     with nullcontext() if has_kernel else without_kernel():
         assert set(map(tuple, coplanar.sort_by_position([mesh])[0][1].tolist())) == {(2, 3)}
+
+
+def test_the_same_places_are_crowded_wherever_a_triangle_begins(monkeypatch):
+    """Its corners lie on a grid, so many centers are level with each other."""
+    monkeypatch.setattr(coplanar, "SPARE_PAIRS", 0)
+    random = np.random.default_rng(0)
+    triangles = np.unique(np.sort(random.integers(49, size=(900, 3))), axis=0)
+    points = sheet(6, height=0)[0]
+    a, b, c = points[triangles].transpose(1, 0, 2)
+    points, triangles = points / np.float32(7), triangles[np.cross(b - a, c - a).any(axis=1)]
+    first, second = (
+        coplanar.sort_by_position([geometry(points, np.roll(triangles, turn, axis=1))])[0][1]
+        for turn in (0, 1)
+    )
+    assert np.array_equal(np.unique(first, axis=0), np.unique(second, axis=0))

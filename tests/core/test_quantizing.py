@@ -747,3 +747,24 @@ def test_what_came_rounded_is_not_rounded_again_to_fewer_bits():
     run(surface()[0], **QUANTIZE)
     report = core.optimize_file("b.glb", "c.glb", compress="meshopt-khr", quantize=True, uv_bits=6)
     assert report.quantization_errors is None
+
+
+def test_a_vertex_that_an_earlier_run_kept_exact_stays_so_though_it_is_on_no_border():
+    gltf, _ = tile()
+    first, closed = rounded(gltf), Gltf()
+    middle = np.flatnonzero(inner_vertices(6))[0]
+    edges = [
+        (a, b)
+        for t in gltf.indices().reshape(-1, 3)
+        for a, b in zip(t, np.roll(t, -1), strict=True)
+    ]
+    lid = [(b, a, middle) for a, b in edges if (b, a) not in edges]
+    add_surface(closed, first.positions(), np.append(gltf.indices(), lid))
+    assert np.array_equal(rounded(closed).positions(), first.positions())
+
+
+def test_a_mesh_that_its_author_has_half_snapped_to_a_grid_is_still_rounded():
+    gltf, (points, triangles) = Gltf(), rough_sheet(12)
+    points[::2] = np.rint(points[::2] * 4) / 4
+    add_surface(gltf, points, triangles)
+    assert not exact_vertices(gltf, rounded(gltf))[1::2].all()

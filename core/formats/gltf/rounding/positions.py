@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....mesh import Floats, Integers, Mask
+from ....mesh import Floats, Integers, Mask, Positions
 from .scene import Scene
 from .store import FINEST, RoundedStore
 from .surfaces import Surface
@@ -44,13 +44,14 @@ def round_positions(
         grids[number] -= MORPHED_BITS if surface.is_morphed else 0
     rounded_before = set()
     for number in to_round:
-        if (grid := _grid_of_earlier_run(surfaces[number], grids[number])) is not None:
+        if (grid := _grid_of_earlier_run(surfaces[number].points, grids[number])) is not None:
             grids[number] = grid
             rounded_before.add(number)
     seams = find_seams(scene, surfaces, grids, rounded_before)
 
+    stays_exact = {n: seams[n].stays_exact | (n in rounded_before) for n in to_round}
     errors = store.round_floats(
-        {n: _exponents(surfaces[n].points, grids[n], seams[n].stays_exact) for n in to_round},
+        {n: _exponents(surfaces[n].points, grids[n], stays_exact[n]) for n in to_round},
         {number: surfaces[number].sides / 2 ** (bits + 1) for number in to_round},
     )
     share = max(((error / surfaces[n].sides).max() for n, error in errors.items()), default=0)
@@ -99,10 +100,11 @@ def _is_on_grid(values: Floats, grid: Integers) -> Mask:
     return in_steps == np.rint(in_steps)
 
 
-def _grid_of_earlier_run(surface: Surface, grid: Integers) -> Integers | None:
-    """Rounded positions may be stored as plain floats, and must not be rounded again. Their mesh
-    may have grown past a power of two, and any vertex of its border may have been kept exact."""
-    if not _is_on_grid(surface.points, grid - 1).all(axis=1).mean() > LEAST_ON_GRID:
+def _grid_of_earlier_run(points: Positions, grid: Integers) -> Integers | None:
+    """Rounded positions may be stored as plain floats, and must not be rounded again. Many of them
+    lie on a grid, and those that were kept exact have lost their last bit. Their mesh may have
+    grown past a power of two, so the grid may be finer by one."""
+    on_usual, on_finer = (_is_on_grid(points, each).all(axis=1).mean() for each in (grid, grid - 1))
+    if on_finer <= LEAST_ON_GRID or (points.view(np.uint32) & 1).any():
         return None
-    inner = surface.points[~surface.is_border]
-    return next((each for each in (grid, grid - 1) if _is_on_grid(inner, each).all()), None)
+    return grid if on_usual > on_finer / 2 else grid - 1
