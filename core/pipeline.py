@@ -109,10 +109,12 @@ def process_file(
         if has_sizes:
             report.bytes_before, report.bytes_after = sizes_of(file, reporter.is_thorough)
         has_grown = must_not_grow and _has_grown(report)
-        if not (has_grown and any(order.moves for order in orders)):
+        is_needless = _is_needless(file, report, plans, planner)
+        # An order that is as good as ours, as after a first run, gets no further attempt.
+        if is_needless or not (has_grown and any(order.moves for order in orders)):
             break
 
-    if has_grown or _is_needless(file, report, plans, planner):
+    if has_grown or is_needless:
         report.notes = _notes_on_undoing(file, had_larger_order=is_retry)
         report.bytes_after = report.bytes_before
         plan_of = {geometry: plan.undone() for geometry, plan in plan_of.items()}

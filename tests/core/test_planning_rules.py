@@ -492,8 +492,8 @@ def test_a_gain_of_under_a_hundredth_is_written_only_where_a_new_order_is_wanted
 
 @pytest.mark.parametrize(("marks", "attempts"), [("NEVER NEVER", 1), ("NEVER FULL", 3)])
 def test_a_file_that_grows_is_tried_again_only_if_some_order_is_new(monkeypatch, marks, attempts):
-    gltf = model("a.glb", size=20)
-    gltf.add_mesh(*sheet(4))
+    gltf = model("a.glb", size=4)
+    gltf.add_mesh(*sheet(20))
     data = compressed_in_a_poor_order("a.glb", gltf=gltf)
     Path("a.glb").write_bytes(data.replace(b"other_things", b"vcache_limit", marks.count("NEVER")))
     sizes = []
@@ -596,3 +596,13 @@ def test_a_geometry_without_modifiers_is_as_stored():
 
 def test_maps_that_are_undone_have_no_faces_if_they_had_none():
     assert NumberMap("A", {}, np.arange(3), None).undone().faces is None
+
+
+def test_a_file_that_would_grow_for_no_gain_in_misses_gets_no_further_attempt(monkeypatch):
+    before, sizes = compressed_in_a_poor_order("a.glb"), []
+    pad_every_stream(monkeypatch, NOISE)
+    monkeypatch.setattr(pipeline, "NOTICEABLE", 0)
+    monkeypatch.setattr(pipeline, "_has_grown", lambda report: not sizes.append(report))
+    core.optimize_file("a.glb", "b.glb")
+    assert len(sizes) == 1
+    assert Path("b.glb").read_bytes() == before
