@@ -45,8 +45,8 @@ def optimize_file(
 ) -> FileReport:
     """Write a glTF, VRM, FBX, OBJ or PLY file in a better order. It draws the same as before.
 
-    `destination` has the format of `source`, or is the other of .gltf and .glb. It may be the same
-    file. `options` are those of the command line, such as `method="fast"` or `web=True`.
+    `destination` has the format of `source`, and may be the same file. A glTF or VRM file may also
+    become a .gltf or .glb. `options` are those of the command line, such as `web=True`.
     """
     source, destination = Path(source), Path(destination)
     planner = Planner(options_from_keywords(options))
@@ -120,7 +120,7 @@ def process_file(
         plan_of = {geometry: plan.undone() for geometry, plan in plan_of.items()}
         maps = [number_map.undone() for number_map in maps]
         file.undo_changes()
-    elif attempt.options is not attempts[0].options:  # it has fallen back to faces only
+    elif attempts[0].options.reorder_vertices and not attempt.options.reorder_vertices:
         report.notes.append("Its vertices keep their numbers, as new ones would make it larger.")
 
     report.meshes = _report(file, plan_of, planner, reporter)
@@ -192,7 +192,8 @@ def _has_grown(report: FileReport) -> bool:
 
 
 def _is_needless(file: MeshFile, report: FileReport, plans: list[Plan], planner: Planner) -> bool:
-    """Whether a repacked file gains too little to be rewritten. Gzip has its chance gains."""
+    """Whether a file that is pruned, or keeps its compression, gains too little to be rewritten.
+    Gzip has its chance gains."""
     moved = [plan.geometry for plan in plans if plan.order.moves]
     if file.is_only_pruned:
         return not (moved or file.pruned.total())
@@ -208,9 +209,9 @@ def _is_needless(file: MeshFile, report: FileReport, plans: list[Plan], planner:
 def _notes_on_undoing(file: MeshFile, had_larger_order: bool) -> list[str]:
     notes = []
     if file.quantization_errors:
-        notes.append("Nothing was rounded, because that would make it no smaller.")
+        notes.append("Nothing was rounded, because that would not make it 1% smaller.")
     if file.pruned.total():
-        notes.append("Nothing was pruned, because that would make it no smaller.")
+        notes.append("Nothing was pruned, because that would not make it 1% smaller.")
     if had_larger_order:
         notes.append("It keeps its order, because a new one would make it larger.")
     return notes

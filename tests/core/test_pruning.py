@@ -464,7 +464,7 @@ def test_a_compressed_file_is_not_pruned_for_less_than_a_hundredth_and_says_so()
     gltf.add([1])
     run(gltf, compress="meshopt")
     report = core.optimize_file("b.glb", "c.glb", method="fast", **SAFE)
-    assert report.notes == ["Nothing was pruned, because that would make it no smaller."]
+    assert report.notes == ["Nothing was pruned, because that would not make it 1% smaller."]
     assert Path("c.glb").read_bytes() == Path("b.glb").read_bytes()
 
 

@@ -102,8 +102,12 @@ def _is_on_grid(values: Floats, grid: Integers) -> Mask:
 
 def _grid_of_earlier_run(points: Positions, grid: Integers) -> Integers | None:
     """Rounded positions may be stored as plain floats, and must not be rounded again. Many of them
-    lie on a grid, and those that were kept exact have lost their last bit. Their mesh may have
-    grown past a power of two, so the grid may be finer by one."""
+    lie on a grid, and those that were kept exact have lost their last bit. An author's mesh may
+    look the same, and then only stays more exact than it must.
+
+    Their mesh may have grown past a power of two since. Its grid is then finer by one, and few of
+    its vertices lie on the usual one.
+    """
     on_usual, on_finer = (_is_on_grid(points, each).all(axis=1).mean() for each in (grid, grid - 1))
     if on_finer <= LEAST_ON_GRID or (points.view(np.uint32) & 1).any():
         return None
