@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.download import KEY_WIDTH
+from ..analysis.download import KEY_WIDTH, VertexStreams
 from ..fingerprints import hash32, position_hashes
 from ..mesh import FITS_PROCESSOR_CACHE, Integers, Mesh, Order, Positions, Triangles, gather
 from ..ordering import download
@@ -43,6 +43,11 @@ class _Section(NamedTuple):
     def positions(self) -> Positions:
         geometry = self.task.geometry
         return gather(geometry.positions, geometry.to_source_vertices(self.vertices))
+
+    def streams(self) -> VertexStreams:
+        """Only a download has them."""
+        assert self.task.geometry.streams
+        return self.task.geometry.streams
 
 
 def propose(tasks: list[Task], goal: Goal) -> list[tuple[Task, Order]]:
@@ -78,24 +83,17 @@ def _order_sections(sections: list[_Section], goal: Goal) -> Iterator[Sequence[O
         yield download.order_faces(keyed, strategy, effort, request)
         request = replace(request, progress_share=0.0)  # only the first advances the progress
     if goal.strategies:
+        # This follows the given order. It must not follow ours, or no run would be the last.
         yield [
-            download.along_given_order(mesh, request) if _is_as_authored(section) else None
+            download.along_given_order(mesh, request) if section.streams().is_as_authored else None
             for section, mesh in zip(sections, keyed, strict=True)
         ]
     if goal.strategies and goal.numbering != Numbering.BY_FIRST_USE:
         yield [download.by_vertex_numbers(s.mesh, s.task.start.remap[s.vertices]) for s in sections]
 
 
-def _is_as_authored(section: _Section) -> bool:
-    """A candidate that follows the given order must not follow ours, or no run would be last."""
-    streams = section.task.geometry.streams
-    return bool(streams and streams.is_as_authored)
-
-
 def _with_keys(section: _Section) -> KeyedMesh:
-    streams = section.task.geometry.streams
-    assert streams
-    keys = gather(streams.keys(), section.vertices)
+    keys = gather(section.streams().keys(), section.vertices)
     return KeyedMesh(section.mesh, section.positions(), keys, section.faces)
 
 

@@ -138,3 +138,21 @@ def test_the_same_places_are_crowded_wherever_a_triangle_begins(monkeypatch):
         for turn in (0, 1)
     )
     assert np.array_equal(np.unique(first, axis=0), np.unique(second, axis=0))
+
+
+def test_where_there_is_no_room_for_any_pair_the_faces_keep_their_order(monkeypatch):
+    monkeypatch.setattr(coplanar, "SPARE_PAIRS", 0)
+    monkeypatch.setattr(coplanar, "PAIRS_A_TRIANGLE", 0)
+    mesh = geometry(np.float32([*BASE, *OTHERS["inside"][0]]), np.arange(6).reshape(2, 3))
+    assert coplanar.sort_by_position([mesh])[0][1].tolist() == [[0, 1]]
+
+
+@pytest.mark.parametrize("has_kernel", [True, False])
+def test_a_large_mesh_has_the_pair_that_lies_in_one_of_its_slabs_once(
+    monkeypatch, without_kernel, has_kernel
+):
+    monkeypatch.setattr("vcache.core.mesh.FITS_PROCESSOR_CACHE", 1)
+    points = np.float32([*BASE, *OTHERS["inside"][0], (90, 0, 0), (91, 0, 0), (90, 1, 0)])
+    with nullcontext() if has_kernel else without_kernel():
+        ((_, pairs),) = coplanar.sort_by_position([geometry(points, np.arange(9).reshape(3, 3))])
+    assert pairs.tolist() == [[0, 1]]

@@ -24,6 +24,7 @@ from vcache.core.options import (
 )
 from vcache.core.planning import planner as planner_module
 from vcache.core.planning import triangles as planning_triangles
+from vcache.core.planning import vertices as planning_vertices
 from vcache.core.planning.draws import index_buffer
 from vcache.core.planning.face_constraints import FaceConstraints
 from vcache.core.planning.geometry import AllowedReorder
@@ -486,6 +487,7 @@ def test_a_gain_of_under_a_hundredth_is_written_only_where_a_new_order_is_wanted
     if cause == "nothing moves":
         before = before.replace(b"other_things", b"vcache_limit")
         Path("in/a.glb").write_bytes(before)
+        pad_every_stream(monkeypatch, ZEROS[:8])
     assert vcache("optimize", "in", "--in-place", *flags) == 0
     assert (Path("in/a.glb").read_bytes() != before) == (cause in ("drawing first", "shared order"))
 
@@ -606,3 +608,43 @@ def test_a_file_that_would_grow_for_no_gain_in_misses_gets_no_further_attempt(mo
     core.optimize_file("a.glb", "b.glb")
     assert len(sizes) == 1
     assert Path("b.glb").read_bytes() == before
+
+
+@pytest.mark.parametrize(("is_download", "target"), [(True, "universal"), (False, "mobile")])
+def test_a_download_is_ordered_for_all_hardware(is_download, target):
+    assert Planner(Options(target="MOBILE")).goal(is_download).request.target == target
+
+
+def test_a_plain_file_of_strips_alone_is_counted_on_the_models_of_its_target():
+    gltf, primitive = surface()
+    primitive["mode"] = 5
+    source, planner = gltf.write(Path("a.glb")), Planner(Options(target="FIFO", fifo_size=13))
+    (mesh,) = pipeline.process_file(source, None, planner, Reporter("analyze")).meshes
+    assert "fifo:13" in mesh.evaluated[0].after.misses
+
+
+def test_no_copy_is_said_to_hold_itself_back():
+    strict = replace(geometry(POINTS * 2, kept_draws=frozenset([0])), name="Strict")
+    assert TopologyGroup([geometry(), strict], FULL).strictest_others() == ["Strict", "A"]
+
+
+def test_a_group_is_searched_with_each_member_once():
+    members = [geometry(), geometry(POINTS * 2)]
+    assert len(planner_module._leader_first(TopologyGroup(members, FULL))) == 2
+
+
+@pytest.mark.parametrize("has_ids", [True, False])
+def test_the_values_of_vertices_guide_their_numbers_only_where_corners_rotate(monkeypatch, has_ids):
+    gltf, primitive = surface()
+    if has_ids:
+        primitive["attributes"]["_ID"] = gltf.add(np.arange(49), "u2")
+    keys, order = [], planning_vertices.order_all_vertices
+    monkeypatch.setattr(
+        planning_vertices, "order_all_vertices", lambda m, k: keys.extend(k) or order(m, k)
+    )
+    run(gltf, compress="meshopt")
+    assert {each is None for each in keys} == {has_ids}
+
+
+def test_polygons_of_one_triangle_each_are_ordered_as_triangles():
+    assert replace(geometry(), polygon_starts=np.arange(201, dtype="u4")).mesh.face_start is None

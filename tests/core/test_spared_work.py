@@ -2,6 +2,7 @@
 
 import os
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,19 @@ from vcache.core.native import calls as kernel
 from vcache.core.options import Options
 from vcache.core.ordering import score
 from vcache.core.pipeline import prepare_file
-from vcache.core.planning import coplanar, face_constraints, goal, planner
+from vcache.core.planning import (
+    candidates,
+    coplanar,
+    face_constraints,
+    goal,
+    pairing,
+    planner,
+    search,
+    topology,
+    vertices,
+)
+from vcache.core.planning.draws import index_buffer
+from vcache.core.planning.estimates import Estimator
 from vcache.core.planning.geometry import AllowedReorder
 from vcache.core.runs import changes, committing, publishing
 
@@ -354,3 +367,64 @@ def test_a_side_file_under_its_true_name_is_found_without_listing_a_folder(calls
     listed = calls_of(os, "listdir")
     find_side_file(Path.cwd(), "a.png")
     assert listed == []
+
+
+def test_a_mesh_alone_is_neither_hashed_nor_compared(calls_of):
+    calls = calls_of(topology, "fingerprints"), calls_of(planner, "_shape_hash")
+    planned(geometry())
+    assert calls == ([], [])
+
+
+def test_copies_with_the_same_faces_need_no_index_of_their_edges(calls_of):
+    indexes = calls_of(pairing, "_Comparison")
+    planned(geometry(), geometry(POINTS * 2))
+    assert indexes == []
+
+
+@pytest.mark.parametrize("pairs", [[], [[0, 5]]])
+def test_pairs_within_one_section_need_no_repair(calls_of, pairs):
+    (constraints,) = face_constraints.FaceConstraints.of_groups([[geometry()]])
+    constraints = constraints._replace(face_pairs=np.reshape(pairs, (-1, 2)).astype(int))
+    splits, repairs = (calls_of(face_constraints, n) for n in ("_split_by_span", "obey_pairs"))
+    constraints.repair_between_sections(np.arange(200))
+    assert (len(splits), repairs) == (len(pairs), [])
+
+
+def test_faces_that_win_on_vertices_that_stay_are_not_scored_again(calls_of):
+    (plan,) = planned(geometry())
+    ordered = geometry(triangles=TRIANGLES[plan.order.faces], allowed=AllowedReorder.FACES)
+    tries = calls_of(search, "_try")
+    planned(ordered)
+    assert [len(proposals) for proposals, _ in tries] == [1, 0]
+
+
+def test_a_mesh_that_nothing_holds_is_not_searched_again_to_find_a_blame(calls_of):
+    searches = calls_of(planner, "search")
+    planned(replace(geometry(), weld_remap=np.arange(121, dtype="u4")))
+    assert len(searches) == 1
+
+
+def test_an_estimate_finds_the_plans_of_a_click_in_its_cache(calls_of):
+    click, searches = planner.Planner(Options("FAST"), cache={}), calls_of(planner, "search")
+    for _ in range(2):
+        Estimator(click).plan(geometry())
+    assert len(searches) == 1
+
+
+def test_an_export_asks_about_mali_only_for_the_target_mobile(calls_of):
+    asked = calls_of(vertices, "_is_worse_on_mali")
+    planner.Planner(Options("FAST"), is_for_export=True).plan_geometries([geometry()])
+    assert asked == []
+
+
+def test_the_corners_of_a_large_download_are_taken_as_they_come(calls_of, monkeypatch):
+    monkeypatch.setattr(candidates, "FITS_PROCESSOR_CACHE", 9)
+    rotated = calls_of(candidates, "_from_fixed_corners")
+    web_glb()
+    assert rotated == []
+
+
+def test_a_draw_without_seams_uses_the_numbers_of_its_order_as_they_are():
+    mesh = replace(geometry(), source_vertices=np.arange(121, dtype="u4"))
+    order = mesh.given_order()
+    assert index_buffer(mesh, order, mesh.triangles)[1] is order.vertices
