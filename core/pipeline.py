@@ -110,7 +110,7 @@ def process_file(
             report.bytes_before, report.bytes_after = sizes_of(file, reporter.is_thorough)
         has_grown = must_not_grow and _has_grown(report)
         is_needless = _is_needless(file, report, plans, planner)
-        # An order that is as good as ours, as after a first run, gets no further attempt.
+        # Too small a gain ends the attempts, or a second run could find a new order by a retry.
         if is_needless or not (has_grown and any(order.moves for order in orders)):
             break
 
@@ -193,7 +193,7 @@ def _has_grown(report: FileReport) -> bool:
 
 def _is_needless(file: MeshFile, report: FileReport, plans: list[Plan], planner: Planner) -> bool:
     """Whether a file that is pruned, or keeps its compression, gains too little to be rewritten.
-    Gzip has its chance gains."""
+    A gzipped size varies a little by chance, so a smaller gain than NOTICEABLE does not count."""
     moved = [plan.geometry for plan in plans if plan.order.moves]
     if file.is_only_pruned:
         return not (moved or file.pruned.total())

@@ -45,7 +45,7 @@ class _Section(NamedTuple):
         return gather(geometry.positions, geometry.to_source_vertices(self.vertices))
 
     def streams(self) -> VertexStreams:
-        """Only a download has them."""
+        """The vertex attributes of its geometry, which are read only to order for a download."""
         assert self.task.geometry.streams
         return self.task.geometry.streams
 
@@ -83,7 +83,8 @@ def _order_sections(sections: list[_Section], goal: Goal) -> Iterator[Sequence[O
         yield download.order_faces(keyed, strategy, effort, request)
         request = replace(request, progress_share=0.0)  # only the first advances the progress
     if goal.strategies:
-        # This follows the given order. It must not follow ours, or no run would be the last.
+        # This candidate is built from the input's order. Built from an order that we wrote, it
+        # would differ in every run, so only a mesh in its author's order gets it.
         yield [
             download.along_given_order(mesh, request) if section.streams().is_as_authored else None
             for section, mesh in zip(sections, keyed, strict=True)

@@ -33,11 +33,6 @@ def allow_workers(monkeypatch):
     return lambda: monkeypatch.setattr(run, "_runs_in_worker", usual)
 
 
-@pytest.fixture
-def in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.fixture(scope="module")
 def unpacked(tmp_path_factory):
     folder = tmp_path_factory.mktemp("un-packed")

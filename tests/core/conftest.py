@@ -25,5 +25,12 @@ def without_kernel():
 
 
 @pytest.fixture
-def in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def calls_of(monkeypatch):
+    """Returns a list that gets the arguments of each later call."""
+
+    def watch(owner, name):
+        calls, function = [], getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *a, **k: calls.append(a) or function(*a, **k))
+        return calls
+
+    return watch

@@ -119,9 +119,8 @@ def test_rounded_data_that_two_parts_need_in_two_orders_is_copied_with_its_filte
 
 
 @pytest.mark.parametrize("is_new", [True, False])
-def test_only_the_order_of_an_author_is_followed_by_a_candidate(monkeypatch, is_new):
+def test_only_the_order_of_an_author_is_followed_by_a_candidate(calls_of, is_new):
     run(surface()[0], compress="none" if is_new else "meshopt")
-    followed, follow = [], download.along_given_order
-    monkeypatch.setattr(download, "along_given_order", lambda *a: followed.append(a) or follow(*a))
+    followed = calls_of(download, "along_given_order")
     core.optimize_file("b.glb", "c.glb", compress="meshopt")
     assert bool(followed) == is_new

@@ -366,7 +366,7 @@ def test_chunks_are_aligned_afterwards_even_if_they_were_not():
         assert Path("b.glb").read_bytes().index(b"BIN\0") % 4 == 0
 
 
-def welded_view(gltf, columns=3):
+def unwelded_view(gltf, columns=3):
     """Positions and normals of a sheet with a vertex for each corner, interleaved in a new view."""
     points, triangles = sheet(4)
     rows = np.ones((triangles.size, 3 + columns), "f4")
@@ -386,7 +386,7 @@ def mesh_on(gltf, view, count, start=0):
 @pytest.mark.parametrize("columns", [3, 4, 6])
 def test_welding_takes_whole_rows_out_of_a_view_that_another_mesh_goes_on_in(columns):
     gltf = Gltf()
-    view, rows = welded_view(gltf, columns)
+    view, rows = unwelded_view(gltf, columns)
     mesh_on(gltf, view, 57), mesh_on(gltf, view, 39, start=57 * rows[0].nbytes)
     new, _ = result(gltf)
     kept_rows = len(new.positions(0)) + len(new.positions(1))
@@ -397,7 +397,7 @@ def test_welding_takes_whole_rows_out_of_a_view_that_another_mesh_goes_on_in(col
 
 def test_bytes_that_two_views_have_both_left_are_taken_out_once():
     gltf = Gltf()
-    view, _ = welded_view(gltf)
+    view, _ = unwelded_view(gltf)
     gltf.json["bufferViews"].append(dict(gltf.json["bufferViews"][view]))
     mesh_on(gltf, view, 96)
     accessor_of(gltf, "NORMAL")["bufferView"] = view + 1
@@ -409,7 +409,7 @@ def test_bytes_that_two_views_have_both_left_are_taken_out_once():
 
 def test_a_view_stays_whole_while_an_accessor_that_cannot_be_read_lies_in_it():
     gltf = Gltf()
-    view, rows = welded_view(gltf)
+    view, rows = unwelded_view(gltf)
     mesh_on(gltf, view, 90)
     unknown = gltf.add(rows[90:, :3], bufferView=view, byteOffset=90 * 24, extensions={"ACME": {}})
     assert np.array_equal(result(gltf)[0].read(unknown), rows[90:, :3])
@@ -417,7 +417,7 @@ def test_a_view_stays_whole_while_an_accessor_that_cannot_be_read_lies_in_it():
 
 def test_a_length_in_a_views_extension_is_no_place_in_a_buffer():
     gltf = Gltf()
-    mesh_on(gltf, welded_view(gltf)[0], 96)
+    mesh_on(gltf, unwelded_view(gltf)[0], 96)
     gltf.view(np.zeros(4, "u1"), extensions={"ACME": {"byteLength": 4}})
     assert len(result(gltf)[0].positions()) == 25
 

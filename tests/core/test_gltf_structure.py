@@ -48,9 +48,14 @@ OPTIONAL = [
 ]
 
 
-def remove(document, place):
+def holder_and_key(document, place):
     *steps, last = (int(word) if word.isdigit() else word for word in place.split())
-    del reduce(getitem, steps, document)[last]
+    return reduce(getitem, steps, document), last
+
+
+def remove(document, place):
+    holder, key = holder_and_key(document, place)
+    del holder[key]
 
 
 @pytest.mark.parametrize("options", [{}, QUANTIZE])
@@ -320,8 +325,8 @@ def test_a_primitive_without_a_triangle_costs_no_other(count, options):
 )
 def test_null_for_an_optional_list_or_object_counts_as_none(place, options):
     gltf = of_every_kind()
-    *steps, last = (int(word) if word.isdigit() else word for word in place.split())
-    reduce(getitem, steps, gltf.json)[last] = None
+    holder, key = holder_and_key(gltf.json, place)
+    holder[key] = None
     assert run(gltf, **options).meshes[0].status == "optimized"
 
 

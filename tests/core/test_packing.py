@@ -467,7 +467,7 @@ def test_a_view_that_was_decoded_has_no_empty_extensions_left():
     assert b"extensions" not in Path("c.glb").read_bytes()
 
 
-def test_a_kept_view_with_a_filter_stays_compressed_beside_another_extension():
+def test_a_rounded_view_that_is_kept_for_its_extras_draws_the_same_in_the_other_form():
     packed(surface(12)[0], quantize=True)
     before = plain("b.glb")
 

@@ -634,16 +634,13 @@ def test_a_group_is_searched_with_each_member_once():
 
 
 @pytest.mark.parametrize("has_ids", [True, False])
-def test_the_values_of_vertices_guide_their_numbers_only_where_corners_rotate(monkeypatch, has_ids):
+def test_the_values_of_vertices_guide_their_numbers_only_where_corners_rotate(calls_of, has_ids):
     gltf, primitive = surface()
     if has_ids:
         primitive["attributes"]["_ID"] = gltf.add(np.arange(49), "u2")
-    keys, order = [], planning_vertices.order_all_vertices
-    monkeypatch.setattr(
-        planning_vertices, "order_all_vertices", lambda m, k: keys.extend(k) or order(m, k)
-    )
+    calls = calls_of(planning_vertices, "order_all_vertices")
     run(gltf, compress="meshopt")
-    assert {each is None for each in keys} == {has_ids}
+    assert {each is None for _, keys in calls for each in keys} == {has_ids}
 
 
 def test_polygons_of_one_triangle_each_are_ordered_as_triangles():

@@ -52,18 +52,6 @@ from vcache.core.runs import changes, committing, publishing
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 
 
-@pytest.fixture
-def calls_of(monkeypatch):
-    """Returns a list that gets the arguments of each later call."""
-
-    def watch(owner, name):
-        calls, function = [], getattr(owner, name)
-        monkeypatch.setattr(owner, name, lambda *a, **k: calls.append(a) or function(*a, **k))
-        return calls
-
-    return watch
-
-
 @pytest.mark.parametrize("has_kernel", [True, False])
 def test_plain_lines_are_not_read_one_by_one(calls_of, without_kernel, has_kernel):
     Path("a.obj").write_text("\n".join(textured_obj_lines(POINTS, TRIANGLES)))
@@ -196,8 +184,12 @@ def test_a_new_file_is_hashed_once_while_it_is_written(calls_of):
     assert calls == ([], [])
 
 
-def plain_obj():
+def write_obj():
     Path("a.obj").write_text("\n".join(obj_lines(POINTS, TRIANGLES)))
+
+
+def plain_obj():
+    write_obj()
     core.optimize_file("a.obj", "b.obj")
 
 
@@ -216,12 +208,12 @@ def pruned_glb():
 
 
 def analyzed_obj():
-    Path("a.obj").write_text("\n".join(obj_lines(POINTS, TRIANGLES)))
+    write_obj()
     vcache("analyze", "a.obj")
 
 
 def optimized_obj():
-    Path("a.obj").write_text("\n".join(obj_lines(POINTS, TRIANGLES)))
+    write_obj()
     vcache("optimize", "a.obj", "--in-place")
 
 
@@ -275,7 +267,7 @@ def test_a_compressed_text_is_not_patched_member_by_member(calls_of):
 
 
 def test_the_faces_of_an_obj_are_read_in_place():
-    Path("a.obj").write_text("\n".join(obj_lines(POINTS, TRIANGLES)))
+    write_obj()
     statements = prepare_file(Path("a.obj"), Options()).statements
     assert np.shares_memory(statements.face_sizes, statements.elements.sizes)
 
@@ -288,7 +280,7 @@ def test_an_obj_in_which_nothing_moves_is_not_written_again(calls_of):
 
 
 def test_an_obj_in_which_only_faces_move_keeps_the_text_of_its_indices(calls_of):
-    Path("a.obj").write_text("\n".join(obj_lines(POINTS, TRIANGLES)))
+    write_obj()
     numbers = calls_of(obj_writer, "NewNumbers")
     core.optimize_file("a.obj", "b.obj", reorder_vertices=False)
     assert numbers == []

@@ -29,7 +29,7 @@ IMAGE_TYPES = {  # by the bytes that each has within its first twelve
 
 @checked_structure()
 def convert(file: GltfFile, output: Path) -> None:
-    """Nothing happens if it has the form of that .gltf or .glb already, as a .vrm file may."""
+    """Makes the file binary for a .glb output, and JSON for a .gltf. A .vrm is binary already."""
     container = file.container
     if (output.suffix.lower() == ".glb") == bool(container.glb):
         return

@@ -45,7 +45,7 @@ def _visible_nodes(document: Document) -> Iterator[Node]:
             if is_visible and number not in seen:
                 seen.add(number)
                 yield node
-                waiting += node.get("children", ())
+                waiting += node.get("children") or ()
 
 
 def _root_nodes(document: Document) -> list[int]:
@@ -56,7 +56,7 @@ def _root_nodes(document: Document) -> list[int]:
     children: set[int] = set()
     for node in document["nodes"]:
         with suppress(*INVALID):
-            children.update(node.get("children", ()))
+            children.update(node.get("children") or ())
     return [number for number in range(len(document["nodes"])) if number not in children]
 
 

@@ -48,7 +48,7 @@ class Materials:
         materials, own = self._document.get("materials") or (), materials_of(primitive)
         for number in (n for n in own if n in range(len(materials))):
             _add_needs(needs, materials[int(number)], "")
-        if own & self._with_animated_scale:
+        if needs.uv_scales and own & self._with_animated_scale:
             needs.uv_scales = dict.fromkeys(needs.uv_scales, math.inf)
         return needs
 

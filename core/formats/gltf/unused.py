@@ -23,7 +23,7 @@ def drop_unused_accessors(container: Container, named: set[int]) -> int:
     new_numbers = {number: number for number in named if 0 <= number < len(accessors)}
     free = (number for number in count() if number not in named)
     new_numbers |= zip(sorted(used - named), free, strict=False)
-    if not new_numbers:
+    if len(new_numbers) == len(accessors) or not new_numbers:
         return 0
 
     kept = {new: accessors[old] for old, new in new_numbers.items()}

@@ -101,12 +101,14 @@ def _is_on_grid(values: Floats, grid: Integers) -> Mask:
 
 
 def _grid_of_earlier_run(points: Positions, grid: Integers) -> Integers | None:
-    """Rounded positions may be stored as plain floats, and must not be rounded again. Many of them
-    lie on a grid, and those that were kept exact have lost their last bit. An author's mesh may
-    look the same, and then only stays more exact than it must.
+    """The exponents of the grid that an earlier run has rounded these points to, or None.
 
-    Their mesh may have grown past a power of two since. Its grid is then finer by one, and few of
-    its vertices lie on the usual one.
+    That run may have stored them as plain floats. Then many lie on a grid, and the lowest bit of
+    every float is 0, since even exact values keep only 23 bits. An author's mesh that looks the
+    same only stays more exact than it must.
+
+    Rounding may have made the mesh's side pass a power of two. Its grid is then `grid - 1`, and few
+    of its vertices lie on `grid`.
     """
     on_usual, on_finer = (_is_on_grid(points, each).all(axis=1).mean() for each in (grid, grid - 1))
     if on_finer <= LEAST_ON_GRID or (points.view(np.uint32) & 1).any():
