@@ -398,6 +398,8 @@ def test_shadow_indices_draw_the_same_with_fewer_misses(tmp_path, form):
 def test_the_example_poses_real_rigs_as_blender_does(tmp_path, name):
     if name.endswith(".glb"):
         bpy.ops.import_scene.gltf(filepath=str(CORPUS / name), disable_bone_shape=True)
+    elif bpy.app.version < (4, 5):
+        pytest.skip("Blender 5.0 saved the file, and the first to open such files is 4.5")
     else:
         bpy.ops.wm.open_mainfile(filepath=str(CORPUS / name), load_ui=False)
     bpy.ops.object.mode_set(mode="OBJECT")
