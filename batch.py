@@ -44,7 +44,7 @@ def run(words: list[str]) -> int:
 
 def _tune_own_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or numpy starts idle threads
-    gc.set_threshold(200_000)  # or a large document's objects are searched over and over
+    gc.set_threshold(2_000_000)  # or a large document's objects are searched over and over
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(M_ARENA_MAX, 1)  # or glibc keeps the freed arrays of each thread apart
 

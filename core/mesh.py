@@ -1,6 +1,6 @@
 """The plain data: what each kind of array holds, checks of a caller's arrays, and `Mesh`."""
 
-import ctypes
+from array import array as word_array
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -219,9 +219,10 @@ class Mesh:
         waits = (None, None) if self.face_pairs is None else self.waits
         arrays = self.triangles, self.face_start, *waits
         counts = len(self.triangles) | self.face_count << 32, self.vertex_count
-        struct = (ctypes.c_uint64 * 6)(*map(calls.as_word, arrays), *counts)
+        words = [0 if each is None else calls.as_word(each) for each in arrays]
+        struct = word_array("Q", (*words, *counts))
         vars(self).setdefault("_kept_alive", []).append((struct, arrays))
-        return ctypes.addressof(struct)
+        return struct.buffer_info()[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, or another process, must not get that address."""

@@ -12,7 +12,7 @@ from pathlib import Path
 from .analysis.advice import BufferFacts
 from .analysis.models import model_names
 from .formats.mesh_file import ExportHints, MeshFile
-from .formats.sizes import sizes_of
+from .formats.sizes import rendered_size, stored_size
 from .formats.table import (
     FORMATS,
     GLTF_FORMATS,
@@ -85,7 +85,8 @@ def process_file(
     file_format, report = format_of(source), FileReport(str(source))
     file = prepared or prepare_file(source, planner.options, hints)
     prunes, must_not_grow = planner.options.compression.prunes, _must_not_grow(file, planner)
-    offer = None
+    has_sizes, offer = file.has_compression or reporter.is_thorough, None
+    size_before = stored_size(file, reporter.is_thorough) if has_sizes else None
     if reporter.action == "analyze" and not prunes and format_name(source) in GLTF_FORMATS:
         offer = file_format.pruning_offer(file, planner.options, _with_copies(file, planner))
     attempts = _attempts_not_to_grow(planner) if must_not_grow else [planner]
@@ -100,14 +101,14 @@ def process_file(
         orders, plan_of = [plan.order for plan in plans], _plans_to_report(plans, reporter)
         wants_maps = destination and destination.maps_path
         maps = list(file_format.number_maps(file, orders)) if wants_maps else []
-        has_sizes = file.has_compression or reporter.is_thorough
         if destination or has_sizes:
             report.notes = file_format.apply_orders(file, orders) or []
             if prunes:
                 file_format.prune_accessors(file, attempt.options)
             file_format.compress(file, AIMED_PLAIN_GROWTH if file.keeps_compression else math.inf)
-        if has_sizes:
-            report.bytes_before, report.bytes_after = sizes_of(file, reporter.is_thorough)
+        if size_before:
+            report.bytes_after = rendered_size(file, reporter.is_thorough)
+            report.bytes_before = size_before.result()
         has_grown = must_not_grow and _has_grown(report)
         is_needless = _is_needless(file, report, plans, planner)
         # Too small a gain ends the attempts, or a second run could find a new order by a retry.
@@ -132,7 +133,7 @@ def process_file(
     if destination and (file.is_changed or path_key(destination.path) != path_key(source)):
         if format_name(destination.path) != format_name(source):
             file_format.convert(file, destination.path)
-            report.bytes_after = report.bytes_after and sizes_of(file, reporter.is_thorough)[1]
+            report.bytes_after = report.bytes_after and rendered_size(file, reporter.is_thorough)
         report.notes += save_mesh_file(file, destination)
         if destination.maps_path and not _keeps_old_maps(report, destination):
             destination.changes.write(destination.maps_path, render_maps(maps))

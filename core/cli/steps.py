@@ -3,17 +3,19 @@
 import math
 from argparse import Namespace
 from collections.abc import Callable
+from concurrent.futures import Future
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from ..formats.mesh_file import MeshFile
+from ..formats.sizes import stored_size
 from ..formats.table import GLTF_FORMATS, check_has_contents, format_name
 from ..options import Options, options_from
 from ..pipeline import prepare_file, process_file
 from ..planning.planner import Planner
 from ..progress import Progress
 from ..reports.building import Gpu, Reporter
-from ..reports.data import FileReport
+from ..reports.data import FileReport, FileSize
 from ..reports.text import error_line
 from ..runs.changes import Changes
 from ..runs.jobs import Job
@@ -60,14 +62,19 @@ class ScannedFiles:
     def __init__(self) -> None:
         self._files: dict[Path, MeshFile] = {}
         self._room = MOST_KEPT_BYTES
+        self._last_size: Future[FileSize] | None = None
 
-    def keep(self, job: Job, file: MeshFile) -> None:
+    def keep(self, job: Job, file: MeshFile, is_for_report: bool) -> None:
+        """The scan leaves a core idle, which meanwhile gzips one file at a time for its size."""
         self._room -= sum(
             path.stat().st_size
             for path in [job.source, *(s.source for s in job.side_files if s.is_buffer)]
         )
         if self._room >= 0:
             self._files[job.source] = file
+            is_idle = self._last_size is None or self._last_size.done()
+            if is_idle and (file.has_compression or is_for_report):
+                self._last_size = stored_size(file, always_gzips=is_for_report)
 
     def has(self, job: Job) -> bool:
         return job.source in self._files
@@ -94,7 +101,7 @@ def scan(
             return _blender_for(job, blender).scan(job, arguments)
         file = prepare_file(job.source, options_from(Options, arguments))
         if kept:
-            kept.keep(job, file)
+            kept.keep(job, file, is_for_report=bool(arguments.report))
         return FileScan(file.geometries + file.point_lists, all_vertices=file.all_vertices())
     except BAD_INPUT as error:
         return ScanFailure(error_line(error), is_our_fault=False)

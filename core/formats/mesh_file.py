@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 from ..mesh import Integers
 from ..planning.geometry import Geometry
 from ..planning.notes import Restriction
-from ..reports.data import QuantizationErrors
+from ..reports.data import FileSize, QuantizationErrors
 from ..reports.pruning import Pruned
 
 
@@ -77,6 +78,12 @@ class MeshFile:
     quantization_errors: QuantizationErrors | None = None
     pruned: Counter[Pruned] = field(default_factory=Counter)
     unread_compression: str = ""  # the kind that hides some of its meshes, if any
+    stored_size: Future[FileSize] | None = None  # see sizes.py
+
+    @property
+    def paths(self) -> list[Path]:
+        """Those that count towards its size."""
+        return [self.path, *self.buffer_paths]
 
     def undo_changes(self) -> None:
         """Makes it render as it came. Only glTF has to know how."""

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import Future
 from functools import partial
 from pathlib import Path
 
@@ -16,22 +17,32 @@ from .table import format_of
 QUICKLY_GZIPPED = 8 << 20  # bytes
 
 
-def sizes_of(file: MeshFile, always_gzips: bool) -> tuple[FileSize, FileSize]:
-    """As it is on the disk, and as it now renders. Gzipping a large one takes long."""
-    paths, buffers = [file.path, *file.buffer_paths], dict[str, SideFile]()
+def stored_size(file: MeshFile, always_gzips: bool) -> Future[FileSize]:
+    """As it is on the disk. The first call begins to measure it, on another thread."""
+    if file.stored_size is None:
+        parts: list[Chunks] = [_blocks(path) for path in file.paths]
+        file.stored_size = start(partial(_size, parts, _gzips(file, always_gzips)), core_count())
+    return file.stored_size
+
+
+def rendered_size(file: MeshFile, always_gzips: bool) -> FileSize:
+    """As it would now be written."""
+    buffers = dict[str, SideFile]()
 
     def note_buffer(side: SideFile) -> str:
-        if side.source in paths:
+        if side.source in file.paths:
             buffers[side.reference] = side
         return side.reference
 
     new: list[Chunks] = [format_of(file.path).render(file, note_buffer)]
     new += [[side.data] for side in buffers.values() if side.data is not None]
-    is_small = sum(path.stat().st_size for path in paths) <= QUICKLY_GZIPPED
-    measure = partial(_size, gzips=always_gzips or is_small or file.keeps_compression)
-    old: list[Chunks] = [_blocks(path) for path in paths]
-    before, after = start(lambda: measure(old), core_count()), measure(new)
-    return before.result(), after
+    return _size(new, _gzips(file, always_gzips))
+
+
+def _gzips(file: MeshFile, always: bool) -> bool:
+    """A large file takes long. One that keeps its compression is judged by that size."""
+    is_small = sum(path.stat().st_size for path in file.paths) <= QUICKLY_GZIPPED
+    return always or is_small or file.keeps_compression
 
 
 def _blocks(path: Path) -> Iterator[bytes]:

@@ -5,7 +5,9 @@ size_t.
 """
 
 import ctypes
+import operator
 from collections.abc import Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -31,6 +33,8 @@ class _Arena(ctypes.Structure):
 
 
 def as_word(argument: Any) -> int:
+    if type(argument) is int:
+        return argument
     if not isinstance(argument, np.ndarray):
         return getattr(argument, "address", None) or int(argument or 0)
     try:  # several times quicker than numpy's own way, but only for writable arrays with items
@@ -61,7 +65,8 @@ def call_each(name: str, calls: Sequence[Arguments], threads: int = 1) -> list[i
     """As `call_with_memory` with each list of arguments, in one call or a few for each thread."""
     table, results = np.zeros((len(calls), MOST_ARGUMENTS), np.uint64), np.zeros(len(calls), "u8")
     for place, column in enumerate(zip(*calls, strict=True)):
-        table[:, place] = column if type(column[0]) is int else list(map(as_word, column))
+        is_common = all(map(operator.is_, column, repeat(column[0])))
+        table[:, place] = as_word(column[0]) if is_common else list(map(as_word, column))
     address = ctypes.c_size_t.from_buffer(_function(name)).value
 
     def run(share: slice) -> None:

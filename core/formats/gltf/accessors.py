@@ -102,15 +102,16 @@ class Accessors:
         self.container = container
         self.stored_bytes = sum(len(data) for data in container.buffers if data is not None)
         self.opaque: dict[int, str] = {}  # those that cannot be read, with the extension to blame
-        count = len(container.document.get("accessors") or ())
-        self.regions: list[dict[Role, Region]] = [{}] * count  # by accessor
-        self.locate(range(count))
+        self.regions: list[dict[Role, Region]] = []  # by accessor
+        self.locate(range(len(container.document.get("accessors") or ())))
 
     def locate(self, numbers: Iterable[int]) -> None:
-        """Call it for the accessors that have been given other bytes."""
+        """Call it for the accessors that are new, or have been given other bytes."""
+        accessors = self.container.document.get("accessors") or []
+        self.regions += [{}] * (len(accessors) - len(self.regions))
         for number in numbers:
             try:
-                self.regions[number] = self._locate(number, self.container.accessor(number))
+                self.regions[number] = self._locate(number, accessors[number])
             except ValueError as error:
                 raise ValueError(f"accessor {number}: {error}") from None
         for derived in "overlapping", "_identities":

@@ -102,8 +102,9 @@ def prune_accessors(file: GltfFile, options: Options) -> None:
         return
     if options.compression.prune != "NONE":
         primitives = [primitive for group, _ in _prunable(file) for primitive in group.primitives]
-        file.pruned[Pruned.SHARED] = share_accessors(file.container, primitives)
+        file.pruned[Pruned.SHARED] = share_accessors(file.accessors, primitives)
     file.pruned[Pruned.ACCESSORS] = drop_unused_accessors(file.container, file.packing.named)
+    file.accessors = Accessors(file.container)
 
 
 @checked_structure()

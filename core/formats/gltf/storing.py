@@ -55,18 +55,21 @@ class AccessorStore:
 
     def __init__(self, accessors: Accessors) -> None:
         self.accessors, self.container = accessors, accessors.container
+        self.changed: list[int] = []  # the accessors that `Accessors` must locate anew
         self._writes: list[_Write] = []
         self._reader_counts = Counter(each for own in accessors.regions for each in own.values())
 
     def replace(self, number: int, data: AccessorData) -> None:
         self._fill(self.container.accessor(number), data, self.accessors.regions[number])
+        self.changed.append(number)
 
     def add(self, template: Accessor, data: AccessorData) -> int:
         """A new accessor, at the end, so that every other keeps its number."""
         accessor = copy.deepcopy(template)
         self._fill(accessor, data, {})
         self.container.document["accessors"].append(accessor)
-        return len(self.container.document["accessors"]) - 1
+        self.changed.append(len(self.container.document["accessors"]) - 1)
+        return self.changed[-1]
 
     def finish(self) -> list[Vacated]:
         """Rows go where the old ones lay if they can, and else to the end of a buffer."""

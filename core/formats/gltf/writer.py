@@ -59,6 +59,8 @@ def apply_orders(file: GltfFile, orders: list[Reordering]) -> list[str]:
     vacated = store.finish()
     if file.packing is None:
         remove_unused_bytes(file.container, vacated)
+    else:
+        file.accessors.locate(store.changed)
     return notes
 
 
@@ -66,7 +68,7 @@ def apply_orders(file: GltfFile, orders: list[Reordering]) -> list[str]:
 def compress(file: GltfFile, most_growth: float) -> None:
     """Or makes it plain. Nothing happens to a file that neither came compressed nor is to be."""
     if file.packing:
-        pack(file.container, file.packing, most_growth)
+        pack(file.accessors, file.packing, most_growth)
 
 
 def number_maps(file: GltfFile, orders: list[Reordering]) -> Iterator[NumberMap]:

@@ -35,10 +35,10 @@ class Packing(NamedTuple):
     named: set[int]  # those that keep their numbers, as an extension or extras may name them
 
 
-def pack(container: Container, packing: Packing, most_growth: float) -> None:
-    """Changes the document and the buffers, so any `Accessors` is out of date afterwards. It tries
+def pack(accessors: Accessors, packing: Packing, most_growth: float) -> None:
+    """Changes the document and the buffers, so `accessors` is out of date afterwards. It tries
     to keep the buffers within `most_growth` times their old length."""
-    accessors, document = Accessors(container), container.document
+    container, document = accessors.container, accessors.container.document
     usages = accessor_usages(container)
     streams = list(kept_streams(accessors, usages, packing.kept_views, packing.came_as))
     streams += joined_streams(accessors, usages, packing.kept_views)

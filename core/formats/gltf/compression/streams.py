@@ -22,6 +22,9 @@ from .usages import AccessorUsage, UsageKind
 
 Usages = dict[int, set[AccessorUsage]]  # by accessor
 
+VERTEX_KINDS = {UsageKind.ATTRIBUTE, UsageKind.TARGET}
+INDEX_KINDS = {UsageKind.TRIANGLES, UsageKind.INDICES}
+
 
 class ByteStore:
     """Data that is laid end to end.
@@ -96,9 +99,8 @@ def kept_streams(
     container = accessors.container
     by_first_reader: dict[int, Coding] = {}
     for number, regions in enumerate(accessors.regions):
-        if "dense" in regions:
+        if "dense" in regions and (view_number := container.accessor(number)["bufferView"]) in kept:
             mode = INDICES if _is_index(_kinds_of(usages, number)) else ATTRIBUTES
-            view_number = container.accessor(number)["bufferView"]
             by_first_reader.setdefault(view_number, Coding(mode, regions["dense"].stride))
 
     for number in sorted(kept):
@@ -122,11 +124,10 @@ def joined_streams(accessors: Accessors, usages: Usages, kept: set[int]) -> list
             if location["bufferView"] in kept:
                 continue
             output = container.output_buffers_of(container.view(location["bufferView"]))
-            view, coding, data = _as_stream(accessors, number, role, kinds)
+            view, coding, data = _as_stream(accessors, number, role, location, kinds)
             key = output, role, first_usage, coding, *view.values()
-            if key not in streams:
-                streams[key] = Stream(view, output, coding)
-            streams[key].add(location, data, regions[role])
+            stream = streams.get(key) or streams.setdefault(key, Stream(view, output, coding))
+            stream.add(location, data, regions[role])
     return list(streams.values())
 
 
@@ -135,11 +136,10 @@ def _kinds_of(usages: Usages, accessor: int) -> set[UsageKind]:
 
 
 def _as_stream(
-    accessors: Accessors, number: int, role: Role, kinds: set[UsageKind]
+    accessors: Accessors, number: int, role: Role, location: Location, kinds: set[UsageKind]
 ) -> tuple[BufferView, Coding | None, Bytes]:
     """For one part of an accessor: what a view of it alone would say, its coding, and its bytes."""
     container = accessors.container
-    location = locations(container.accessor(number))[role]
     rows = accessors.bytes_in(accessors.regions[number][role])
     view: BufferView = {}
     if role == "sparse_indices":
@@ -150,7 +150,7 @@ def _as_stream(
         coding, rows = _as_indices(location, rows, mode, may_restart=UsageKind.INDICES in kinds)
         view["target"] = INDEX_TARGET
     else:
-        is_vertex_data = bool(kinds & {UsageKind.ATTRIBUTE, UsageKind.TARGET})
+        is_vertex_data = not kinds.isdisjoint(VERTEX_KINDS)
         if not kinds:  # whatever reads it may count on its stride
             is_vertex_data = "byteStride" in container.view(location["bufferView"])
         if role == "dense" and is_vertex_data:
@@ -173,7 +173,7 @@ def _as_indices(
 
 
 def _is_index(kinds: set[UsageKind]) -> bool:
-    return bool(kinds) and kinds <= {UsageKind.TRIANGLES, UsageKind.INDICES}
+    return bool(kinds) and kinds <= INDEX_KINDS
 
 
 def _fits(data: Bytes, coding: Coding) -> bool:

@@ -58,10 +58,11 @@ def accessor_usages(container: Container) -> dict[int, set[AccessorUsage]]:
                 note(holder, name, kind, name)
                 if has_unknown_extension:
                     note(holder, name, UsageKind.UNKNOWN)
-    for animation in document.get("animations") or ():
-        for sampler in animation.get("samplers") or ():
-            note(sampler, "input", UsageKind.TIMES)
-            note(sampler, "output", UsageKind.KEYS)
+    samplers = [s for clip in document.get("animations") or () for s in clip.get("samplers") or ()]
+    for key, kind in ("input", UsageKind.TIMES), ("output", UsageKind.KEYS):
+        usage = AccessorUsage(kind)
+        for sampler in samplers:
+            usages[number_in(sampler, key)].add(usage)
     for skin in document.get("skins") or ():
         note(skin, "inverseBindMatrices", UsageKind.MATRICES)
     for node in document.get("nodes") or ():

@@ -11,9 +11,10 @@ from ..primitives import Primitive, Slot
 from ..schema import NONE, number_in
 
 
-def share_accessors(container: Container, primitives: list[Primitive]) -> int:
+def share_accessors(accessors: Accessors, primitives: list[Primitive]) -> int:
     """Call it when they have their new orders, which are equal for equal primitives however they
     came. Returns how many now name the accessors of an earlier one."""
+    container, count = accessors.container, 0
 
     def outline(primitive: Primitive) -> Hashable:
         """All but the values, which spares reading most."""
@@ -23,9 +24,6 @@ def share_accessors(container: Container, primitives: list[Primitive]) -> int:
         )
 
     alike = [members for members in split_by(primitives, outline) if len(members) > 1]
-    if not alike:
-        return 0
-    accessors, count = Accessors(container), 0
     digests: dict[int, str] = {}
 
     def contents(primitive: Primitive) -> Hashable:
