@@ -16,13 +16,13 @@ from ..mesh import Bytes, Integers, Mask, as_uint32, starts_of
 from ..native import calls
 from ..native.structs import KEEP
 from ..staging import Chunk, Chunks, Streamed
-from ..threads import map_ahead, threads_for
+from ..threads import map_ahead, parallel_map, threads_for
 from .lines import Lines
 
 MOST_DIGITS = 11  # of a new number, with its sign
 SLACK = 16  # bytes past its end that the kernel may write
 MOST_WRITERS = 2  # threads
-LINES_AT_ONCE = 1 << 16  # for each of those
+LINES_AT_ONCE = 1 << 16  # for each thread that reads or writes
 
 
 class Syntax(NamedTuple):
@@ -61,20 +61,30 @@ class Words:
 
     def read_plain_corners(self, lines: Integers, counts: Integers, indices: Integers) -> Mask:
         """Fills the (3, corners) `indices` of OBJ elements, and says which lines it has read."""
-        is_read, text = np.zeros(len(lines), bool), self._text_of(lines)
-        if native.available():
-            corner_count = indices.shape[1]
-            calls.call("read_corners", *text, len(lines), counts, corner_count, indices, is_read)
-        else:
-            fallback.read_corners(*text, counts, indices, is_read)
+        is_read, first_corners = np.zeros(len(lines), bool), starts_of(counts)
+
+        def read_part(part: slice) -> None:
+            text, first = self._text_of(lines[part]), first_corners[part.start]
+            if native.available():
+                corners = counts[part], indices.shape[1], indices.ravel()[first:]
+                calls.call("read_corners", *text, len(lines[part]), *corners, is_read[part])
+            else:
+                fallback.read_corners(*text, counts[part], indices[:, first:], is_read[part])
+
+        _for_each_part(read_part, len(lines))
         return is_read
 
     def count(self, lines: Integers) -> Integers:
         counts = np.empty(len(lines), np.int32)
-        if native.available():
-            calls.call("count_words", *self._text_of(lines), len(lines), counts)
-        else:
-            fallback.count_words(*self._text_of(lines), counts)
+
+        def count_part(part: slice) -> None:
+            text = self._text_of(lines[part])
+            if native.available():
+                calls.call("count_words", *text, len(lines[part]), counts[part])
+            else:
+                fallback.count_words(*text, counts[part])
+
+        _for_each_part(count_part, len(lines))
         self._is_plain[lines] = counts >= 0
         for place in np.flatnonzero(counts < 0).tolist():
             counts[place] = len(self.of_line(int(lines[place])))
@@ -161,3 +171,8 @@ class Words:
             return "/".join(fields)
 
         return self.syntax.word.sub(new_word, line)
+
+
+def _for_each_part(work: Callable[[slice], None], line_count: int) -> None:
+    parts = (slice(first, first + LINES_AT_ONCE) for first in range(0, line_count, LINES_AT_ONCE))
+    parallel_map(work, parts, threads_for(line_count))
