@@ -15,6 +15,7 @@ from .side_files import SideFile
 from .table import format_of
 
 QUICKLY_GZIPPED = 8 << 20  # bytes
+BLOCK_BYTES = 1 << 20
 
 
 def stored_size(file: MeshFile, always_gzips: bool) -> Future[FileSize]:
@@ -46,9 +47,13 @@ def _gzips(file: MeshFile, always: bool) -> bool:
 
 
 def _blocks(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as file:
-        while block := file.read(1 << 20):
-            yield block
+    """It is closed in between. After an error the thread goes on, and Windows could neither
+    remove nor replace a file that it holds open."""
+    for offset in range(0, path.stat().st_size, BLOCK_BYTES):
+        with path.open("rb") as file:
+            file.seek(offset)
+            block = file.read(BLOCK_BYTES)
+        yield block
 
 
 def _size(files: list[Chunks], gzips: bool) -> FileSize:

@@ -1,6 +1,7 @@
 """What the report says of a glTF file's meshes, and which materials and uses hold them back."""
 
 import gzip
+from concurrent.futures import Future
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,11 @@ from gltf_scenes import result, run, surface
 from models import Gltf, acmr, sheet, vcache
 
 from vcache import core
+from vcache.core.cli import steps
 from vcache.core.formats import sizes
+from vcache.core.options import Options
+from vcache.core.pipeline import prepare_file
+from vcache.core.runs.jobs import Job
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
 TRANSMISSION = "/materials/1/extensions/KHR_materials_transmission/transmissionFactor"
@@ -272,3 +277,42 @@ def test_a_large_file_is_gzipped_only_for_a_report(monkeypatch, capsys, limit, f
     assert (f"gzipped {len(gzip.compress(source.read_bytes(), 6)):,}" in said) == gzips
     assert vcache("analyze", "b.glb") == 0
     assert "gzipped" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("flags", "gzips"),
+    [
+        ([], None),
+        (["--compress=meshopt"], False),
+        (["--report=r.json"], True),
+        (["--report=r.json", "--compress=meshopt", "--format=gltf"], True),
+    ],
+)
+def test_a_run_measures_each_input_once_and_begins_in_its_scan(
+    monkeypatch, calls_of, capsys, flags, gzips
+):
+    monkeypatch.setattr(sizes, "QUICKLY_GZIPPED", 0)
+    monkeypatch.setattr(sizes, "BLOCK_BYTES", 1000)
+    monkeypatch.setattr(sizes, "core_count", lambda: 1)  # so each is done before the next
+    in_scan, read = calls_of(steps, "stored_size"), calls_of(sizes, "_blocks")
+    sources = [surface()[0].write(Path(name)) for name in ("a.glb", "b.glb")]
+    assert vcache("optimize", *sources, "--output-dir=out", *flags) == 0
+
+    measured = [] if gzips is None else sources
+    assert [file.path for (file,) in in_scan] == [path for (path,) in read] == measured
+    said, data = capsys.readouterr().out, sources[0].read_bytes()
+    assert said.count(f"Bytes: {len(data):,} >") == len(measured)
+    assert said.count(f"gzipped {len(gzip.compress(data, 6)):,} >") == (2 if gzips else 0)
+
+
+def test_the_scan_gzips_one_file_at_a_time(monkeypatch):
+    begun, kept = [], steps.ScannedFiles()
+    monkeypatch.setattr(steps, "stored_size", lambda *a, **k: begun.append(Future()) or begun[-1])
+    source = surface()[0].write(Path("a.glb"))
+    job, file = Job(source), prepare_file(source, Options())
+    for _ in range(2):
+        kept.keep(job, file, is_for_report=True)
+    assert len(begun) == 1
+    begun[0].set_result(None)
+    kept.keep(job, file, is_for_report=True)
+    assert len(begun) == 2

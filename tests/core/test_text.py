@@ -16,7 +16,8 @@ from vcache import core
 from vcache.core.formats import lines as lines_module
 from vcache.core.formats import words
 from vcache.core.formats.lines import Lines, lines_holding
-from vcache.core.formats.obj.statements import SYNTAX
+from vcache.core.formats.obj import elements
+from vcache.core.formats.obj.statements import SYNTAX, Statements
 from vcache.core.formats.words import NewNumbers, Words
 from vcache.core.native.structs import KEEP
 
@@ -143,8 +144,8 @@ def test_the_scanner_survives_fuzzing_under_sanitizers(tmp_path):
 
 
 @pytest.mark.parametrize("last_end", ["\r\n", ""])
-def test_a_text_that_is_written_in_parts_is_the_same_and_is_written_once(
-    tmp_path, monkeypatch, last_end
+def test_a_text_that_is_read_and_written_in_parts_is_the_same_and_is_written_once(
+    tmp_path, monkeypatch, without_kernel, last_end
 ):
     source, whole, parts = (tmp_path / f"{name}.obj" for name in ("source", "whole", "parts"))
     source.write_bytes(("\r\n".join(textured_obj_lines(*sheet())) + last_end).encode())
@@ -155,3 +156,9 @@ def test_a_text_that_is_written_in_parts_is_the_same_and_is_written_once(
     written = parts.stat().st_mtime_ns
     core.optimize_file(source, parts)
     assert parts.stat().st_mtime_ns == written
+
+    # A line that is not read in bulk is read by itself, which would hide a wrong part.
+    monkeypatch.setattr(elements, "_parse_corner", None)
+    in_parts = Statements(Lines(source.read_bytes())).elements.corners
+    with without_kernel():
+        assert np.array_equal(Statements(Lines(source.read_bytes())).elements.corners, in_parts)

@@ -103,8 +103,10 @@ def prune_accessors(file: GltfFile, options: Options) -> None:
     if options.compression.prune != "NONE":
         primitives = [primitive for group, _ in _prunable(file) for primitive in group.primitives]
         file.pruned[Pruned.SHARED] = share_accessors(file.accessors, primitives)
+    old_list = file.container.document.get("accessors")
     file.pruned[Pruned.ACCESSORS] = drop_unused_accessors(file.container, file.packing.named)
-    file.accessors = Accessors(file.container)
+    if file.container.document.get("accessors") is not old_list:
+        file.accessors = Accessors(file.container)
 
 
 @checked_structure()

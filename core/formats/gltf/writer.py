@@ -55,7 +55,8 @@ def apply_orders(file: GltfFile, orders: list[Reordering]) -> list[str]:
 
     store = AccessorStore(file.accessors)
     for number, own in updates.items():
-        _store_updates(store, number, own, is_read_by_others=number in file.read_by_others)
+        if any(update.data for update in own):
+            _store_updates(store, number, own, is_read_by_others=number in file.read_by_others)
     vacated = store.finish()
     if file.packing is None:
         remove_unused_bytes(file.container, vacated)
@@ -109,8 +110,9 @@ def _without_unused_vertices(
 
 def _widens_to_32_bits(update: AccessorUpdate, accessors: Accessors) -> bool:
     new_type = update.data.fields.get("componentType") if update.data else None
-    old_type = _accessor_or_empty(accessors, update.accessor).get("componentType")
-    return new_type == UNSIGNED_INT and old_type != UNSIGNED_INT
+    if new_type != UNSIGNED_INT:
+        return False
+    return _accessor_or_empty(accessors, update.accessor).get("componentType") != UNSIGNED_INT
 
 
 def _vertex_updates(group: PrimitiveGroup, order: Reordering) -> Iterator[AccessorUpdate]:
