@@ -12,7 +12,7 @@ from pathlib import Path
 from .analysis.advice import BufferFacts
 from .analysis.models import model_names
 from .formats.mesh_file import ExportHints, MeshFile
-from .formats.sizes import rendered_size, stored_size
+from .formats.sizes import rendered_size, size_on_disk
 from .formats.table import (
     FORMATS,
     GLTF_FORMATS,
@@ -86,7 +86,7 @@ def process_file(
     file = prepared or prepare_file(source, planner.options, hints)
     prunes, must_not_grow = planner.options.compression.prunes, _must_not_grow(file, planner)
     has_sizes, offer = file.has_compression or reporter.is_thorough, None
-    size_before = stored_size(file, reporter.is_thorough) if has_sizes else None
+    size_before = size_on_disk(file, reporter.is_thorough) if has_sizes else None
     if reporter.action == "analyze" and not prunes and format_name(source) in GLTF_FORMATS:
         offer = file_format.pruning_offer(file, planner.options, _with_copies(file, planner))
     attempts = _attempts_not_to_grow(planner) if must_not_grow else [planner]

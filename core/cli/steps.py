@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from ..formats.mesh_file import MeshFile
-from ..formats.sizes import stored_size
+from ..formats.sizes import size_on_disk
 from ..formats.table import GLTF_FORMATS, check_has_contents, format_name
 from ..options import Options, options_from
 from ..pipeline import prepare_file, process_file
@@ -65,7 +65,8 @@ class ScannedFiles:
         self._last_size: Future[FileSize] | None = None
 
     def keep(self, job: Job, file: MeshFile, is_for_report: bool) -> None:
-        """The scan leaves a core idle, which meanwhile gzips one file at a time for its size."""
+        """If `process_file` will want its size, a spare core begins to gzip it during the scan.
+        While that core is busy with an earlier file, this one is left to `process_file`."""
         self._room -= sum(
             path.stat().st_size
             for path in [job.source, *(s.source for s in job.side_files if s.is_buffer)]
@@ -74,7 +75,7 @@ class ScannedFiles:
             self._files[job.source] = file
             is_idle = self._last_size is None or self._last_size.done()
             if is_idle and (file.has_compression or is_for_report):
-                self._last_size = stored_size(file, always_gzips=is_for_report)
+                self._last_size = size_on_disk(file, always_gzips=is_for_report)
 
     def has(self, job: Job) -> bool:
         return job.source in self._files

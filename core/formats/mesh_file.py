@@ -78,7 +78,7 @@ class MeshFile:
     quantization_errors: QuantizationErrors | None = None
     pruned: Counter[Pruned] = field(default_factory=Counter)
     unread_compression: str = ""  # the kind that hides some of its meshes, if any
-    stored_size: Future[FileSize] | None = None  # see sizes.py
+    disk_size: Future[FileSize] | None = None  # kept by `size_on_disk`
 
     @property
     def paths(self) -> list[Path]:

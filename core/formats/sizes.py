@@ -18,12 +18,13 @@ QUICKLY_GZIPPED = 8 << 20  # bytes
 BLOCK_BYTES = 1 << 20
 
 
-def stored_size(file: MeshFile, always_gzips: bool) -> Future[FileSize]:
-    """As it is on the disk. The first call begins to measure it, on another thread."""
-    if file.stored_size is None:
+def size_on_disk(file: MeshFile, always_gzips: bool) -> Future[FileSize]:
+    """The first call begins to measure it, on another thread if there is a second core. Later
+    calls get the same result, so they must agree on `always_gzips`."""
+    if file.disk_size is None:
         parts: list[Chunks] = [_blocks(path) for path in file.paths]
-        file.stored_size = start(partial(_size, parts, _gzips(file, always_gzips)), core_count())
-    return file.stored_size
+        file.disk_size = start(partial(_size, parts, _gzips(file, always_gzips)), core_count())
+    return file.disk_size
 
 
 def rendered_size(file: MeshFile, always_gzips: bool) -> FileSize:
@@ -47,8 +48,8 @@ def _gzips(file: MeshFile, always: bool) -> bool:
 
 
 def _blocks(path: Path) -> Iterator[bytes]:
-    """It is closed in between. After an error the thread goes on, and Windows could neither
-    remove nor replace a file that it holds open."""
+    """The file is open only while a block is read. If its job fails, the thread goes on, and
+    Windows can neither remove nor replace an open file."""
     for offset in range(0, path.stat().st_size, BLOCK_BYTES):
         with path.open("rb") as file:
             file.seek(offset)

@@ -66,7 +66,9 @@ class Words:
         def read_part(part: slice) -> None:
             text, first = self._text_of(lines[part]), first_corners[part.start]
             if native.available():
-                corners = counts[part], indices.shape[1], indices.ravel()[first:]
+                # The address of its first column. The rows lie as far apart as in the whole.
+                address = calls.as_word(indices) + indices.itemsize * int(first)
+                corners = counts[part], indices.shape[1], address
                 calls.call("read_corners", *text, len(lines[part]), *corners, is_read[part])
             else:
                 fallback.read_corners(*text, counts[part], indices[:, first:], is_read[part])

@@ -294,7 +294,7 @@ def test_a_run_measures_each_input_once_and_begins_in_its_scan(
     monkeypatch.setattr(sizes, "QUICKLY_GZIPPED", 0)
     monkeypatch.setattr(sizes, "BLOCK_BYTES", 1000)
     monkeypatch.setattr(sizes, "core_count", lambda: 1)  # so each is done before the next
-    in_scan, read = calls_of(steps, "stored_size"), calls_of(sizes, "_blocks")
+    in_scan, read = calls_of(steps, "size_on_disk"), calls_of(sizes, "_blocks")
     sources = [surface()[0].write(Path(name)) for name in ("a.glb", "b.glb")]
     assert vcache("optimize", *sources, "--output-dir=out", *flags) == 0
 
@@ -307,7 +307,7 @@ def test_a_run_measures_each_input_once_and_begins_in_its_scan(
 
 def test_the_scan_gzips_one_file_at_a_time(monkeypatch):
     begun, kept = [], steps.ScannedFiles()
-    monkeypatch.setattr(steps, "stored_size", lambda *a, **k: begun.append(Future()) or begun[-1])
+    monkeypatch.setattr(steps, "size_on_disk", lambda *a, **k: begun.append(Future()) or begun[-1])
     source = surface()[0].write(Path("a.glb"))
     job, file = Job(source), prepare_file(source, Options())
     for _ in range(2):

@@ -29,7 +29,7 @@ class GltfFile(MeshFile):
     """A glTF file that has been read."""
 
     container: Container
-    accessors: Accessors = field(init=False)
+    accessors: Accessors = field(init=False)  # with a `packing`, each step keeps it true for `pack`
     packing: Packing | None = None  # None if its buffers keep their layout
     groups: list[PrimitiveGroup] = field(default_factory=list)  # one for each geometry
     # The accessors that something outside those groups reads.

@@ -13,7 +13,8 @@ from .schema import NONE, Accessor, Document, extension, number_in
 def drop_unused_accessors(container: Container, named: set[int]) -> int:
     """Those that an extension may have `named` stay, under their numbers. Returns how many went.
 
-    Any `Accessors` is out of date afterwards. Their bytes go when the file is packed.
+    Their bytes go when the file is packed. If anything changes, the document gets a new list of
+    accessors, and any `Accessors` is out of date.
     """
     accessors = container.document.get("accessors") or []
     slots = [(holder, key, number_in(holder, key)) for holder, key in _slots(container.document)]
