@@ -35,14 +35,15 @@ def test_numbers_are_those_that_python_reads(values, form):
     np.testing.assert_allclose(words.read_numbers(lines, 1, 1), expected, rtol=2e-15)
 
 
+@pytest.mark.parametrize("end", [" \r\n", " # 4/5\n", "\xa0\n"])  # the last two are not plain
 @given(st.lists(st.integers(KEEP + 1, 2**31 - 1) | st.sampled_from([0, 9999, 10**8]), min_size=1))
-def test_any_number_is_written_and_all_else_stays(values):
-    words, lines = words_of("f\t 01/2  3 \r\n" * len(values))
+def test_any_number_is_written_and_all_else_stays(end, values):
+    words, lines = words_of(f"f\t 01/2  3{end}" * len(values))
     rows = np.full((3, 2 * len(values)), KEEP, np.int32)
     rows[1, ::2] = values
     new = NewNumbers(lines, words.count(lines) - 1, rows, first_word=1)
     written = b"".join(map(bytes, words.write(lines, new, {})))
-    assert written.decode() == "".join(f"f\t 01/{value}  3 \r\n" for value in values)
+    assert written.decode() == "".join(f"f\t 01/{value}  3{end}" for value in values)
 
 
 @given(st.text("ab\r\n", max_size=70))
