@@ -47,25 +47,27 @@ def _edits(text: str, old: _Member, new: object) -> Iterator[Edit]:
     """What turns that value of the text into `new`."""
     if old.value == new:
         return
-    has_parts = isinstance(new, dict | list) and type(old.value) is type(new) and old.value
-    if has_parts and _compact(old.value) != text[old.start : old.end]:  # it has a spelling to keep
-        yield from _edits_within(text, list(_members(text, old.start)), old.start, old.end, new)
+    # A value that is spelled as we would spell it has nothing to keep.
+    if _keeps_members(old.value, new) and _compact(old.value) != text[old.start : old.end]:
+        yield from _edits_within(text, list(_members(text, old.start)), new)
     else:
         yield old.start, old.end, _compact(new)
 
 
-def _edits_within(
-    text: str, members: list[_Member], start: int, end: int, new: Any
-) -> Iterator[Edit]:
-    """Members are edited or added. If one has gone, the whole object or array is written anew."""
+def _keeps_members(old: object, new: object) -> bool:
+    """Whether `old` has members, and none of them has gone. Or else it is written anew."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return bool(old) and old.keys() <= new.keys()
+    return isinstance(old, list) and isinstance(new, list) and 0 < len(old) <= len(new)
+
+
+def _edits_within(text: str, members: list[_Member], new: Any) -> Iterator[Edit]:
+    """Members are edited or added."""
     keys = {member.key for member in members}
-    if isinstance(new, dict) and keys <= new.keys():
+    if isinstance(new, dict):
         added = [f"{_compact(key)}:{_compact(new[key])}" for key in new if key not in keys]
-    elif isinstance(new, list) and len(keys) <= len(new):
-        added = [_compact(item) for item in new[len(keys) :]]
     else:
-        yield start, end, _compact(new)
-        return
+        added = [_compact(item) for item in new[len(keys) :]]
     last_with_key = {member.key: member for member in members}  # that is the one that counts
     for member in members:
         if last_with_key[member.key] is member:
@@ -77,10 +79,10 @@ def patch_json(text: str, new: object) -> str:
     """The JSON `text` of an object with members, changed to say `new`."""
     start = _skip(text, 0)
     members = list(_members(text, start))
+    if not _keeps_members({member.key: member.value for member in members}, new):
+        return text[:start] + _compact(new) + text[_skip(text, members[-1].end) + 1 :]
     parts, done = [], 0
-    for first, last, replacement in _edits_within(
-        text, members, start, _skip(text, members[-1].end) + 1, new
-    ):
+    for first, last, replacement in _edits_within(text, members, new):
         parts += [text[done:first], replacement]
         done = last
     return "".join([*parts, text[done:]])
