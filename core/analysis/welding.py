@@ -42,7 +42,8 @@ def weld_noise(labels: Integers, attributes: list[Noisy]) -> Remap:
         is_near = np.ones(len(waiting), bool)
         for values, noise in attributes:
             with np.errstate(all="ignore"):
-                is_near &= np.linalg.norm(values[waiting] - values[leaders], axis=1) <= noise
+                offsets = values.take(waiting, axis=0) - values.take(leaders, axis=0)
+                is_near &= np.linalg.norm(offsets, axis=1) <= noise
         remap[waiting[is_near]] = leaders[is_near]
         waiting = waiting[~is_near & (waiting != leaders)]
     return remap

@@ -45,11 +45,16 @@ def _quaternion(rows: Bytes) -> Bytes:
     scale = np.float32(0.5**0.5) / (stored[:, 3:] | 3).astype(np.float32)
     others = stored[:, :3].astype(np.float32) * scale
     largest = np.sqrt(np.maximum(1 - (others * others).sum(axis=1, keepdims=True), 0))
-    places = ((stored[:, 3:] & 3) + np.arange(4)) % 4
-    result = np.empty_like(stored)
+    result = np.empty(stored.shape, stored.dtype)
     values = _rounded(np.hstack([largest, others]) * np.float32(32767), stored)
-    np.put_along_axis(result, places, values, axis=1)
+    result.put(_from_place(stored[:, 3] & 3), values)
     return result.view(np.uint8)
+
+
+def _from_place(firsts: Integers) -> Integers:
+    """Flat places in rows of four: each row from that column on, and then round from its start."""
+    turns = (np.arange(4)[:, None] + np.arange(4)) % 4
+    return turns.take(firsts, axis=0) + 4 * np.arange(len(firsts))[:, None]
 
 
 def _exponential(rows: Bytes) -> Bytes:
@@ -129,7 +134,7 @@ def octahedral_errors(rows: Bytes, directions: Floats) -> Floats:
 def to_quaternion(rotations: Floats, bits: Integers) -> Bytes:
     """(count, 4) unit quaternions, each with 4 to 16 bits a component, in rows of four shorts."""
     largest, one = abs(rotations).argmax(axis=1), (1 << (bits - 1)) - 1
-    turned = np.take_along_axis(rotations, (largest[:, None] + np.arange(4)) % 4, axis=1)
+    turned = rotations.take(_from_place(largest))
     others = turned[:, 1:] * np.copysign(one * 2**0.5, turned[:, 0])[:, None]
     rows = np.empty((len(rotations), 4), "<i2")
     rows[:, :3], rows[:, 3] = np.rint(others).clip(-32767, 32767), one & ~3 | largest

@@ -36,7 +36,7 @@ def round_keys(tracks: Tracks, steps: Floats, is_constant: Mask) -> RoundedKeys:
     is_rounded = steps >= (TURN_IN_ALL_STEPS / 2**MOST_BITS if tracks.is_rotation else FINEST_STEP)
     is_constant, steps = is_constant & is_rounded, np.where(is_rounded, steps, 1)
     track, keys = tracks.track_of_key, np.arange(len(tracks.times))
-    wanted = tracks.values[np.where(is_constant[track], tracks.firsts[track], keys)]
+    wanted = tracks.values.take(np.where(is_constant[track], tracks.firsts[track], keys), axis=0)
     rows, values = (_as_quaternions if tracks.is_rotation else _as_floats)(wanted, steps[track])
     values = np.where(is_rounded[track, None], values, tracks.values)
 
@@ -79,13 +79,15 @@ def _given_back(
         track, firsts = tracks.track_of_key[inner], inner - places[inner] % span
         lasts, times = np.minimum(firsts + span, tracks.lasts[track]), tracks.times
         shares = (times[inner] - times[firsts]) / (times[lasts] - times[firsts])
-        values = tracks.interpolate(rounded[firsts], rounded[lasts], shares)
-        is_near = tracks.distances(values, tracks.values[inner]) <= steps[track]
+        values = tracks.interpolate(
+            rounded.take(firsts, axis=0), rounded.take(lasts, axis=0), shares
+        )
+        is_near = tracks.distances(values, tracks.values.take(inner, axis=0)) <= steps[track]
 
         has_failed = np.zeros(len(rounded), bool)
         has_failed[firsts[~is_near]] = True
         holds = ~has_failed[firsts]
-        is_dropped[inner[holds]], guesses[inner[holds]] = True, values[holds]
+        is_dropped[inner[holds]], guesses[inner[holds]] = True, values.compress(holds, axis=0)
 
         failed, span = np.append(failed, np.flatnonzero(has_failed)), 2 * span
         has_failed[failed - places[failed] % span] = True

@@ -54,7 +54,8 @@ class Tracks:
         """Between rows of values. For rotations, about their angle."""
         if self.is_rotation:
             second = second * np.copysign(1, _dot(first, second))[:, None]
-        return np.sqrt(_dot(first - second, first - second)) * (2 if self.is_rotation else 1)
+        offsets = first - second
+        return np.sqrt(_dot(offsets, offsets)) * (2 if self.is_rotation else 1)
 
     def interpolate(self, first: Floats, second: Floats, shares: Floats) -> Floats:
         """A rotation takes the shorter way, at an even speed."""
@@ -70,7 +71,7 @@ class Tracks:
         """The clips and the times where an error may be larger than at any key: on a wide turn, and
         just before a step."""
         keys = np.flatnonzero(self.track_of_key[:-1] == self.track_of_key[1:])
-        distances = self.distances(self.values[keys], self.values[keys + 1])
+        distances = self.distances(self.values[:-1], self.values[1:])[keys]
         is_step = self.is_step[self.track_of_key[keys]]
         added = np.where(is_step, distances > 1e-5, self.is_rotation * distances // MOST_TURN)
         counts = added.astype(np.intp)
@@ -93,10 +94,12 @@ class Tracks:
 
     def sample(self, values: Floats, lookup: Lookup) -> Floats:
         """(width, nodes, poses), of its own `values` or of rounded ones."""
-        result = values.take(lookup.keys.ravel(), axis=0)
-        following = values.take(lookup.keys.ravel()[lookup.between] + 1, axis=0)
-        result[lookup.between] = self.interpolate(result[lookup.between], following, lookup.shares)
-        return np.ascontiguousarray(result.T).reshape(-1, *lookup.keys.shape)
+        keys = lookup.keys.ravel()
+        result, earlier = np.ascontiguousarray(values.T).take(keys, axis=1), keys[lookup.between]
+        ends = values.take(earlier, axis=0), values.take(earlier + 1, axis=0)
+        for row, between in zip(result, self.interpolate(*ends, lookup.shares).T, strict=True):
+            row[lookup.between] = between
+        return result.reshape(-1, *lookup.keys.shape)
 
 
 def _dot(first: Floats, second: Floats) -> Floats:
