@@ -219,8 +219,7 @@ class Mesh:
         waits = (None, None) if self.face_pairs is None else self.waits
         arrays = self.triangles, self.face_start, *waits
         counts = len(self.triangles) | self.face_count << 32, self.vertex_count
-        words = [0 if each is None else calls.as_word(each) for each in arrays]
-        struct = word_array("Q", (*words, *counts))
+        struct = word_array("Q", (*map(calls.as_word, arrays), *counts))
         vars(self).setdefault("_kept_alive", []).append((struct, arrays))
         return struct.buffer_info()[0]
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from .analysis.advice import BufferFacts
 from .analysis.models import model_names
 from .formats.mesh_file import ExportHints, MeshFile
-from .formats.sizes import rendered_size, size_on_disk
+from .formats.sizes import rendered_size, reports_sizes, size_on_disk
 from .formats.table import (
     FORMATS,
     GLTF_FORMATS,
@@ -85,8 +85,9 @@ def process_file(
     file_format, report = format_of(source), FileReport(str(source))
     file = prepared or prepare_file(source, planner.options, hints)
     prunes, must_not_grow = planner.options.compression.prunes, _must_not_grow(file, planner)
-    has_sizes, offer = file.has_compression or reporter.is_thorough, None
-    size_before = size_on_disk(file, reporter.is_thorough) if has_sizes else None
+    size_before = offer = None
+    if reports_sizes(file, reporter.is_thorough):
+        size_before = size_on_disk(file, reporter.is_thorough)
     if reporter.action == "analyze" and not prunes and format_name(source) in GLTF_FORMATS:
         offer = file_format.pruning_offer(file, planner.options, _with_copies(file, planner))
     attempts = _attempts_not_to_grow(planner) if must_not_grow else [planner]
@@ -101,7 +102,7 @@ def process_file(
         orders, plan_of = [plan.order for plan in plans], _plans_to_report(plans, reporter)
         wants_maps = destination and destination.maps_path
         maps = list(file_format.number_maps(file, orders)) if wants_maps else []
-        if destination or has_sizes:
+        if destination or size_before:
             report.notes = file_format.apply_orders(file, orders) or []
             if prunes:
                 file_format.prune_accessors(file, attempt.options)

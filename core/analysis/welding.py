@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh import Array, Floats, Integers, Mask, Positions, Remap, Triangles
+from ..mesh import Array, Floats, Integers, Mask, Positions, Remap, Triangles, gather
 from ..remap import first_with_same_label, split_labels
 
 DIRECTION_NOISE, UV_NOISE = math.radians(0.1), 2.0**-14
@@ -42,7 +42,7 @@ def weld_noise(labels: Integers, attributes: list[Noisy]) -> Remap:
         is_near = np.ones(len(waiting), bool)
         for values, noise in attributes:
             with np.errstate(all="ignore"):
-                offsets = values.take(waiting, axis=0) - values.take(leaders, axis=0)
+                offsets = gather(values, waiting) - gather(values, leaders)
                 is_near &= np.linalg.norm(offsets, axis=1) <= noise
         remap[waiting[is_near]] = leaders[is_near]
         waiting = waiting[~is_near & (waiting != leaders)]

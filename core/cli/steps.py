@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from ..formats.mesh_file import MeshFile
-from ..formats.sizes import size_on_disk
+from ..formats.sizes import reports_sizes, size_on_disk
 from ..formats.table import GLTF_FORMATS, check_has_contents, format_name
 from ..options import Options, options_from
 from ..pipeline import prepare_file, process_file
@@ -74,7 +74,7 @@ class ScannedFiles:
         if self._room >= 0:
             self._files[job.source] = file
             is_idle = self._last_size is None or self._last_size.done()
-            if is_idle and (file.has_compression or is_for_report):
+            if is_idle and reports_sizes(file, is_for_report):
                 self._last_size = size_on_disk(file, always_gzips=is_for_report)
 
     def has(self, job: Job) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..mesh import Array, Bytes, Floats, Integers
+from ..mesh import Array, Bytes, Floats, Integers, gather
 
 NO_FILTER = "NONE"
 LEAST_EXPONENT, MOST_EXPONENT, MANTISSA_BITS = -100, 100, 23
@@ -47,14 +47,15 @@ def _quaternion(rows: Bytes) -> Bytes:
     largest = np.sqrt(np.maximum(1 - (others * others).sum(axis=1, keepdims=True), 0))
     result = np.empty(stored.shape, stored.dtype)
     values = _rounded(np.hstack([largest, others]) * np.float32(32767), stored)
-    result.put(_from_place(stored[:, 3] & 3), values)
+    result.put(_largest_first(stored[:, 3] & 3), values)
     return result.view(np.uint8)
 
 
-def _from_place(firsts: Integers) -> Integers:
-    """Flat places in rows of four: each row from that column on, and then round from its start."""
-    turns = (np.arange(4)[:, None] + np.arange(4)) % 4
-    return turns.take(firsts, axis=0) + 4 * np.arange(len(firsts))[:, None]
+def _largest_first(largest: Integers) -> Integers:
+    """Flat indices into (count, 4) quaternions, which rotate each one's components so that its
+    largest comes first. Where `largest` is 2, the components come as z, w, x, y."""
+    columns = (np.arange(4)[:, None] + np.arange(4)) % 4
+    return gather(columns, largest) + 4 * np.arange(len(largest))[:, None]
 
 
 def _exponential(rows: Bytes) -> Bytes:
@@ -134,7 +135,7 @@ def octahedral_errors(rows: Bytes, directions: Floats) -> Floats:
 def to_quaternion(rotations: Floats, bits: Integers) -> Bytes:
     """(count, 4) unit quaternions, each with 4 to 16 bits a component, in rows of four shorts."""
     largest, one = abs(rotations).argmax(axis=1), (1 << (bits - 1)) - 1
-    turned = rotations.take(_from_place(largest))
+    turned = rotations.take(_largest_first(largest))
     others = turned[:, 1:] * np.copysign(one * 2**0.5, turned[:, 0])[:, None]
     rows = np.empty((len(rotations), 4), "<i2")
     rows[:, :3], rows[:, 3] = np.rint(others).clip(-32767, 32767), one & ~3 | largest

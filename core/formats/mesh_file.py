@@ -78,11 +78,11 @@ class MeshFile:
     quantization_errors: QuantizationErrors | None = None
     pruned: Counter[Pruned] = field(default_factory=Counter)
     unread_compression: str = ""  # the kind that hides some of its meshes, if any
-    disk_size: Future[FileSize] | None = None  # kept by `size_on_disk`
+    disk_size: Future[FileSize] | None = None  # once `size_on_disk` has begun to measure it
 
     @property
     def paths(self) -> list[Path]:
-        """Those that count towards its size."""
+        """The file and its external buffers, whose bytes make up its size in a report."""
         return [self.path, *self.buffer_paths]
 
     def undo_changes(self) -> None:

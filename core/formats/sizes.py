@@ -18,6 +18,11 @@ QUICKLY_GZIPPED = 8 << 20  # bytes
 BLOCK_BYTES = 1 << 20
 
 
+def reports_sizes(file: MeshFile, is_for_report: bool) -> bool:
+    """A report has the sizes of every file, and the terminal those of compressed or pruned ones."""
+    return file.has_compression or is_for_report
+
+
 def size_on_disk(file: MeshFile, always_gzips: bool) -> Future[FileSize]:
     """The first call begins to measure it, on another thread if there is a second core. Later
     calls get the same result, so they must agree on `always_gzips`."""
@@ -42,7 +47,8 @@ def rendered_size(file: MeshFile, always_gzips: bool) -> FileSize:
 
 
 def _gzips(file: MeshFile, always: bool) -> bool:
-    """A large file takes long. One that keeps its compression is judged by that size."""
+    """Whether its gzipped size is measured too. That takes long for a large file, so it is left out
+    unless it is asked for, or decides whether a file that came compressed has grown."""
     is_small = sum(path.stat().st_size for path in file.paths) <= QUICKLY_GZIPPED
     return always or is_small or file.keeps_compression
 

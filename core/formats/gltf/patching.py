@@ -47,7 +47,7 @@ def _edits(text: str, old: _Member, new: object) -> Iterator[Edit]:
     """What turns that value of the text into `new`."""
     if old.value == new:
         return
-    # A value that is spelled as we would spell it has nothing to keep.
+    # If its text is just what `_compact` writes, replacing it whole loses no formatting.
     if _keeps_members(old.value, new) and _compact(old.value) != text[old.start : old.end]:
         yield from _edits_within(text, list(_members(text, old.start)), new)
     else:
@@ -55,7 +55,8 @@ def _edits(text: str, old: _Member, new: object) -> Iterator[Edit]:
 
 
 def _keeps_members(old: object, new: object) -> bool:
-    """Whether `old` has members, and none of them has gone. Or else it is written anew."""
+    """Whether `old` is an object or array with members, all of which `new` still has a place for.
+    Only then can it be edited member by member."""
     if isinstance(old, dict) and isinstance(new, dict):
         return bool(old) and old.keys() <= new.keys()
     return isinstance(old, list) and isinstance(new, list) and 0 < len(old) <= len(new)

@@ -29,7 +29,8 @@ class GltfFile(MeshFile):
     """A glTF file that has been read."""
 
     container: Container
-    accessors: Accessors = field(init=False)  # with a `packing`, each step keeps it true for `pack`
+    # `pack` reads this last, so a step that adds, moves or drops an accessor must update it.
+    accessors: Accessors = field(init=False)
     packing: Packing | None = None  # None if its buffers keep their layout
     groups: list[PrimitiveGroup] = field(default_factory=list)  # one for each geometry
     # The accessors that something outside those groups reads.

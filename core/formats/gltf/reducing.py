@@ -105,7 +105,8 @@ def prune_accessors(file: GltfFile, options: Options) -> None:
         file.pruned[Pruned.SHARED] = share_accessors(file.accessors, primitives)
     old_list = file.container.document.get("accessors")
     file.pruned[Pruned.ACCESSORS] = drop_unused_accessors(file.container, file.packing.named)
-    if file.container.document.get("accessors") is not old_list:  # also if only fillers went
+    # The count leaves out placeholder accessors, so it may be 0 though the numbers have changed.
+    if file.container.document.get("accessors") is not old_list:
         file.accessors = Accessors(file.container)
 
 

@@ -126,8 +126,9 @@ def joined_streams(accessors: Accessors, usages: Usages, kept: set[int]) -> list
             output = container.output_buffers_of(container.view(location["bufferView"]))
             view, coding, data = _as_stream(accessors, number, role, location, kinds)
             key = output, role, first_usage, coding, *view.values()
-            stream = streams.get(key) or streams.setdefault(key, Stream(view, output, coding))
-            stream.add(location, data, regions[role])
+            if key not in streams:
+                streams[key] = Stream(view, output, coding)
+            streams[key].add(location, data, regions[role])
     return list(streams.values())
 
 

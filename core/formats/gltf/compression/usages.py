@@ -60,7 +60,7 @@ def accessor_usages(container: Container) -> dict[int, set[AccessorUsage]]:
                     note(holder, name, UsageKind.UNKNOWN)
     samplers = [s for clip in document.get("animations") or () for s in clip.get("samplers") or ()]
     for key, kind in ("input", UsageKind.TIMES), ("output", UsageKind.KEYS):
-        usage = AccessorUsage(kind)
+        usage = AccessorUsage(kind)  # made once, as a file may have thousands of samplers
         for sampler in samplers:
             usages[number_in(sampler, key)].add(usage)
     for skin in document.get("skins") or ():

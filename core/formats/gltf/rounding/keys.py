@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....encoding.meshopt_filters import apply_filter, to_exponential, to_quaternion
-from ....mesh import Bytes, Floats, Integers, Mask
+from ....mesh import Bytes, Floats, Integers, Mask, gather
 from .tracks import Tracks
 
 LEAST_BITS, MOST_BITS = 6, 16  # of a rotation's component
@@ -36,7 +36,7 @@ def round_keys(tracks: Tracks, steps: Floats, is_constant: Mask) -> RoundedKeys:
     is_rounded = steps >= (TURN_IN_ALL_STEPS / 2**MOST_BITS if tracks.is_rotation else FINEST_STEP)
     is_constant, steps = is_constant & is_rounded, np.where(is_rounded, steps, 1)
     track, keys = tracks.track_of_key, np.arange(len(tracks.times))
-    wanted = tracks.values.take(np.where(is_constant[track], tracks.firsts[track], keys), axis=0)
+    wanted = gather(tracks.values, np.where(is_constant[track], tracks.firsts[track], keys))
     rows, values = (_as_quaternions if tracks.is_rotation else _as_floats)(wanted, steps[track])
     values = np.where(is_rounded[track, None], values, tracks.values)
 
@@ -79,10 +79,8 @@ def _given_back(
         track, firsts = tracks.track_of_key[inner], inner - places[inner] % span
         lasts, times = np.minimum(firsts + span, tracks.lasts[track]), tracks.times
         shares = (times[inner] - times[firsts]) / (times[lasts] - times[firsts])
-        values = tracks.interpolate(
-            rounded.take(firsts, axis=0), rounded.take(lasts, axis=0), shares
-        )
-        is_near = tracks.distances(values, tracks.values.take(inner, axis=0)) <= steps[track]
+        values = tracks.interpolate(gather(rounded, firsts), gather(rounded, lasts), shares)
+        is_near = tracks.distances(values, gather(tracks.values, inner)) <= steps[track]
 
         has_failed = np.zeros(len(rounded), bool)
         has_failed[firsts[~is_near]] = True

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....mesh import Floats, Integers, ranges, starts_of
+from ....mesh import Floats, Integers, gather, ranges, starts_of
 from .clips import Channel, UnknownPosesError
 
 MOST_TURN = 0.5  # radians between two poses that are compared
@@ -95,11 +95,10 @@ class Tracks:
     def sample(self, values: Floats, lookup: Lookup) -> Floats:
         """(width, nodes, poses), of its own `values` or of rounded ones."""
         keys = lookup.keys.ravel()
-        result, earlier = np.ascontiguousarray(values.T).take(keys, axis=1), keys[lookup.between]
-        ends = values.take(earlier, axis=0), values.take(earlier + 1, axis=0)
-        for row, between in zip(result, self.interpolate(*ends, lookup.shares).T, strict=True):
-            row[lookup.between] = between
-        return result.reshape(-1, *lookup.keys.shape)
+        result, earlier = gather(values, keys), keys[lookup.between]
+        ends = gather(values, earlier), gather(values, earlier + 1)
+        result[lookup.between] = self.interpolate(*ends, lookup.shares)
+        return np.ascontiguousarray(result.T).reshape(-1, *lookup.keys.shape)
 
 
 def _dot(first: Floats, second: Floats) -> Floats:
